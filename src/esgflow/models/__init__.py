@@ -1,0 +1,1 @@
+"""The mathematics: arrays or frames in, frozen dataclasses out. Each subpackage's ``__all__`` is public."""

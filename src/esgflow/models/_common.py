@@ -1,0 +1,40 @@
+"""Types, seeding and ticker matching shared by the models."""
+
+import zlib
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from esgflow._wording import listing
+from esgflow.errors import InputError
+
+Array = NDArray[np.float64]
+Integers = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+
+PILLARS = ["environmental", "social", "governance"]
+
+
+def derive_seed(seed: int, *labels: object) -> int:
+    """A seed of its own for each purpose and date, so that no draw depends on what ran before."""
+    entropy = [seed, *(zlib.crc32(str(label).encode()) for label in labels)]
+    return int(np.random.SeedSequence(entropy).generate_state(1)[0])
+
+
+def by_ticker(values: pd.Series, tickers: Iterable[str], what: str) -> Array:
+    """``values`` in the order of ``tickers``. A ticker without a finite value is an error."""
+    matched = values.reindex(list(tickers)).astype(float)
+    missing = matched.index[~np.isfinite(matched)]
+    if len(missing):
+        raise InputError(f"No {what} for {listing(missing)}.")
+    return np.array(matched, dtype=float)
+
+
+def finite(values: Array | pd.Series | pd.DataFrame, what: str) -> Array:
+    """A contiguous float copy. A missing value is an error, never a zero."""
+    array = np.array(values, dtype=float, order="C")
+    if not np.isfinite(array).all():
+        raise InputError(f"The {what} hold missing or infinite values.")
+    return array

@@ -1,0 +1,42 @@
+"""The one rule for estimating a covariance matrix."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from sklearn.covariance import ledoit_wolf_shrinkage
+
+from esgflow.errors import InsufficientData
+from esgflow.models._common import Array
+
+MAX_ASSETS_PER_OBSERVATION = 0.2
+MAX_CONDITION = 1e6
+# With long samples Ledoit-Wolf's intensity tends to zero, which would leave twin columns singular.
+MIN_SHRINKAGE = 1e-4
+
+
+@dataclass(frozen=True)
+class Covariance:
+    """``matrix`` is (assets, assets). ``shrinkage`` is 0 for the plain sample covariance."""
+
+    matrix: Array
+    shrinkage: float
+
+
+def shrink(matrix: Array, intensity: float) -> Array:
+    """Pull the correlations towards zero and keep the variances."""
+    return np.asarray((1 - intensity) * matrix + intensity * np.diag(np.diag(matrix)))
+
+
+def estimate_covariance(observations: Array) -> Covariance:
+    """Covariance of (observations, assets), shrunk on standardised data if wide or ill-conditioned."""
+    count, assets = observations.shape
+    sample = np.atleast_2d(np.cov(observations, rowvar=False))
+    deviation = np.sqrt(np.diag(sample))
+    if not (deviation > 0).all():
+        raise InsufficientData("A series never changes, so it has no covariance.")
+    if assets <= MAX_ASSETS_PER_OBSERVATION * count:
+        eigenvalues = np.linalg.eigvalsh(sample / np.outer(deviation, deviation))
+        if eigenvalues[0] * MAX_CONDITION > eigenvalues[-1]:
+            return Covariance(sample, 0.0)
+    intensity = max(float(ledoit_wolf_shrinkage(observations / deviation)), MIN_SHRINKAGE)
+    return Covariance(shrink(sample, intensity), intensity)

@@ -1,0 +1,175 @@
+"""Long-only CVaR portfolios as small, warm-started linear programs in HiGHS.
+
+Only scenarios near the value at risk shape the optimum. Each program holds those, takes the rest as surely in
+or surely out of the tail, and is solved again until the weights confirm that. The answer is exact.
+"""
+
+import highspy
+import numpy as np
+
+from esgflow.errors import SolverError
+from esgflow.models._common import Array, Integers
+from esgflow.models._tail import tail_size
+
+INFINITY = highspy.kHighsInf
+TOLERANCE = 1e-9  # in standard deviations of a return
+
+
+def _new_solver() -> highspy.Highs:
+    solver = highspy.Highs()
+    options = {
+        "output_flag": False,
+        "presolve": "off",
+        "solver": "simplex",
+        "simplex_scale_strategy": 0,
+        "primal_feasibility_tolerance": TOLERANCE,
+        "dual_feasibility_tolerance": TOLERANCE,
+        "small_matrix_value": 1e-12,
+    }
+    for name, value in options.items():
+        solver.setOptionValue(name, value)
+    return solver
+
+
+def _run(solver: highspy.Highs) -> highspy.HighsSolution:
+    solver.run()
+    if solver.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+        solver.clearSolver()  # a stale basis is the usual cause
+        solver.run()
+    if (status := solver.getModelStatus()) != highspy.HighsModelStatus.kOptimal:
+        raise SolverError(f"HiGHS ended with '{solver.modelStatusToString(status)}'")
+    return solver.getSolution()
+
+
+def _dense(block: Array) -> tuple[int, Integers, Integers, Array]:
+    """HiGHS's compressed form of a dense block, one vector per row of ``block``."""
+    count, length = block.shape
+    return block.size, np.arange(count) * length, np.tile(np.arange(length), count), block.ravel()
+
+
+def _indices(count: int) -> Integers:
+    return np.arange(count)
+
+
+class CvarProgram:
+    """Minimise CVaR(returns w) - reward' w over w >= 0, sum w = 1, through the dual:
+
+        maximise t  subject to  t + returns' q / tail <= -reward,  sum q = tail,  0 <= q <= 1.
+
+    It has a row per asset, whose multiplier is the weight. A new reward changes only the rows' bounds.
+    ``returns`` is (scenarios, assets), divided by ``scale``.
+    """
+
+    def __init__(self, returns: Array, scale: float, level: float) -> None:
+        self._returns, self._scale = returns, scale
+        self._tail = tail_size(len(returns), level)
+        self._assets = assets = returns.shape[1]
+        self._band = 2 * min(assets, 60) + int(self._tail) // 10
+        self._solver = _new_solver()
+        self._solver.addRows(assets + 1, np.zeros(assets + 1), np.zeros(assets + 1), 0, [], [], [])
+        self._solver.addCol(-1.0, -INFINITY, INFINITY, assets, _indices(assets), np.ones(assets))
+        self._working = np.zeros(0, dtype=np.int64)
+        # +1 for a scenario taken to be in the tail, -1 for one taken to be out, 0 for a working one.
+        self._assumed = np.full(len(returns), -1.0)
+        self._tail_sum = np.zeros(assets)
+        self._tail_count = 0
+        order = np.argsort(returns.mean(axis=1))
+        self._add(order[: int(self._tail) + self._band])
+
+    def solve(self, reward: Array) -> Array:
+        lower = np.full(self._assets + 1, -INFINITY)
+        while True:
+            lower[-1] = self._tail - self._tail_count
+            upper = np.append(-self._tail * reward / self._scale - self._tail_sum, lower[-1])
+            self._solver.changeRowsBounds(len(upper), _indices(len(upper)), lower, upper)
+            solution = _run(self._solver)
+            multipliers = np.array(solution.row_dual)
+            weights = -multipliers[:-1]
+            margin = self._returns @ weights - multipliers[-1]  # negative inside the tail
+            error = margin * self._assumed
+            wrong = np.flatnonzero(error > TOLERANCE)
+            if not len(wrong):
+                self._prune(margin)
+                return weights
+            if len(wrong) > self._band:
+                wrong = wrong[np.argpartition(-error[wrong], self._band)[: self._band]]
+            self._add(wrong)
+
+    def _add(self, scenarios: Integers) -> None:
+        count = len(scenarios)
+        block = np.column_stack([self._returns[scenarios], np.ones(count)])
+        self._solver.addCols(count, np.zeros(count), np.zeros(count), np.ones(count), *_dense(block))
+        self._working = np.concatenate([self._working, scenarios])
+        self._assume(scenarios, np.zeros(count))
+
+    def _prune(self, margin: Array) -> None:
+        """Drop working scenarios far from the value at risk. They are not basic, so the basis survives."""
+        distance = np.abs(margin[self._working])
+        if len(distance) > 2 * self._band:
+            far = np.flatnonzero(distance > max(np.partition(distance, self._band)[self._band], 1e-6))
+            self._solver.deleteCols(len(far), far + 1)
+            self._assume(self._working[far], -np.sign(margin[self._working[far]]))
+            self._working = np.delete(self._working, far)
+
+    def _assume(self, scenarios: Integers, sides: Array) -> None:
+        joined = (sides > 0) * 1.0 - (self._assumed[scenarios] > 0)
+        self._tail_sum += joined @ self._returns[scenarios]
+        self._tail_count += int(joined.sum())
+        self._assumed[scenarios] = sides
+
+
+class LimitedCvarProgram:
+    """The same problem with sum |w - held| <= limit, in the primal, over buys, sells and the value at risk.
+
+    Under a tight limit only a handful of scenarios can cross the value at risk, and each is one row.
+    """
+
+    def __init__(self, returns: Array, scale: float, level: float, held: Array, limit: float) -> None:
+        self._returns, self._scale, self._held = returns, scale, held
+        self._tail = tail_size(len(returns), level)
+        self._assets = assets = len(held)
+        self._held_returns = returns @ held
+        first, last = max(int(self._tail) - 3, 0), min(int(self._tail) + 3, len(returns) - 1)
+        order = np.argpartition(self._held_returns, last)[: last + 1]
+        order = order[np.argsort(self._held_returns[order])]
+        self._assumed = np.full(len(returns), -1.0)
+        self._assumed[order[:first]] = 1.0
+        self._tail_sum, self._tail_count = returns[order[:first]].sum(axis=0), first
+
+        self._solver = _new_solver()
+        lower = np.append(np.zeros(2 * assets), -INFINITY)
+        self._solver.addVars(2 * assets + 1, lower, np.concatenate([np.ones(assets), held, [INFINITY]]))
+        budget_and_limit = np.array([np.repeat([1.0, -1.0], assets), np.ones(2 * assets)])
+        self._solver.addRows(2, np.zeros(2), np.array([0.0, limit]), *_dense(budget_and_limit))
+        self._add(order[first:])
+
+    def solve(self, reward: Array) -> Array:
+        assets = self._assets
+        while True:
+            slope = -self._tail_sum - self._tail * reward / self._scale
+            costs = np.concatenate([slope, -slope, [self._tail - self._tail_count]])
+            self._solver.changeColsCost(len(costs), _indices(len(costs)), costs)
+            values = np.array(_run(self._solver).col_value)
+            trades = values[:assets] - values[assets : 2 * assets]
+            traded = np.flatnonzero(trades)
+            margin = self._held_returns + self._returns[:, traded] @ trades[traded] + values[2 * assets]
+            error = margin * self._assumed
+            wrong = np.flatnonzero(error > TOLERANCE)
+            if not len(wrong):
+                return np.asarray(self._held + trades)
+            self._add(wrong[np.argsort(-error[wrong])[:100]])
+
+    def _add(self, scenarios: Integers) -> None:
+        """A row per scenario: its return + value at risk + its shortfall >= 0. The shortfall costs 1."""
+        count, first_row = len(scenarios), self._solver.getNumRow()
+        rows = self._returns[scenarios]
+        zeros, ones, unbounded = np.zeros(count), np.ones(count), np.full(count, INFINITY)
+        block = np.column_stack([rows, -rows, ones])
+        self._solver.addRows(count, -self._held_returns[scenarios], unbounded, *_dense(block))
+        self._solver.addCols(
+            count, ones, zeros, unbounded, count, _indices(count), first_row + _indices(count), ones
+        )
+        was_in_tail = self._assumed[scenarios] > 0
+        self._tail_sum -= rows[was_in_tail].sum(axis=0)
+        self._tail_count -= int(was_in_tail.sum())
+        self._assumed[scenarios] = 0.0

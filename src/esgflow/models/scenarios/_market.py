@@ -1,0 +1,42 @@
+"""Tomorrow's joint distribution of returns."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from esgflow.errors import InsufficientData
+from esgflow.models.scenarios._arma_garch import ArmaGarch, fit_arma_garch
+from esgflow.models.scenarios._nig import MultivariateNig, fit_multivariate_nig
+
+
+@dataclass(frozen=True)
+class ScenarioModel:
+    """A fit per ticker, the joint law of their innovations, and the reason for each ticker left out."""
+
+    fits: dict[str, ArmaGarch]
+    innovations: MultivariateNig
+    excluded: dict[str, str]
+
+    def draw(self, count: int = 10_000, seed: int = 0) -> pd.DataFrame:
+        """Next-day log returns, (count, tickers)."""
+        draws = self.innovations.draw(count, seed)
+        # The sampling error of a mean is as large as a daily mean itself, so it is taken out.
+        draws += self.innovations.location + self.innovations.skew - draws.mean(axis=0)
+        draws *= [fit.next_volatility for fit in self.fits.values()]
+        draws += [fit.next_mean for fit in self.fits.values()]
+        return pd.DataFrame(draws, columns=list(self.fits), copy=False)
+
+
+def fit_scenario_model(log_returns: pd.DataFrame, *, max_order: int = 2) -> ScenarioModel:
+    """Fit (days, tickers), oldest day first. Tickers are taken in sorted order."""
+    fits, excluded = {}, {}
+    for ticker in sorted(log_returns.columns):
+        try:
+            fits[ticker] = fit_arma_garch(log_returns[ticker].to_numpy(), max_order=max_order)
+        except InsufficientData as reason:
+            excluded[ticker] = str(reason)
+    if not fits:
+        raise InsufficientData(f"no asset could be fitted: {next(iter(excluded.values()), 'none was given')}")
+    innovations = np.column_stack([fit.innovations for fit in fits.values()])
+    return ScenarioModel(fits, fit_multivariate_nig(innovations), excluded)

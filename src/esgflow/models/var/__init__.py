@@ -1,0 +1,7 @@
+"""A monthly VAR of bonds, states and ESG buckets with unequal histories (Pavlov 2023, 3.1.2-3.2)."""
+
+from esgflow.models.var._fit import VarFit, fit_var
+from esgflow.models.var._process import VarProcess
+from esgflow.models.var._series import MacroSeries, macro_series
+
+__all__ = ["MacroSeries", "VarFit", "VarProcess", "fit_var", "macro_series"]

@@ -1,0 +1,100 @@
+"""Estimate the long block by OLS, and project the short block on it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from statsmodels.regression.linear_model import OLS
+
+from esgflow.errors import InsufficientData
+from esgflow.models._common import Array
+from esgflow.models._unit_root import adf_test
+from esgflow.models.var._process import VarProcess
+
+
+@dataclass(frozen=True)
+class VarFit:
+    """The process, and what is known about its estimation.
+
+    ``coefficient_covariance`` is that of the rows of [intercept, transition], laid end to end.
+    ``variables`` gives each series' months, mean, volatility and ADF test.
+    """
+
+    process: VarProcess
+    coefficient_covariance: Array
+    variables: pd.DataFrame
+    last_month: pd.Timestamp
+
+    @property
+    def std_errors(self) -> Array:
+        """(variables, 1 + variables), beside [intercept, transition]."""
+        return np.asarray(np.sqrt(np.diag(self.coefficient_covariance)).reshape(len(self.variables), -1))
+
+
+def fit_var(long: pd.DataFrame, short: pd.DataFrame, *, ridge: float = 0.1, min_months: int = 60) -> VarFit:
+    """Fit on month-end rows: ``long`` has bonds and states, ``short`` the buckets' log excess returns.
+
+    Each bucket is regressed on the long block's shocks and lags and on its own lag. Yields, spreads and bond
+    returns are near-identities, so that regression minimises RSS / n + ``ridge`` |b|^2 on standardised terms.
+    """
+    data = long.join(short).asfreq("ME")
+    k, size = long.shape[1], data.shape[1]
+    now, lagged = data.to_numpy()[1:], np.column_stack([np.ones(len(data) - 1), data.to_numpy()[:-1]])
+    in_long = np.isfinite(now[:, :k]).all(axis=1) & np.isfinite(lagged[:, : k + 1]).all(axis=1)
+    in_short = np.isfinite(now).all(axis=1) & np.isfinite(lagged).all(axis=1)
+    if in_short.sum() < min_months:
+        raise InsufficientData(f"{in_short.sum()} months have every bucket and state; {min_months} needed")
+    design = lagged[in_long, : k + 1]
+    if np.linalg.matrix_rank(design) <= k:
+        raise InsufficientData("the macro series are constant or collinear")
+
+    coefficients = np.zeros((size, size + 1))
+    coefficients[:k, : k + 1] = [OLS(now[in_long, i], design).fit().params for i in range(k)]
+    shocks = now[:, :k] - lagged[:, : k + 1] @ coefficients[:k, : k + 1].T
+    long_covariance = shocks[in_long].T @ shocks[in_long] / (in_long.sum() - k - 1)
+
+    # Each estimate is linear in its own equation's outcomes: influence[i] maps months to coefficients.
+    influence = np.zeros((size, size + 1, len(now)))
+    influence[np.ix_(range(k), range(k + 1), in_long)] = np.linalg.pinv(design)
+    loadings, residuals = np.zeros((size - k, k)), np.zeros((in_short.sum(), size - k))
+    for i in range(k, size):
+        terms = [*range(k + 1), i + 1]
+        regressors = np.column_stack([lagged[:, terms], shocks])[in_short]
+        projection = _ridge_projection(regressors, ridge)
+        estimate = projection @ now[in_short, i]
+        coefficients[i, terms], loadings[i - k] = estimate[: k + 2], estimate[k + 2 :]
+        influence[i][np.ix_(terms, in_short)] = projection[: k + 2]
+        residuals[:, i - k] = now[in_short, i] - regressors @ estimate
+
+    # The buckets' own shocks stay correlated: a diagonal block would invent diversification.
+    own = np.zeros((size, size))
+    own[k:, k:] = np.cov(residuals, rowvar=False)
+    exposure = np.vstack([np.eye(k), loadings])
+    covariance = exposure @ long_covariance @ exposure.T + own
+
+    noise = own.copy()
+    noise[:k, :k] = long_covariance
+    flat = influence.reshape(-1, len(now))
+    uncertainty = flat @ flat.T * np.kron(noise, np.ones((size + 1, size + 1)))
+    # A bucket's coefficients include B0 times the long block's, and so inherit their error.
+    inherit = np.kron(np.hstack([exposure, np.eye(size)[:, k:]]), np.eye(size + 1))
+    last = np.flatnonzero(in_short)[-1]
+    process = VarProcess(tuple(data), coefficients[:, 0], coefficients[:, 1:], covariance, now[last])
+    samples = {name: now[in_long if i < k else in_short, i] for i, name in enumerate(data)}
+    return VarFit(process, inherit @ uncertainty @ inherit.T, _describe(samples), data.index[last + 1])
+
+
+def _ridge_projection(regressors: Array, ridge: float) -> Array:
+    """The matrix that turns outcomes into coefficients. The first regressor is the unpenalised constant."""
+    count = len(regressors)
+    mean, deviation = regressors[:, 1:].mean(axis=0), regressors[:, 1:].std(axis=0)
+    standardised = (regressors[:, 1:] - mean) / deviation
+    gram = standardised.T @ standardised + ridge * count * np.eye(len(mean))
+    slopes = np.linalg.solve(gram, standardised.T) / deviation[:, None]
+    return np.vstack([1 / count - mean @ slopes, slopes])
+
+
+def _describe(samples: dict[str, Array]) -> pd.DataFrame:
+    rows = [(len(x), x.mean(), x.std(ddof=1), *adf_test(x)) for x in samples.values()]
+    columns = ["months", "sample_mean", "sample_volatility", "adf_statistic", "adf_p_value"]
+    return pd.DataFrame(rows, columns=columns, index=pd.Index(list(samples), name="variable"))
