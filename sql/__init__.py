@@ -1,0 +1,1 @@
+"""Table contracts, views, data checks and example queries."""

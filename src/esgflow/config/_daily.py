@@ -1,0 +1,66 @@
+"""Settings of the daily stages. docs/configuration.md explains each key."""
+
+import datetime as dt
+from typing import Annotated, Literal
+
+from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
+
+from esgflow.config._base import BelowOne, Choices, RiskMeasure, Section, SetOf, Share
+
+AFFINITIES = (0.0, 0.25, 0.5, 0.75)
+Turnover = Annotated[float, Field(ge=0, le=2)]
+CostBps = Annotated[float, Field(ge=0, le=1000)]
+
+
+class Scenarios(Section):
+    method: Literal["arma_garch", "historical"] = "arma_garch"
+    window_days: Annotated[int, Field(ge=100)] = 510
+    max_missing_days: Annotated[int, Field(ge=0, le=20)] = 5
+    draws: Annotated[int, Field(ge=100, le=1_000_000)] = 10_000
+    max_order: Literal[0, 1, 2] = 2
+    days_per_year: PositiveFloat = 255
+    riskless_yield: Annotated[float, Field(ge=-0.1, le=0.5)] | None = None
+
+
+class Optimize(Section):
+    universe: Choices[str] | None = None
+    risk_measures: Choices[RiskMeasure] = ("cvar95", "cvar99", "variance")
+    affinities: Choices[BelowOne] = AFFINITIES
+    alphas: Choices[BelowOne] = tuple(step / 100 for step in range(100))
+
+
+class Options(Section):
+    risk_measure: RiskMeasure = "cvar99"
+    paths: Annotated[int, Field(ge=100, le=200_000)] = 20_000
+    maturities: Choices[Annotated[int, Field(ge=1, le=1260)]] = (15, *range(21, 253, 21))
+    moneyness: Choices[PositiveFloat] = tuple(step / 20 for step in range(10, 31))
+    min_effective_share: Share = 0.05
+    max_volatility_multiple: Annotated[float, Field(ge=1)] = 10
+
+
+class ShadowRate(Section):
+    methods: Choices[Literal["min_variance", "cholesky"]] = ("cholesky", "min_variance")
+    affinities: Choices[BelowOne] = AFFINITIES
+
+
+class Backtest(Section):
+    start: dt.date
+    risk_measures: Choices[RiskMeasure] = ("cvar99", "variance")
+    affinities: Choices[BelowOne] = AFFINITIES
+    alphas: SetOf[BelowOne] = (0.0, 0.1, 0.7, 0.9)
+    tangent: bool = True
+    turnover_limit: Turnover = 0.004
+    cost_bps: CostBps = 2
+    bootstrap_draws: Annotated[int, Field(ge=100)] = 1000
+    bootstrap_block_days: PositiveInt = 20
+
+
+class Checks(Section):
+    rating_lapse_months: PositiveInt = 24
+    daily_jump: PositiveFloat = 0.5
+    monthly_jump: PositiveFloat = 1.0
+    stale_price_days: PositiveInt = 5
+    gap_days: Annotated[int, Field(ge=4)] = 7
+    scale_break_points: NonNegativeFloat = 15
+    download_retries: NonNegativeInt = 3
+    retry_seconds: NonNegativeFloat = 2

@@ -1,0 +1,123 @@
+"""Find, parse and validate a configuration file."""
+
+import hashlib
+import tomllib
+from pathlib import Path
+from typing import Any, Self, get_args
+
+from charset_normalizer import from_bytes
+from pydantic import BaseModel, Field, NonNegativeInt, PrivateAttr, ValidationError, model_validator
+
+from esgflow._wording import suggestion
+from esgflow.config._base import Section
+from esgflow.config._daily import Backtest, Checks, Optimize, Options, Scenarios, ShadowRate
+from esgflow.config._monthly import Regress, Sort, Var
+from esgflow.config._sources import Source
+from esgflow.errors import InputError
+
+DEFAULT_FILE = "esgflow.toml"
+
+
+class Config(Section):
+    warehouse: str | None = None
+    seed: NonNegativeInt = 0
+    sources: tuple[Source, ...] = Field(default=())
+    checks: Checks = Checks()
+    sort: Sort = Sort()
+    regress: Regress = Regress()
+    var: Var = Var()
+    scenarios: Scenarios = Scenarios()
+    optimize: Optimize = Optimize()
+    options: Options = Options()
+    shadow_rate: ShadowRate = ShadowRate()
+    backtest: Backtest | None = None
+    _folder: Path = PrivateAttr(default_factory=Path)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        labels = [source.label for source in self.sources]
+        if repeated := sorted({label for label in labels if labels.count(label) > 1}):
+            raise ValueError(f"two sources are both called '{repeated[0]}'; give one of them a name")
+        return self
+
+    @property
+    def folder(self) -> Path:
+        """Paths in the file are relative to this."""
+        return self._folder
+
+    @property
+    def providers(self) -> list[str]:
+        return sorted({source.provider for source in self.sources if source.provider})
+
+    @property
+    def synthetic(self) -> bool:
+        return any(provider.startswith("synthetic_") for provider in self.providers)
+
+    def as_json(self) -> str:
+        """For the run's record. Addresses are left out, since they may hold keys."""
+        return self.model_dump_json(exclude={"warehouse": True, "sources": {"__all__": {"url"}}})
+
+    def digest(self) -> str:
+        return hashlib.sha256(self.as_json().encode()).hexdigest()[:16]
+
+
+def locate_config(given: str | Path | None) -> Path | None:
+    """The file to use, or None for the built-in sample."""
+    if given is not None:
+        return Path(given)
+    return Path(DEFAULT_FILE) if Path(DEFAULT_FILE).exists() else None
+
+
+def locate_warehouse(given: str | Path | None, config: Config | None) -> Path:
+    if given is None and config is not None and config.warehouse is not None:
+        return (config.folder / Path(config.warehouse).expanduser()).resolve()
+    return Path(given or "warehouse").expanduser().resolve()
+
+
+def load_config(path: Path) -> Config:
+    try:
+        content = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"Cannot read the configuration {path}: {error.strerror}.") from error
+    # Windows editors add a byte-order mark, or save as UTF-16.
+    text = from_bytes(content, cp_isolation=["utf_8", "utf_16"], threshold=1.0).best()
+    if text is None:
+        raise InputError(f"{path} is not UTF-8 text. Save it as UTF-8.")
+    try:
+        config = Config.model_validate(tomllib.loads(str(text).lstrip("\ufeff")))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path} is not valid TOML: {error}.") from error
+    except ValidationError as error:
+        raise InputError(f"{path}: {explain(error, Config)}") from error
+    config._folder = path.resolve().parent
+    return config
+
+
+def explain(error: ValidationError, model: type[BaseModel]) -> str:
+    """The first problem in a sentence. An unknown key goes first: it often causes the others."""
+    problem = min(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
+    location = problem["loc"]
+    key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in location).lstrip(".")
+    if problem["type"] == "extra_forbidden":
+        return f"unknown key '{key}'.{suggestion(str(location[-1]), _keys_at(model, location[:-1]))}"
+    if problem["type"] == "missing":
+        return f"'{key}' is required."
+    if problem["type"] == "value_error":
+        sentence = problem["msg"].removeprefix("Value error, ")
+    else:
+        message = problem["msg"].replace("Tuple", "List").replace("tuple", "list").removeprefix("Input ")
+        sentence = f"{message[0].lower()}{message[1:]}, not {problem['input']!r}"
+    return (f"'{key}': " if key else "") + (sentence if sentence.endswith((".", "?")) else f"{sentence}.")
+
+
+def _keys_at(model: type[BaseModel], location: tuple[int | str, ...]) -> list[str]:
+    for part in location:
+        if isinstance(part, str) and part in model.model_fields:
+            model = _section_in(model.model_fields[part].annotation) or model
+    return list(model.model_fields)
+
+
+def _section_in(annotation: Any) -> type[BaseModel] | None:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return annotation
+    return next(filter(None, map(_section_in, get_args(annotation))), None)

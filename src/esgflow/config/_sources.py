@@ -1,0 +1,125 @@
+"""A ``[[sources]]`` entry: where an input is, and how to read it."""
+
+import datetime as dt
+from typing import Annotated, Literal, Self
+from urllib.parse import urlsplit
+
+from pydantic import Field, PositiveFloat, StringConstraints, model_validator
+
+from esgflow._wording import suggestion
+from esgflow.config._base import Section, SetOf
+
+Kind = Literal["prices", "returns", "ratings", "factors", "macro", "market", "assets", "benchmark"]
+Scale = Literal["0-100", "0-10", "0-1", "risk", "msci", "reprisk", "refinitiv"]
+Direction = Literal["higher", "lower"]
+
+_PRICE_COLUMNS = ("ticker", "date", "price", "close", "return")
+MAPPABLE = {
+    "prices": _PRICE_COLUMNS,
+    "market": _PRICE_COLUMNS,
+    "returns": ("ticker", "date", "return"),
+    "ratings": (
+        *("ticker", "date", "published", "period_end", "year"),
+        *("esg", "environmental", "social", "governance"),
+    ),
+    "factors": ("date", "mkt_rf", "smb", "hml", "rmw", "cma", "rf"),
+    "macro": ("date", "series", "value"),
+    "assets": ("ticker", "name", "sector", "isin", "ric", "bloomberg", "alias"),
+    "benchmark": ("ticker", "date", "weight"),
+}
+# A setting that would be ignored is refused, because its author believes that it has an effect.
+_APPLIES_TO = {
+    **dict.fromkeys(
+        ("provider", "scale", "better", "scale_changes", "date_is", "lag_months", "pillar"), ("ratings",)
+    ),
+    **dict.fromkeys(("ticker", "yahoo"), ("prices", "returns", "market")),
+    **dict.fromkeys(("adjusted", "start"), ("prices", "market")),
+    "frequency": ("prices", "returns", "market", "factors", "macro"),
+    "unit": ("returns", "market", "factors", "macro"),
+    "date": ("ratings", "benchmark"),
+    "series": ("macro",),
+    "fred": ("macro",),
+    "french": ("factors", "returns"),
+}
+
+
+class ScaleChange(Section):
+    """From ``date`` on, the provider uses another scale. Rows from ``mixed_from`` until then are left out."""
+
+    date: dt.date
+    scale: Scale
+    better: Direction | None = None
+    mixed_from: dt.date | None = None
+
+
+class Reading(Section):
+    """Everything that decides which rows a file gives."""
+
+    kind: str
+    sheet: str | None = None
+    member: str | None = None
+    columns: dict[str, str] = {}
+    encoding: str | None = None
+    separator: Annotated[str, StringConstraints(min_length=1, max_length=1)] | None = None
+    decimal: Literal[".", ","] | None = None
+    day_first: bool | None = None
+    frequency: Literal["daily", "monthly"] | None = None
+    unit: Literal["percent", "decimal"] | None = None
+    ticker: str | None = None
+    adjusted: bool = False
+    series: str | None = None
+    provider: Annotated[str, StringConstraints(strip_whitespace=True, to_lower=True, min_length=1)] | None = None
+    scale: Scale | None = None
+    better: Direction | None = None
+    scale_changes: tuple[ScaleChange, ...] = ()
+    pillar: Literal["esg", "environmental", "social", "governance"] | None = None
+    date: dt.date | None = None
+    date_is: Literal["published", "period_end"] | None = None
+    lag_months: Annotated[int, Field(ge=0, le=36)] | None = None
+
+
+class Source(Reading):
+    kind: Kind
+    name: str | None = None
+    path: str | None = None
+    url: str | None = None
+    french: str | None = None
+    fred: SetOf[str] = ()
+    yahoo: SetOf[str] = ()
+    start: dt.date | None = None
+    timeout_seconds: PositiveFloat = 60
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        places = [key for key in ("path", "french", "fred", "yahoo") if getattr(self, key)]
+        # Beside `french` or `fred`, a url replaces the service's own address.
+        if len(places) > 1 or (self.url and (self.path or self.yahoo)) or not (places or self.url):
+            raise ValueError("give exactly one of path, url, french, fred and yahoo")
+        if self.url and urlsplit(self.url).scheme not in ("http", "https"):
+            raise ValueError("a url must start with http:// or https://")
+        if self.kind == "ratings" and not self.provider:
+            raise ValueError("a ratings source needs a provider")
+        for key in sorted(self.model_fields_set):
+            if self.kind not in _APPLIES_TO.get(key, (self.kind,)):
+                raise ValueError(f"'{key}' applies to {' and '.join(_APPLIES_TO[key])}, not to {self.kind}")
+        for column in self.columns:
+            if column not in (known := MAPPABLE[self.kind]):
+                raise ValueError(f"columns maps {', '.join(known)}; not '{column}'.{suggestion(column, known)}")
+        return self
+
+    @property
+    def label(self) -> str:
+        """The name under which the warehouse keeps this source's rows. A query string may hold a key."""
+        address = self.url and urlsplit(self.url)
+        place = (
+            self.path
+            or (self.french and f"french/{self.french}")
+            or (address and not self.fred and f"{address.hostname}{address.path}")
+            or ("fred" if self.fred else "yahoo")
+        )
+        parts = (self.provider or self.kind, place, self.member, self.sheet, self.pillar)
+        return self.name or ":".join(part for part in parts if part)
+
+    @property
+    def reading(self) -> Reading:
+        return Reading(**{key: getattr(self, key) for key in Reading.model_fields})

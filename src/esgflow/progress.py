@@ -1,0 +1,32 @@
+"""Messages and progress bars, on stderr. Internal."""
+
+import time
+from collections.abc import Iterable, Iterator
+from typing import TypeVar
+
+from rich.console import Console
+from rich.progress import MofNCompleteColumn, Progress
+
+Item = TypeVar("Item")
+LOG_SECONDS = 10
+
+_console = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
+
+
+def say(message: str) -> None:
+    _console.print(message)
+
+
+def track(items: Iterable[Item], description: str, total: int) -> Iterator[Item]:
+    """A bar on a terminal; elsewhere, such as in a worker's log, a line every few seconds."""
+    if _console.is_terminal:
+        columns = *Progress.get_default_columns(), MofNCompleteColumn()
+        with Progress(*columns, console=_console, transient=True, redirect_stdout=False) as bar:
+            yield from bar.track(items, total=total, description=description.replace("[", r"\["))
+        return
+    last = time.monotonic()
+    for done, item in enumerate(items, 1):
+        yield item
+        if time.monotonic() - last > LOG_SECONDS:
+            last = time.monotonic()
+            say(f"  {description}: {done} of {total}")

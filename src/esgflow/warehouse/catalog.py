@@ -1,0 +1,124 @@
+"""The small DuckDB file of views that analysts open. It is derived from the manifest and holds no data."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+import duckdb
+
+from esgflow.errors import WarehouseError
+from esgflow.warehouse.contracts import Contract, contracts
+from esgflow.warehouse.disk import Connection, connect, literal, put_in_place, scan
+from esgflow.warehouse.manifest import Manifest, StoredFile, load_manifest
+
+CATALOG = "esgflow.duckdb"
+
+
+def select_files(contract: Contract, folder: Path, files: Iterable[StoredFile]) -> str:
+    if paths := [folder / file.path for file in files]:
+        return f"SELECT * FROM {scan(paths)}"
+    columns = ", ".join(f'NULL::{column.type} AS "{column.name}"' for column in contract.columns)
+    return f"SELECT {columns} WHERE false"
+
+
+def current_query(contract: Contract, folder: Path, manifest: Manifest) -> str:
+    if contract.query is None:
+        return select_files(contract, folder, manifest.of(contract.name))
+    return contract.query.format(schema="main")
+
+
+def _history_query(contract: Contract, folder: Path, manifest: Manifest) -> str:
+    if contract.query is not None:
+        return contract.query.format(schema="history")
+    now, past = (select_files(contract, folder, manifest.of(contract.name, current=c)) for c in (True, False))
+    return f"SELECT *, true AS is_current FROM ({now}) UNION ALL SELECT *, false FROM ({past})"
+
+
+def _latest_query(contract: Contract, folder: Path, manifest: Manifest) -> str:
+    """Names only the files that hold the newest date, so that its cost does not grow with the years."""
+    files = manifest.of(contract.name)
+    newest = max((file.last for file in files if file.last), default=None)
+    rows = select_files(contract, folder, [file for file in files if file.last == newest])
+    return f"SELECT * FROM ({rows}) WHERE as_of = DATE '{newest}'" if newest else rows
+
+
+def has_latest(contract: Contract) -> bool:
+    return contract.partition == "as_of" and contract.group != "runs"
+
+
+def _statements(contract: Contract, folder: Path, manifest: Manifest) -> Iterable[str]:
+    label = "SYNTHETIC SAMPLE. " if manifest.synthetic else ""
+    views = {contract.name: (current_query(contract, folder, manifest), contract.about)}
+    if contract.has_history:
+        query = _history_query(contract, folder, manifest)
+        views[f"history.{contract.name}"] = query, f"{contract.about} With superseded rows."
+    if has_latest(contract):
+        name = contract.name
+        query = f"SELECT * FROM {name} WHERE as_of = (SELECT max(as_of) FROM {name})"
+        query = query if contract.query else _latest_query(contract, folder, manifest)
+        views[f"latest_{name}"] = query, f"{contract.about} The newest as_of only."
+    for name, (query, about) in views.items():
+        yield f"CREATE VIEW {name} AS {query}"
+        yield f"COMMENT ON VIEW {name} IS {literal(label + about)}"
+        for column in contract.columns:
+            yield f'COMMENT ON COLUMN {name}."{column.name}" IS {literal(column.comment)}'
+        if name.startswith("history.") and contract.query is None:
+            yield f"COMMENT ON COLUMN {name}.is_current IS 'False once a later run replaced the row.'"
+
+
+def draft_catalog(folder: Path, manifest: Manifest, scratch: Path) -> Path:
+    """Build the catalog under ``scratch``, in a storage format that every DuckDB since 1.0 opens."""
+    draft = scratch / CATALOG
+    draft.unlink(missing_ok=True)
+    facts = {
+        "format_version": (manifest.format_version, "Version of the storage format."),
+        "generation": (manifest.generation, "Counts publications."),
+        "folder": (literal(folder), "Where the views look for their files."),
+        "synthetic": (manifest.synthetic, "True if the data is the built-in synthetic sample."),
+    }
+    statements = [
+        f"ATTACH {literal(draft)} AS esgflow (STORAGE_VERSION 'v1.0.0')",
+        "USE esgflow; SET parquet_metadata_cache = true; BEGIN; CREATE SCHEMA history",
+        f"CREATE VIEW warehouse AS SELECT {', '.join(f'{value} AS {n}' for n, (value, _) in facts.items())}",
+        "COMMENT ON VIEW warehouse IS 'One row about this warehouse.'",
+        *(f"COMMENT ON COLUMN warehouse.{name} IS {literal(about)}" for name, (_, about) in facts.items()),
+        *(line for contract in contracts().values() for line in _statements(contract, folder, manifest)),
+        "COMMIT; CHECKPOINT",
+    ]
+    with connect() as connection:
+        connection.execute(";\n".join(statements))
+    return draft
+
+
+def install_catalog(draft: Path, folder: Path) -> None:
+    target = folder / CATALOG
+    # A log left by a client that opened the old catalog for writing would be replayed into the new one.
+    target.with_name(f"{CATALOG}.wal").unlink(missing_ok=True)
+    put_in_place(draft, target)
+    target.chmod(0o444)
+
+
+def _attach(folder: Path) -> Connection:
+    # Attached to a private database: DuckDB caches connections by path, and would hand back an old catalog.
+    connection = connect()
+    connection.execute(f"ATTACH {literal(folder / CATALOG)} AS esgflow (READ_ONLY); USE esgflow")
+    return connection
+
+
+def catalog_state(folder: Path) -> tuple[int, Path] | None:
+    """The generation and the folder that the catalog was built for, or None if it cannot be read."""
+    try:
+        with _attach(folder) as connection:
+            generation, built_for = connection.execute("SELECT generation, folder FROM warehouse").fetchall()[0]
+    except duckdb.Error:
+        return None
+    return generation, Path(built_for)
+
+
+def open_catalog(folder: Path) -> Connection:
+    """A read-only connection to the published views."""
+    load_manifest(folder)
+    state = catalog_state(folder)
+    if state is None or state[1] != folder:
+        cause = "is missing or damaged" if state is None else f"still reads from {state[1]}"
+        raise WarehouseError(f"The catalog in {folder} {cause}. Run `esgflow warehouse relink`.")
+    return _attach(folder)

@@ -1,0 +1,111 @@
+"""Table contracts, read from sql/contracts. Schemas, comments, checks and the dictionary come from them."""
+
+import tomllib
+from dataclasses import dataclass
+from functools import cache
+from importlib.resources import files
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from esgflow.errors import EsgflowError
+
+ARROW_TYPES = {
+    "BOOLEAN": pa.bool_(),
+    "DATE": pa.date32(),
+    "DOUBLE": pa.float64(),
+    "BIGINT": pa.int64(),
+    "TIMESTAMP": pa.timestamp("us"),
+    "VARCHAR": pa.string(),
+}
+
+
+class ContractError(EsgflowError):
+    """Rows that do not fit their table. This is a fault in esgflow, not in the input."""
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    type: str
+    nullable: bool
+    comment: str
+
+
+@dataclass(frozen=True)
+class Contract:
+    """A stored table, or a view if it has a ``query``. Results are replaced a ``partition`` date at a time."""
+
+    name: str
+    group: str
+    about: str
+    key: tuple[str, ...]
+    columns: tuple[Column, ...]
+    query: str | None
+    has_history: bool
+
+    @property
+    def names(self) -> list[str]:
+        return [column.name for column in self.columns]
+
+    @property
+    def partition(self) -> str | None:
+        return next((name for name in ("as_of", "date", "dated") if name in self.names), None)
+
+    @property
+    def schema(self) -> pa.Schema:
+        return pa.schema([(column.name, ARROW_TYPES[column.type]) for column in self.columns])
+
+    def conform(self, rows: pd.DataFrame) -> pa.Table:
+        """Check ``rows`` against the contract. They have no ``run_id`` yet; NaN becomes null."""
+        expected = [column for column in self.columns if column.name != "run_id"]
+        if difference := {column.name for column in expected} ^ set(rows.columns):
+            raise ContractError(f"{self.name}: missing or unexpected columns {sorted(difference)}")
+        if self.key and rows.duplicated(list(self.key)).any():
+            raise ContractError(f"{self.name}: two rows have the same {', '.join(self.key)}")
+        arrays = {}
+        for column in expected:
+            values, kind = rows[column.name], ARROW_TYPES[column.type]
+            array = pa.nulls(len(rows), kind) if values.isna().all() else pa.array(values).cast(kind)
+            if array.null_count and not column.nullable:
+                raise ContractError(f"{self.name}.{column.name} has missing values")
+            if column.type == "DOUBLE" and np.isinf(array.to_numpy(zero_copy_only=False)).any():
+                raise ContractError(f"{self.name}.{column.name} has infinite values")
+            arrays[column.name] = array
+        return pa.table(arrays)
+
+
+def read_sql(folder: str) -> dict[str, str]:
+    """The queries under sql/``folder`` by name."""
+    entries = sorted((files("esgflow.sql") / folder).iterdir(), key=lambda entry: entry.name)
+    return {e.name.removesuffix(".sql"): e.read_text("utf-8") for e in entries if e.name.endswith(".sql")}
+
+
+@cache
+def contracts() -> dict[str, Contract]:
+    """Every table, then every view. A view may use those declared before it."""
+    documents = {
+        entry.name.removesuffix(".toml"): tomllib.loads(entry.read_text("utf-8"))
+        for entry in sorted((files("esgflow.sql") / "contracts").iterdir(), key=lambda entry: entry.name)
+    }
+    shared, queries = documents.pop("_columns"), read_sql("views")
+    found = []
+    for group, document in documents.items():
+        for name, table in document.items():
+            own = table.get("columns", {})
+            names = [*table["key"], *table.get("shared", []), *own]
+            if name not in queries:
+                names.append("run_id")
+            columns = tuple(_column(n, own.get(n) or shared[n]) for n in dict.fromkeys(names))
+            history = table.get("history", name not in queries)
+            found.append(
+                Contract(name, group, table["about"], tuple(table["key"]), columns, queries.get(name), history)
+            )
+    return {contract.name: contract for contract in sorted(found, key=lambda c: c.query is not None)}
+
+
+def _column(name: str, declaration: str) -> Column:
+    """From ``TYPE: comment``. A question mark after the type allows nulls."""
+    kind, comment = declaration.split(": ", 1)
+    return Column(name, kind.removesuffix("?"), kind.endswith("?"), comment)

@@ -1,0 +1,51 @@
+"""Durable file operations, and DuckDB connections that stay on this machine."""
+
+import hashlib
+import os
+import re
+from collections.abc import Iterable
+from pathlib import Path
+
+import duckdb
+
+Connection = duckdb.DuckDBPyConnection
+
+
+def checksum(path: Path) -> str:
+    with path.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+def sync(path: Path) -> None:
+    """Flush a file, or a folder's list of names, to the disk."""
+    if os.name == "nt" and path.is_dir():
+        return  # Windows has no such call for folders
+    descriptor = os.open(path, os.O_RDWR if os.name == "nt" else os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+def put_in_place(finished: Path, target: Path) -> None:
+    """Readers see the old ``target`` or the new one, whatever happens meanwhile."""
+    sync(finished)
+    finished.replace(target)
+    sync(target.parent)
+
+
+def connect(database: Path | None = None, *, read_only: bool = False, **settings: str) -> Connection:
+    options = {"autoinstall_known_extensions": "false", **settings}
+    connection = duckdb.connect(database or ":memory:", read_only=read_only, config={**options})
+    connection.execute("SET enable_progress_bar = false")
+    return connection
+
+
+def literal(text: object) -> str:
+    return "'" + str(text).replace("'", "''") + "'"
+
+
+def scan(paths: Iterable[Path]) -> str:
+    """SQL that reads exactly these files, even if a folder is called ``a=b`` or ``[old]``."""
+    names = [literal(re.sub(r"([*?\[])", r"[\1]", path.as_posix())) for path in paths]
+    return f"read_parquet([{', '.join(names)}], hive_partitioning = false)"

@@ -1,0 +1,112 @@
+"""The stored inputs, loaded into memory once per flow run. Only snapshots may read them."""
+
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from esgflow.config import Config
+from esgflow.warehouse.disk import Connection
+
+
+class Inputs:
+    """Every frame is loaded on first use. Tickers are sorted, so no result depends on a file's order."""
+
+    def __init__(self, connection: Connection, config: Config) -> None:
+        self._sql, self.config = connection, config
+
+    def _frame(self, query: str, *parameters: object) -> pd.DataFrame:
+        return self._sql.execute(query, parameters).df()
+
+    @cached_property
+    def price_counts(self) -> pd.Series:
+        """How many assets have a price, by date."""
+        query = "SELECT date, count(*) AS assets FROM price_history GROUP BY date ORDER BY date"
+        return self._frame(query).set_index("date")["assets"]
+
+    @cached_property
+    def trading_days(self) -> pd.DatetimeIndex:
+        """Dates of daily prices, less those on which most assets have none: a stray row, or a partial file."""
+        query = "SELECT date, count(*) AS assets FROM price_history WHERE frequency = 'daily' GROUP BY 1 ORDER BY 1"
+        counts = self._frame(query).set_index("date")["assets"]
+        usual = counts.rolling(5, min_periods=1).median().shift().fillna(0)
+        return pd.DatetimeIndex(counts.index[counts >= usual / 2])
+
+    @cached_property
+    def run_dates(self) -> pd.DatetimeIndex:
+        """The trading days, or the month ends where prices are monthly."""
+        return self.trading_days if len(self.trading_days) else pd.DatetimeIndex(self.price_counts.index)
+
+    @cached_property
+    def tickers(self) -> list[str]:
+        return list(self._frame("SELECT DISTINCT ticker FROM price_history ORDER BY 1")["ticker"])
+
+    @cached_property
+    def daily_returns(self) -> pd.DataFrame:
+        """Log returns since each asset's previous price, (trading days, universe)."""
+        tickers = list(self.config.optimize.universe or self.tickers)
+        query = """
+            SELECT date, position - 1 AS position, ln(greatest(1 + simple_return, 1e-12)) AS log_return
+            FROM price_history JOIN (SELECT unnest($1) AS ticker, generate_subscripts($1, 1) AS position)
+                USING (ticker)
+            WHERE frequency = 'daily' AND simple_return IS NOT NULL AND date <= $2
+        """
+        days = self.trading_days
+        values = np.zeros((len(days), len(tickers)))
+        priced = np.zeros(values.shape, dtype=bool)
+        if len(days):
+            for batch in self._sql.execute(query, [tickers, days[-1]]).to_arrow_reader(1_000_000):
+                dates, columns, log_returns = (column.to_numpy(zero_copy_only=False) for column in batch)
+                # A return dated between trading days becomes part of the next trading day's.
+                rows = days.searchsorted(dates)
+                np.add.at(values, (rows, columns), log_returns)
+                priced[rows, columns] = True
+        values[~priced] = np.nan
+        return pd.DataFrame(values, days, tickers, copy=False)
+
+    @cached_property
+    def monthly_returns(self) -> pd.DataFrame:
+        """Simple returns, (month ends, tickers)."""
+        rows = self._frame("SELECT date, ticker, simple_return FROM monthly_returns")
+        return _wide(rows, "ticker", "simple_return")
+
+    @cached_property
+    def market_returns(self) -> pd.Series:
+        return self._frame("SELECT date, simple_return FROM market_returns ORDER BY date").set_index("date")[
+            "simple_return"
+        ]
+
+    @cached_property
+    def ratings(self) -> pd.DataFrame:
+        """Oldest first. Where two periods are published on one day, the later period comes last."""
+        return self._frame("""
+            SELECT provider, ticker, known_on, esg, environmental, social, governance
+            FROM rating_history ORDER BY known_on, provider, ticker, period_end
+        """)
+
+    @cached_property
+    def factors(self) -> pd.DataFrame:
+        return self._frame("SELECT date, factor, value, known_on FROM factors WHERE frequency = 'monthly'")
+
+    @cached_property
+    def macro(self) -> pd.DataFrame:
+        return self._frame("SELECT series, frequency, date, value, known_on FROM macro ORDER BY date, series")
+
+    @cached_property
+    def yields(self) -> dict[str, pd.Series]:
+        """The 10-year series by the date on which each value became known."""
+        return {n: self.macro[self.macro["series"] == n].set_index("known_on")["value"] for n in ("DGS10", "GS10")}
+
+    @cached_property
+    def sectors(self) -> pd.Series:
+        query = "SELECT ticker, sector FROM assets WHERE sector IS NOT NULL ORDER BY ticker"
+        return self._frame(query).set_index("ticker")["sector"]
+
+    @cached_property
+    def benchmark(self) -> pd.DataFrame:
+        return self._frame("SELECT date, ticker, weight FROM benchmark_weights ORDER BY date, ticker")
+
+
+def _wide(rows: pd.DataFrame, columns: str, values: str) -> pd.DataFrame:
+    table = rows.pivot(index="date", columns=columns, values=values).sort_index().sort_index(axis=1)
+    return table.asfreq("ME")

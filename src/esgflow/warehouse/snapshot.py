@@ -1,0 +1,124 @@
+"""What was known on a date. This is the only place where inputs are filtered by time."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from esgflow.warehouse.inputs import Inputs
+
+SCORES = ["esg", "environmental", "social", "governance"]
+SPARE_DAYS = 60  # replaces the days that a window loses to gaps
+MAX_YIELD_AGE = {"DGS10": pd.Timedelta(days=10), "GS10": pd.Timedelta(days=62)}
+
+
+@dataclass(frozen=True)
+class Riskless:
+    """The 10-year yield as a decimal, NaN if none is current, and where it came from."""
+
+    annual_yield: float
+    source: str
+
+
+@dataclass(frozen=True)
+class RatingHistory:
+    """One provider's releases, oldest first."""
+
+    releases: pd.DataFrame
+    lapse_months: int
+
+    def on(self, date: pd.Timestamp) -> pd.DataFrame:
+        """Each ticker's latest scores on ``date``. A score lapses ``lapse_months`` after it became known."""
+        known_on = self.releases["known_on"]
+        live = (known_on <= date) & (known_on + pd.DateOffset(months=self.lapse_months) > date)
+        return self.releases[live].groupby("ticker")[SCORES].last()
+
+    def monthly(self, months: pd.DatetimeIndex) -> pd.DataFrame:
+        """The total score at each of ``months``, (months, tickers)."""
+        return pd.DataFrame([self.on(month)["esg"] for month in months], index=months).sort_index(axis=1)
+
+
+class Snapshot:
+    """Each property holds nothing from after ``as_of``, not even a column for a stock that lists later."""
+
+    def __init__(self, inputs: Inputs | None, as_of: pd.Timestamp) -> None:
+        self._attached, self.as_of = inputs, as_of
+
+    def only(self, names: Iterable[str]) -> "Snapshot":
+        """A small copy that can travel to a worker, on which any other property is an error."""
+        detached = Snapshot(None, self.as_of)
+        vars(detached).update({name: getattr(self, name) for name in names})
+        return detached
+
+    @property
+    def _inputs(self) -> Inputs:
+        if self._attached is None:
+            raise LookupError("the stage read an input that it does not declare")
+        return self._attached
+
+    @cached_property
+    def daily_returns(self) -> pd.DataFrame:
+        """Log returns of the daily universe over the window and a little more. NaN where there was no price."""
+        days = self._inputs.config.scenarios.window_days + SPARE_DAYS
+        return self._inputs.daily_returns.loc[: self.as_of].iloc[-days:].dropna(axis=1, how="all")
+
+    @cached_property
+    def monthly_returns(self) -> pd.DataFrame:
+        return self._inputs.monthly_returns.loc[: self.as_of].dropna(axis=1, how="all").dropna(how="all")
+
+    @cached_property
+    def market_returns(self) -> pd.Series:
+        return self._inputs.market_returns.loc[: self.as_of]
+
+    @cached_property
+    def ratings(self) -> dict[str, RatingHistory]:
+        known, config = self._known(self._inputs.ratings), self._inputs.config
+        return {
+            provider: RatingHistory(
+                known[known["provider"] == provider].reset_index(drop=True), config.checks.rating_lapse_months
+            )
+            for provider in config.providers
+        }
+
+    @cached_property
+    def scores(self) -> dict[str, pd.Series]:
+        """The current total scores of the daily universe, by provider."""
+        universe = self._inputs.config.optimize.universe
+        current = {name: history.on(self.as_of)["esg"].dropna() for name, history in self.ratings.items()}
+        return {name: s[s.index.isin(universe)] if universe else s for name, s in current.items()}
+
+    @cached_property
+    def factors(self) -> pd.DataFrame:
+        """Monthly, (month ends, factors)."""
+        return self._known(self._inputs.factors).pivot(index="date", columns="factor", values="value")
+
+    @cached_property
+    def macro(self) -> pd.DataFrame:
+        """Monthly, (month ends, series)."""
+        known = self._known(self._inputs.macro)
+        return known[known["frequency"] == "monthly"].pivot(index="date", columns="series", values="value")
+
+    @cached_property
+    def riskless(self) -> Riskless:
+        if (fixed := self._inputs.config.scenarios.riskless_yield) is not None:
+            return Riskless(fixed, "scenarios.riskless_yield")
+        for series, values in self._inputs.yields.items():
+            recent = values.loc[self.as_of - MAX_YIELD_AGE[series] : self.as_of]
+            if len(recent):
+                return Riskless(float(recent.iloc[-1]), series)
+        return Riskless(np.nan, "no current 10-year yield (macro series DGS10, or scenarios.riskless_yield)")
+
+    @cached_property
+    def sectors(self) -> pd.Series:
+        return self._inputs.sectors
+
+    @cached_property
+    def benchmark(self) -> pd.Series:
+        """The user's latest weights by ticker. Empty if there are none."""
+        known = self._inputs.benchmark[self._inputs.benchmark["date"] <= self.as_of]
+        return known[known["date"] == known["date"].max()].set_index("ticker")["weight"]
+
+    def _known(self, rows: pd.DataFrame) -> pd.DataFrame:
+        return rows[rows["known_on"] <= self.as_of]
