@@ -1,0 +1,1 @@
+"""One file per stage: read a snapshot, call models, return tables. Internal."""

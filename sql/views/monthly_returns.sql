@@ -1,9 +1,9 @@
-SELECT last_day(date) AS date, ticker, product(1 + simple_return ORDER BY price_history.date) - 1 AS simple_return
-FROM price_history
+SELECT last_day(date) AS date, ticker, product(1 + simple_return ORDER BY prices.date) - 1 AS simple_return
+FROM price_history AS prices
 GROUP BY last_day(date), ticker
 -- The chain of returns must be unbroken, and start in the last week of the month before.
 HAVING count(simple_return) = count(*)
-    AND date_trunc('month', min(price_history.date))::DATE - min(previous_date) BETWEEN 1 AND 7
+    AND date_trunc('month', min(prices.date))::DATE - min(previous_date) BETWEEN 1 AND 7
     -- A month is finished once prices reach its last weekday.
-    AND last_day(min(price_history.date)) - greatest(isodow(last_day(min(price_history.date))) - 5, 0)::INTEGER
+    AND last_day(min(prices.date)) - greatest(isodow(last_day(min(prices.date))) - 5, 0)::INTEGER
         <= (SELECT max(date) FROM price_history)

@@ -1,0 +1,55 @@
+"""The esgflow command. Each command imports what it needs when it is called, so that the others start fast."""
+
+import os
+import sys
+
+import typer
+
+from esgflow import __version__
+from esgflow.cli import _init, _inspect, _report, _run, _sql, _status, _warehouse
+from esgflow.errors import EsgflowError, InputError
+
+app = typer.Typer(
+    no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
+)
+for command in (
+    _run.run,
+    _run.backfill,
+    _sql.sql,
+    _inspect.inspect,
+    _status.status,
+    _report.report,
+    _init.init,
+    _run.serve,
+):
+    app.command()(command)
+app.add_typer(_warehouse.app, name="warehouse")
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"esgflow {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: bool = typer.Option(
+        False, "--version", callback=_show_version, is_eager=True, help="Show the version."
+    ),
+) -> None:
+    """A nightly, point-in-time pipeline for ESG investing.
+
+    Exit 0: done. 1: the run failed. 2: bad arguments, configuration or input.
+    """
+
+
+def main() -> None:
+    try:
+        app(prog_name="esgflow")
+    except Exception as error:
+        if os.environ.get("ESGFLOW_DEBUG"):
+            raise
+        unexpected = f"{type(error).__name__}: {error}. Set ESGFLOW_DEBUG=1 to see where."
+        print(f"error: {error if isinstance(error, EsgflowError) else unexpected}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

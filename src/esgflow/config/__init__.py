@@ -1,6 +1,26 @@
 """The TOML configuration, validated on load. Its keys are public; these Python names are internal."""
 
-from esgflow.config._load import Config, load_config, locate_config, locate_warehouse
-from esgflow.config._sources import Source
+from esgflow.config._load import (
+    DEFAULT_FILE,
+    Config,
+    explain,
+    find_warehouse,
+    load_config,
+    locate_config,
+    locate_warehouse,
+)
+from esgflow.config._mandates import Mandate
+from esgflow.config._sources import Reading, Source
 
-__all__ = ["Config", "Source", "load_config", "locate_config", "locate_warehouse"]
+__all__ = [
+    "DEFAULT_FILE",
+    "Config",
+    "Mandate",
+    "Reading",
+    "Source",
+    "explain",
+    "find_warehouse",
+    "load_config",
+    "locate_config",
+    "locate_warehouse",
+]

@@ -8,7 +8,7 @@ Item = TypeVar("Item")
 
 
 class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, validate_default=True)
 
 
 # Sorted and without repeats, so that the order in which a user lists things changes nothing.

@@ -3,7 +3,7 @@
 import datetime as dt
 from typing import Annotated, Literal
 
-from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
+from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt
 
 from esgflow.config._base import BelowOne, Choices, RiskMeasure, Section, SetOf, Share
 
@@ -40,7 +40,7 @@ class Options(Section):
 
 class ShadowRate(Section):
     methods: Choices[Literal["min_variance", "cholesky"]] = ("cholesky", "min_variance")
-    affinities: Choices[BelowOne] = AFFINITIES
+    affinities: Choices[BelowOne] = tuple(sorted({*AFFINITIES, *(step / 10 for step in range(10))}))
 
 
 class Backtest(Section):
@@ -62,5 +62,3 @@ class Checks(Section):
     stale_price_days: PositiveInt = 5
     gap_days: Annotated[int, Field(ge=4)] = 7
     scale_break_points: NonNegativeFloat = 15
-    download_retries: NonNegativeInt = 3
-    retry_seconds: NonNegativeFloat = 2

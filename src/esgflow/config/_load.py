@@ -11,7 +11,10 @@ from pydantic import BaseModel, Field, NonNegativeInt, PrivateAttr, ValidationEr
 from esgflow._wording import suggestion
 from esgflow.config._base import Section
 from esgflow.config._daily import Backtest, Checks, Optimize, Options, Scenarios, ShadowRate
-from esgflow.config._monthly import Regress, Sort, Var
+from esgflow.config._monthly import Allocate, Regress, Sort, Var
+from esgflow.config._operations import Operations
+from esgflow.config._mandates import Mandate
+from esgflow.config._preferences import Preferences
 from esgflow.config._sources import Source
 from esgflow.errors import InputError
 
@@ -23,6 +26,7 @@ class Config(Section):
     seed: NonNegativeInt = 0
     sources: tuple[Source, ...] = Field(default=())
     checks: Checks = Checks()
+    operations: Operations = Operations()
     sort: Sort = Sort()
     regress: Regress = Regress()
     var: Var = Var()
@@ -31,6 +35,9 @@ class Config(Section):
     options: Options = Options()
     shadow_rate: ShadowRate = ShadowRate()
     backtest: Backtest | None = None
+    allocate: Allocate = Allocate()
+    preferences: Preferences = Preferences()
+    mandates: dict[str, Mandate] = {}
     _folder: Path = PrivateAttr(default_factory=Path)
 
     @model_validator(mode="after")
@@ -38,6 +45,10 @@ class Config(Section):
         labels = [source.label for source in self.sources]
         if repeated := sorted({label for label in labels if labels.count(label) > 1}):
             raise ValueError(f"two sources are both called '{repeated[0]}'; give one of them a name")
+        for name, mandate in self.mandates.items():
+            for provider in set(mandate.providers or ()) - set(self.providers):
+                hint = suggestion(provider, self.providers)
+                raise ValueError(f"mandates.{name}.providers: no source has the provider '{provider}'.{hint}")
         return self
 
     @property
@@ -55,7 +66,9 @@ class Config(Section):
 
     def as_json(self) -> str:
         """For the run's record. Addresses are left out, since they may hold keys."""
-        return self.model_dump_json(exclude={"warehouse": True, "sources": {"__all__": {"url"}}})
+        return self.model_dump_json(
+            exclude={"warehouse": True, "operations": True, "sources": {"__all__": {"url"}}}
+        )
 
     def digest(self) -> str:
         return hashlib.sha256(self.as_json().encode()).hexdigest()[:16]
@@ -72,6 +85,12 @@ def locate_warehouse(given: str | Path | None, config: Config | None) -> Path:
     if given is None and config is not None and config.warehouse is not None:
         return (config.folder / Path(config.warehouse).expanduser()).resolve()
     return Path(given or "warehouse").expanduser().resolve()
+
+
+def find_warehouse(given: str | Path | None, config_file: str | Path | None) -> Path:
+    """For commands that need nothing else from the configuration."""
+    path = locate_config(config_file) if given is None or config_file is not None else None
+    return locate_warehouse(given, None if path is None else load_config(path))
 
 
 def load_config(path: Path) -> Config:

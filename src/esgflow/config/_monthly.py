@@ -3,9 +3,9 @@
 import datetime as dt
 from typing import Annotated, Literal
 
-from pydantic import Field, PositiveFloat, PositiveInt
+from pydantic import AfterValidator, Field, PositiveFloat, PositiveInt, field_validator
 
-from esgflow.config._base import Choices, Section
+from esgflow.config._base import Choices, Score, Section, SetOf, Share
 
 
 class Sort(Section):
@@ -25,3 +25,41 @@ class Var(Section):
     ridge: PositiveFloat = 0.1
     treasury_years: PositiveFloat = 10
     corporate_years: PositiveFloat = 20
+
+
+def _check_pillars(weights: tuple[float, float, float]) -> tuple[float, float, float]:
+    if abs(sum(weights) - 1) > 1e-3:
+        raise ValueError(f"the three pillar weights must sum to 1, not {sum(weights):g}")
+    environmental, social, governance = (weight / sum(weights) for weight in weights)
+    return environmental, social, governance
+
+
+PillarWeights = Annotated[tuple[Share, Share, Share], AfterValidator(_check_pillars)]
+AllocationModel = Literal["analytical", "dynamic"]
+
+
+class Allocate(Section):
+    gamma: Annotated[float, Field(gt=0, le=50)] = 5
+    horizons: Choices[Annotated[int, Field(ge=1, le=40)]] = tuple(range(1, 16))
+    paths: Annotated[int, Field(ge=200, le=200_000)] = 10_000
+    training_share: Annotated[float, Field(ge=0.5, le=0.95)] = 0.8
+    models: Choices[AllocationModel] = ("analytical", "dynamic")
+    esg_floor: Score = 65
+    pillar_weights: PillarWeights = (1 / 3, 1 / 3, 1 / 3)
+    step: Annotated[float, Field(ge=0.01, le=0.5)] = 0.04
+    max_change: Share = 0.08
+    candidates: PositiveInt = 1500
+    parameter_uncertainty: bool = False
+    sensitivity_models: SetOf[AllocationModel] = ("analytical",)
+    sensitivity_floors: SetOf[Score] = (35, 45, 55, 65, 75, 85, 95)
+    sensitivity_pillars: SetOf[PillarWeights] = (
+        *((0, 0, 1), (0, 1, 0), (0.1, 0.8, 0.1)),
+        *((0.2, 0.1, 0.7), (0.7, 0.2, 0.1), (1, 0, 0)),
+    )
+
+    @field_validator("step")
+    @classmethod
+    def _check_step(cls, step: float) -> float:
+        if abs(round(1 / step) * step - 1) > 1e-9:
+            raise ValueError(f"the step must divide 1, as 0.04 does; {step} does not")
+        return step

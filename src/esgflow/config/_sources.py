@@ -68,7 +68,9 @@ class Reading(Section):
     ticker: str | None = None
     adjusted: bool = False
     series: str | None = None
-    provider: Annotated[str, StringConstraints(strip_whitespace=True, to_lower=True, min_length=1)] | None = None
+    provider: Annotated[str, StringConstraints(strip_whitespace=True, to_lower=True, min_length=1)] | None = (
+        None
+    )
     scale: Scale | None = None
     better: Direction | None = None
     scale_changes: tuple[ScaleChange, ...] = ()
@@ -104,7 +106,9 @@ class Source(Reading):
                 raise ValueError(f"'{key}' applies to {' and '.join(_APPLIES_TO[key])}, not to {self.kind}")
         for column in self.columns:
             if column not in (known := MAPPABLE[self.kind]):
-                raise ValueError(f"columns maps {', '.join(known)}; not '{column}'.{suggestion(column, known)}")
+                raise ValueError(
+                    f"columns maps {', '.join(known)}; not '{column}'.{suggestion(column, known)}"
+                )
         return self
 
     @property

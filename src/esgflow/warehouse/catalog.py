@@ -23,12 +23,12 @@ def select_files(contract: Contract, folder: Path, files: Iterable[StoredFile]) 
 def current_query(contract: Contract, folder: Path, manifest: Manifest) -> str:
     if contract.query is None:
         return select_files(contract, folder, manifest.of(contract.name))
-    return contract.query.format(schema="main")
+    return contract.view_query("main")
 
 
 def _history_query(contract: Contract, folder: Path, manifest: Manifest) -> str:
     if contract.query is not None:
-        return contract.query.format(schema="history")
+        return contract.view_query("history")
     now, past = (select_files(contract, folder, manifest.of(contract.name, current=c)) for c in (True, False))
     return f"SELECT *, true AS is_current FROM ({now}) UNION ALL SELECT *, false FROM ({past})"
 
@@ -108,7 +108,9 @@ def catalog_state(folder: Path) -> tuple[int, Path] | None:
     """The generation and the folder that the catalog was built for, or None if it cannot be read."""
     try:
         with _attach(folder) as connection:
-            generation, built_for = connection.execute("SELECT generation, folder FROM warehouse").fetchall()[0]
+            generation, built_for = connection.execute("SELECT generation, folder FROM warehouse").fetchall()[
+                0
+            ]
     except duckdb.Error:
         return None
     return generation, Path(built_for)

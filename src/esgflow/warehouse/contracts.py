@@ -57,6 +57,10 @@ class Contract:
     def schema(self) -> pa.Schema:
         return pa.schema([(column.name, ARROW_TYPES[column.type]) for column in self.columns])
 
+    def view_query(self, schema: str) -> str:
+        """In a view's file, ``{schema}`` is main or history, and ``{name}`` is the text of another view."""
+        return (self.query or "").format(schema=schema, **read_sql("views"))
+
     def conform(self, rows: pd.DataFrame) -> pa.Table:
         """Check ``rows`` against the contract. They have no ``run_id`` yet; NaN becomes null."""
         expected = [column for column in self.columns if column.name != "run_id"]
@@ -76,6 +80,7 @@ class Contract:
         return pa.table(arrays)
 
 
+@cache
 def read_sql(folder: str) -> dict[str, str]:
     """The queries under sql/``folder`` by name."""
     entries = sorted((files("esgflow.sql") / folder).iterdir(), key=lambda entry: entry.name)
@@ -93,14 +98,17 @@ def contracts() -> dict[str, Contract]:
     found = []
     for group, document in documents.items():
         for name, table in document.items():
-            own = table.get("columns", {})
-            names = [*table["key"], *table.get("shared", []), *own]
+            pattern = document[table.get("like", name)]
+            own = pattern.get("columns", {})
+            names = [*table["key"], *pattern.get("shared", []), *own]
             if name not in queries:
                 names.append("run_id")
             columns = tuple(_column(n, own.get(n) or shared[n]) for n in dict.fromkeys(names))
             history = table.get("history", name not in queries)
             found.append(
-                Contract(name, group, table["about"], tuple(table["key"]), columns, queries.get(name), history)
+                Contract(
+                    name, group, table["about"], tuple(table["key"]), columns, queries.get(name), history
+                )
             )
     return {contract.name: contract for contract in sorted(found, key=lambda c: c.query is not None)}
 

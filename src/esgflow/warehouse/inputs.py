@@ -79,10 +79,14 @@ class Inputs:
     @cached_property
     def ratings(self) -> pd.DataFrame:
         """Oldest first. Where two periods are published on one day, the later period comes last."""
-        return self._frame("""
-            SELECT provider, ticker, known_on, esg, environmental, social, governance
-            FROM rating_history ORDER BY known_on, provider, ticker, period_end
-        """)
+        query = """
+            SELECT
+                provider, ticker, known_on, (known_on + to_months($1))::DATE AS lapses_on,
+                coalesce(esg, (environmental + social + governance) / 3) AS esg,
+                environmental, social, governance
+            FROM rating_history ORDER BY known_on, provider, ticker, dated
+        """
+        return self._frame(query, self.config.checks.rating_lapse_months)
 
     @cached_property
     def factors(self) -> pd.DataFrame:
@@ -95,7 +99,9 @@ class Inputs:
     @cached_property
     def yields(self) -> dict[str, pd.Series]:
         """The 10-year series by the date on which each value became known."""
-        return {n: self.macro[self.macro["series"] == n].set_index("known_on")["value"] for n in ("DGS10", "GS10")}
+        return {
+            n: self.macro[self.macro["series"] == n].set_index("known_on")["value"] for n in ("DGS10", "GS10")
+        }
 
     @cached_property
     def sectors(self) -> pd.Series:
@@ -105,6 +111,15 @@ class Inputs:
     @cached_property
     def benchmark(self) -> pd.DataFrame:
         return self._frame("SELECT date, ticker, weight FROM benchmark_weights ORDER BY date, ticker")
+
+    @cached_property
+    def holdings(self) -> pd.DataFrame:
+        query = "SELECT source[10:] AS mandate, date, ticker, shares, price FROM holdings ORDER BY ALL"
+        return self._frame(query)
+
+    def traded_prices(self, day: pd.Timestamp) -> pd.Series:
+        query = "SELECT ticker, traded_price FROM price_history WHERE date = ? AND traded_price > 0 ORDER BY ticker"
+        return self._frame(query, day.date()).set_index("ticker")["traded_price"]
 
 
 def _wide(rows: pd.DataFrame, columns: str, values: str) -> pd.DataFrame:

@@ -10,6 +10,7 @@ import pandas as pd
 from esgflow.warehouse.inputs import Inputs
 
 SCORES = ["esg", "environmental", "social", "governance"]
+UNDATED = pd.Timestamp("1900-01-01")
 SPARE_DAYS = 60  # replaces the days that a window loses to gaps
 MAX_YIELD_AGE = {"DGS10": pd.Timedelta(days=10), "GS10": pd.Timedelta(days=62)}
 
@@ -27,12 +28,10 @@ class RatingHistory:
     """One provider's releases, oldest first."""
 
     releases: pd.DataFrame
-    lapse_months: int
 
     def on(self, date: pd.Timestamp) -> pd.DataFrame:
-        """Each ticker's latest scores on ``date``. A score lapses ``lapse_months`` after it became known."""
-        known_on = self.releases["known_on"]
-        live = (known_on <= date) & (known_on + pd.DateOffset(months=self.lapse_months) > date)
+        """Each ticker's latest scores on ``date``. A score that has lapsed is none."""
+        live = (self.releases["known_on"] <= date) & (self.releases["lapses_on"] > date)
         return self.releases[live].groupby("ticker")[SCORES].last()
 
     def monthly(self, months: pd.DatetimeIndex) -> pd.DataFrame:
@@ -76,9 +75,7 @@ class Snapshot:
     def ratings(self) -> dict[str, RatingHistory]:
         known, config = self._known(self._inputs.ratings), self._inputs.config
         return {
-            provider: RatingHistory(
-                known[known["provider"] == provider].reset_index(drop=True), config.checks.rating_lapse_months
-            )
+            provider: RatingHistory(known[known["provider"] == provider].reset_index(drop=True))
             for provider in config.providers
         }
 
@@ -119,6 +116,21 @@ class Snapshot:
         """The user's latest weights by ticker. Empty if there are none."""
         known = self._inputs.benchmark[self._inputs.benchmark["date"] <= self.as_of]
         return known[known["date"] == known["date"].max()].set_index("ticker")["weight"]
+
+    @cached_property
+    def holdings(self) -> dict[str, pd.DataFrame]:
+        """Each mandate's latest shares and prices by ticker. A price given for an earlier day is too old."""
+        known = self._inputs.holdings[self._inputs.holdings["date"] <= self.as_of]
+        latest = known[known["date"] == known.groupby("mandate")["date"].transform("max")]
+        latest = latest.assign(price=latest["price"].where(latest["date"].isin([self.as_of, UNDATED])))
+        return {
+            name: rows.set_index("ticker")[["shares", "price"]] for name, rows in latest.groupby("mandate")
+        }
+
+    @cached_property
+    def traded_prices(self) -> pd.Series:
+        """Today's prices as traded, if any mandate has holdings to trade."""
+        return self._inputs.traded_prices(self.as_of) if self.holdings else pd.Series(dtype=float)
 
     def _known(self, rows: pd.DataFrame) -> pd.DataFrame:
         return rows[rows["known_on"] <= self.as_of]

@@ -18,7 +18,7 @@ from esgflow.warehouse.disk import checksum, connect, literal, scan, sync
 from esgflow.warehouse.lock import LOCK, writer_lock
 from esgflow.warehouse.manifest import MANIFEST, Manifest, StoredFile, load_manifest
 
-OWN_FOLDERS = ("tables", "raw", "cache")
+OWN_FOLDERS = ("tables", "raw", "cache", "reports")
 
 
 def utc_now() -> dt.datetime:
@@ -50,10 +50,11 @@ class Writer:
         self._unpublished.add(path)
         return path
 
-    def keep_raw(self, source: Path, sha256: str) -> None:
+    def keep_raw(self, source: Path, sha256: str) -> Path:
         if sha256 not in self.manifest.raw:
             shutil.copyfile(source, self.new_file(f"raw/{sha256}"))
             self.manifest.raw.append(sha256)
+        return self.folder / "raw" / sha256
 
     def append(self, table: str, rows: pa.Table | Path | str, *, current: bool = True) -> int:
         """Add an Arrow table, a Parquet file or a query's rows, and return their number."""
@@ -99,11 +100,27 @@ class Writer:
                 file.current = False
                 self._stale_views.add(table)
             elif count:
+                self.require_intact([file])
                 self.append(table, matching, current=False)
                 self.append(table, f"{rows} WHERE NOT coalesce({condition}, false)")
                 self.retire(file)
             moved += count
         return moved
+
+    def replace_rows(self, table: str, rows: pa.Table) -> None:
+        """Make ``rows`` the table's current rows. Those that it already has keep their run_id."""
+        names = [name for name in contracts()[table].names if name != "run_id"]
+        same = " AND ".join(f"wanted.{name} IS NOT DISTINCT FROM stored.{name}" for name in names)
+        self.sql.register("wanted", rows.select(contracts()[table].names).cast(contracts()[table].schema))
+        self.supersede(table, f"NOT EXISTS (FROM wanted WHERE {same})")
+        self.append(table, f"FROM wanted WHERE NOT EXISTS (FROM {table} stored WHERE {same})")
+        self.sql.unregister("wanted")
+
+    def require_intact(self, files: list[StoredFile]) -> None:
+        """Rewriting a damaged file would give the damage a fresh checksum."""
+        for path, sha256 in ((self.folder / file.path, file.sha256) for file in files):
+            if checksum(path) != sha256:
+                raise WarehouseError(f"{path} is damaged: its checksum differs. Restore it from a backup.")
 
     def retire(self, file: StoredFile) -> None:
         """Unlist a file whose rows now live elsewhere."""
@@ -139,8 +156,12 @@ class Writer:
 
 
 @contextmanager
-def open_writer(folder: Path, purpose: str, wait_seconds: float = 600) -> Iterator[Writer]:
+def open_writer(
+    folder: Path, purpose: str, wait_seconds: float = 600, *, create: bool = True
+) -> Iterator[Writer]:
     """Lock the warehouse, creating it if need be. A new one that is never committed leaves no trace."""
+    if not create or (folder / MANIFEST).exists():
+        load_manifest(folder)  # refuses a missing or a newer warehouse before anything is touched
     is_new = not folder.exists()
     if not is_new and not (folder / MANIFEST).exists():
         _refuse_foreign_folder(folder)
@@ -160,9 +181,11 @@ def open_writer(folder: Path, purpose: str, wait_seconds: float = 600) -> Iterat
                 writer.close()
                 if is_new and not (folder / MANIFEST).exists():
                     shutil.rmtree(folder, ignore_errors=True)
-    except (OSError, duckdb.IOException, duckdb.FatalException) as error:
+    except (OSError, duckdb.IOException, duckdb.InvalidInputException, duckdb.FatalException) as error:
         cause = str(error).splitlines()[0].rstrip(".")
-        raise WarehouseError(f"Cannot use the warehouse at {folder}: {cause}. Published results are intact.") from error
+        raise WarehouseError(
+            f"Cannot use the warehouse at {folder}: {cause}. Published results are intact."
+        ) from error
 
 
 def _refuse_foreign_folder(folder: Path) -> None:
@@ -173,4 +196,6 @@ def _refuse_foreign_folder(folder: Path) -> None:
         raise WarehouseError(f"{folder / MANIFEST} is missing. Restore it from a backup.")
     taken = [name for name in (*OWN_FOLDERS, "scratch") if (folder / name).exists()]
     if taken and not (folder / LOCK).exists():
-        raise InputError(f"{folder} is not a warehouse and has a '{taken[0]}' folder. Choose an empty folder.")
+        raise InputError(
+            f"{folder} is not a warehouse and has a '{taken[0]}' folder. Choose an empty folder."
+        )

@@ -1,0 +1,51 @@
+"""Three ways to state an ESG preference: as risk aversion, as a wish for rising scores, and as a tilt."""
+
+from esgflow.models.preferences._comparison import compare_portfolios, common_window
+from esgflow.models.preferences._esg_capm import EsgCapm, esg_capm, price_impact
+from esgflow.models.preferences._green_brown import (
+    MARKET,
+    GreenBrownMarket,
+    estimate_green_brown,
+    exponents_from_scores,
+)
+from esgflow.models.preferences._green_brown_pair import (
+    brown_to_green_ratio,
+    indifference_curve,
+    substitution_rates,
+    trade_off_exponent,
+)
+from esgflow.models.preferences._mean_reverting import MeanRevertingScore, estimate_mean_reverting
+from esgflow.models.preferences._stochastic_esg import ScoreMarket, estimate_score_market, score_utility
+from esgflow.models.preferences._tilt import (
+    Tilt,
+    esg_characteristics,
+    implied_returns,
+    optimal_weights,
+    tilt_benchmark,
+)
+
+__all__ = [
+    "MARKET",
+    "EsgCapm",
+    "GreenBrownMarket",
+    "MeanRevertingScore",
+    "ScoreMarket",
+    "Tilt",
+    "brown_to_green_ratio",
+    "common_window",
+    "compare_portfolios",
+    "esg_capm",
+    "esg_characteristics",
+    "estimate_green_brown",
+    "estimate_mean_reverting",
+    "estimate_score_market",
+    "exponents_from_scores",
+    "implied_returns",
+    "indifference_curve",
+    "optimal_weights",
+    "price_impact",
+    "score_utility",
+    "substitution_rates",
+    "tilt_benchmark",
+    "trade_off_exponent",
+]

@@ -1,0 +1,50 @@
+"""esgflow init"""
+
+from importlib.resources import files
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from esgflow.config import DEFAULT_FILE
+from esgflow.errors import InputError
+
+DOW_FILES = {
+    "dow.toml": DEFAULT_FILE,
+    **{f"dow_{p}.csv": f"inputs/dow_{p}.csv" for p in ("refinitiv", "robecosam")},
+}
+
+
+def init(
+    folder: Annotated[Path, typer.Argument(help="Where to write.")] = Path(),
+    example: Annotated[
+        Literal["sample", "dow"],
+        typer.Option(help="sample: synthetic files. dow: 28 real stocks, downloaded, with published scores."),
+    ] = "sample",
+) -> None:
+    """Write a commented configuration and example inputs."""
+    from esgflow.sources.sample import write_sample
+
+    for taken in (folder / DEFAULT_FILE, folder / "inputs"):
+        if taken.exists():
+            raise InputError(f"{taken} exists already, and is left as it is. Choose another folder.")
+    try:
+        (folder / "inputs").mkdir(parents=True)
+        if example == "sample":
+            write_sample(folder)
+        else:
+            for name, target in DOW_FILES.items():
+                (folder / target).write_bytes((files("esgflow.data") / name).read_bytes())
+    except OSError as error:
+        raise InputError(f"Cannot write to {folder}: {error.strerror}.") from error
+    option = "" if folder.resolve() == Path.cwd() else f" --config {folder / DEFAULT_FILE}"
+    if example == "sample":
+        print(
+            f"Wrote {folder / DEFAULT_FILE} and SYNTHETIC inputs. `--example dow` sets up real data instead."
+        )
+        print(f"Next: esgflow run{option}")
+    else:
+        print(
+            f"Wrote {folder / DEFAULT_FILE} and the published Dow scores. Prices need `pip install yfinance`."
+        )
+        print(f"Next: esgflow run --date 2020-12-30{option}")

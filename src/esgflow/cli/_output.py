@@ -1,0 +1,76 @@
+"""Rows on stdout, as a table, CSV or JSON."""
+
+import csv
+import decimal
+import json
+import math
+import re
+import sys
+from collections.abc import Callable, Iterable, Sequence
+from itertools import islice
+
+from esgflow.progress import say
+
+TABLE_ROWS = 1000
+Row = Sequence[object]
+
+
+def print_table(names: Sequence[str], rows: Iterable[Row], indent: str = "") -> None:
+    remaining = iter(rows)
+    shown = list(islice(remaining, TABLE_ROWS))
+    cells = [list(names), *([_display(value) for value in row] for row in shown)]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    numeric = [
+        any(isinstance(row[i], int | float | decimal.Decimal) for row in shown) for i in range(len(names))
+    ]
+    cells.insert(1, ["-" * min(width, 40) for width in widths])
+    for line in cells:
+        padded = (
+            c.rjust(w) if right else c.ljust(w) for c, w, right in zip(line, widths, numeric, strict=True)
+        )
+        print(indent + "  ".join(padded).rstrip())
+    if next(remaining, None) is not None:
+        say(f"These are the first {TABLE_ROWS:,} rows. --format csv gives them all.")
+
+
+def _display(value: object) -> str:
+    if isinstance(value, float):
+        return f"{value:.6g}" if abs(value) < 1e5 else f"{value:.2f}"
+    # Control characters in a user's text could drive the terminal.
+    return "" if value is None else re.sub(r"[\0-\x1f\x7f-\x9f]", " ", str(value))
+
+
+def print_csv(names: Sequence[str], rows: Iterable[Row]) -> None:
+    writer = csv.writer(sys.stdout, lineterminator="\n")
+    writer.writerow(map(_no_formula, names))
+    writer.writerows(map(_no_formula, row) for row in rows)
+
+
+def _no_formula(value: object) -> object:
+    """A spreadsheet would run text that starts like a formula. An apostrophe keeps it text."""
+    return f"'{value}" if isinstance(value, str) and re.match(r"\s*[-=+@]|[\t\r]", value) else value
+
+
+def print_json(names: Sequence[str], rows: Iterable[Row]) -> None:
+    """A list of objects. JSON has no NaN or infinity, so those become null."""
+    separator = "\n"
+    sys.stdout.write("[")
+    for row in rows:
+        sys.stdout.write(separator + json.dumps(_plain(dict(zip(names, row, strict=True))), default=str))
+        separator = ",\n"
+    sys.stdout.write("\n]\n")
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, float | decimal.Decimal):
+        return float(value) if math.isfinite(value) else None
+    if isinstance(value, dict):
+        return {str(key): _plain(item) for key, item in value.items()}
+    return [_plain(item) for item in value] if isinstance(value, list | tuple) else value
+
+
+PRINTERS: dict[str, Callable[[Sequence[str], Iterable[Row]], None]] = {
+    "table": print_table,
+    "csv": print_csv,
+    "json": print_json,
+}

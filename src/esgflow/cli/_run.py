@@ -1,0 +1,87 @@
+"""The commands that start flows. Only they import Prefect."""
+
+import os
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from esgflow.cli._options import ConfigFile, Warehouse, parse_day
+from esgflow.config import Config, load_config, locate_config
+from esgflow.progress import say
+
+Stages = Annotated[str | None, typer.Option(metavar="A,B", help="Only these stages, and what they need.")]
+Force = Annotated[bool, typer.Option("--force", help="Compute again what is already stored.")]
+WorkerCount = Annotated[
+    int | None, typer.Option(min=1, metavar="N", help="Processes. Default: one per core.")
+]
+
+
+def run(
+    date: Annotated[str | None, typer.Option(metavar="D", help="Default: the last date with prices.")] = None,
+    stages: Stages = None,
+    force: Force = False,
+    workers: WorkerCount = None,
+    config: ConfigFile = None,
+    warehouse: Warehouse = None,
+) -> None:
+    """Ingest, compute one date and publish it."""
+    day = None if date is None else parse_day(date, "--date")
+    _prepare(config, stages)
+    from esgflow.flows.nightly import nightly
+
+    nightly(day, stages, force, workers, config, warehouse)
+
+
+def backfill(
+    start: Annotated[str, typer.Option(metavar="D", help="The first date.")],
+    end: Annotated[str, typer.Option(metavar="D", help="The last date.")],
+    stages: Stages = None,
+    force: Force = False,
+    workers: WorkerCount = None,
+    dask: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to compute on.")
+    ] = None,
+    config: ConfigFile = None,
+    warehouse: Warehouse = None,
+) -> None:
+    """Run every trading day in a range. Finished days are skipped."""
+    first, last = parse_day(start, "--start"), parse_day(end, "--end")
+    _prepare(config, stages)
+    from esgflow.flows.backfill import backfill as flow
+
+    flow(first, last, stages, force, workers, dask, config, warehouse)
+
+
+def serve(config: ConfigFile = None, warehouse: Warehouse = None) -> None:
+    """Run the nightly flow on its schedule, until stopped."""
+    operations = _check(config, None).operations
+    from esgflow.flows._serve import serve_flows
+
+    path = locate_config(config)
+    places = {
+        "config": path and str(path.resolve()),
+        "warehouse": warehouse and str(Path(warehouse).resolve()),
+    }
+    serve_flows(operations.cron, operations.time_zone, places)
+
+
+def _check(config: str | None, stages: str | None) -> Config:
+    """Find the plain mistakes before Prefect takes its seconds to start."""
+    path = locate_config(config)
+    settings = Config() if path is None else load_config(path)
+    from esgflow.tasks.ingest import local_files
+    from esgflow.tasks.registry import select_stages
+
+    select_stages(stages)
+    if path is not None:
+        local_files(settings)
+    return settings
+
+
+def _prepare(config: str | None, stages: str | None) -> None:
+    _check(config, stages)
+    # The summary and the errors are ours. Prefect's log still goes to its server.
+    os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
+    if not os.environ.get("PREFECT_API_URL"):
+        say("Starting Prefect, which takes a few seconds.")

@@ -1,0 +1,31 @@
+"""A ``[mandates.NAME]`` section. docs/mandates.md explains each key."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, StringConstraints, model_validator
+
+from esgflow.config._base import BelowOne, Choices, RiskMeasure, Score, Section, SetOf, Share
+from esgflow.config._daily import CostBps, Turnover
+
+
+class Mandate(Section):
+    risk_measure: RiskMeasure = "cvar95"
+    affinity: BelowOne = 0.0
+    alpha: BelowOne = 0.0
+    max_weight: Share | None = None
+    max_sector_weight: Share | None = None
+    sector_limits: dict[str, Share] = {}
+    min_esg: Score | None = None
+    providers: Choices[Annotated[str, StringConstraints(strip_whitespace=True, to_lower=True)]] | None = None
+    exclude: SetOf[str] = ()
+    max_tracking_error: Annotated[float, Field(ge=0, lt=1)] | None = None
+    turnover_limit: Turnover | None = None
+    holdings: str | None = None
+    holdings_decimal: Literal[".", ","] | None = None
+    cost_bps: CostBps = 2
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.turnover_limit is not None and self.holdings is None:
+            raise ValueError("turnover_limit needs holdings to measure from")
+        return self

@@ -1,0 +1,30 @@
+"""Settings that change how a run happens, and never its results. docs/configuration.md explains each key."""
+
+from typing import Annotated
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from pydantic import AfterValidator, Field, NonNegativeFloat, NonNegativeInt, PositiveInt
+
+from esgflow.config._base import Section
+
+
+def _check_zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except ZoneInfoNotFoundError:
+        raise ValueError(f"'{name}' is not a time zone, such as America/New_York") from None
+    return name
+
+
+class Operations(Section):
+    cron: str = "30 18 * * 1-5"
+    time_zone: Annotated[str, AfterValidator(_check_zone)] = "America/New_York"
+    calendar: str = "XNYS"
+    catch_up_days: NonNegativeInt = 30
+    retries: NonNegativeInt = 3
+    retry_seconds: NonNegativeFloat = 2
+    webhook: Annotated[str, Field(pattern=r"^(https?://|\$\{)")] | None = None
+    lock_wait_seconds: NonNegativeFloat = 600
+    publish_seconds: NonNegativeFloat = 30
+    grace_hours: NonNegativeFloat = 48
+    keep_reports: PositiveInt = 30

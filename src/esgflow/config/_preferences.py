@@ -1,0 +1,73 @@
+"""Settings of the preferences stage. docs/configuration.md explains each key."""
+
+from typing import Annotated, Any, Self
+
+from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
+
+from esgflow.config._base import BelowOne, Choices, Score, Section
+
+Exponent = Annotated[float, Field(lt=0)]
+Kappa = Annotated[float, Field(ge=0, le=10)]
+
+
+class GreenBrown(Section):
+    market_exponent: Exponent = -2.5
+    kappa: Kappa = 0.25
+    market_score: Score | None = None
+    green: str | None = None
+    brown: str | None = None
+    green_exponent: Exponent | None = None
+    brown_exponent: Exponent | None = None
+    horizon_months: PositiveFloat = 12
+    kappas: Choices[Kappa] = tuple(step / 20 for step in range(41))
+
+
+class StochasticEsg(Section):
+    a: Annotated[float, Field(gt=0, le=1)] = 0.9
+    b: BelowOne = 0.1
+    gamma: Annotated[float, Field(gt=0, le=50)] = 5
+    simulated_b: Choices[BelowOne] = (0.0, 0.1, 0.25)
+    paths: Annotated[int, Field(ge=100, le=100_000)] = 10_000
+    years: Annotated[int, Field(ge=1, le=40)] = 10
+
+    @model_validator(mode="before")
+    @classmethod
+    def _complete(cls, keys: Any) -> Any:
+        """Either of a and b gives the other."""
+        for one, other in ("ab", "ba"):
+            if (
+                isinstance(keys, dict)
+                and other not in keys
+                and isinstance(keys.get(one), int | float)
+                and 0 < keys[one] < 1
+            ):
+                return keys | {other: round(1 - keys[one], 12)}
+        return (
+            {"a": 1, "b": 0} | keys
+            if isinstance(keys, dict) and (keys.get("a") == 1 or keys.get("b") == 0)
+            else keys
+        )
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if abs(self.a + self.b - 1) > 1e-9:
+            raise ValueError(f"a + b must be 1, not {self.a + self.b:g}")
+        return self
+
+
+class BenchmarkTilt(Section):
+    tilt: NonNegativeFloat = 0.2
+    target_tracking_error: Annotated[float, Field(gt=0, lt=1)] | None = None
+    score_scale: PositiveFloat = 0.01
+    market_premium: Annotated[float, Field(gt=0, lt=1)] = 0.068
+    premium_multiples: Choices[float] = (-1.0, -0.5, 0.0)
+    dividend_yield: Annotated[float, Field(gt=0, lt=1)] = 0.02
+
+
+class Preferences(Section):
+    min_months: Annotated[int, Field(ge=12)] = 36
+    coverage: Annotated[float, Field(gt=0, le=1)] = 0.9
+    extreme_leverage: PositiveFloat = 5
+    green_brown: GreenBrown = GreenBrown()
+    stochastic_esg: StochasticEsg = StochasticEsg()
+    benchmark_tilt: BenchmarkTilt = BenchmarkTilt()

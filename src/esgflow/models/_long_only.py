@@ -1,0 +1,47 @@
+"""Quadratic programs without short sales, through cvxpy."""
+
+import warnings
+
+import cvxpy as cp
+import numpy as np
+
+from esgflow.errors import SolverError
+from esgflow.models._common import Array
+
+DUST = 1e-8
+
+
+def solve_precisely(problem: cp.Problem) -> bool:
+    """True at an optimum and False if there is no feasible point. Any other end is an error."""
+    # Rounding can keep the solver from the tighter tolerance; its own default is then still a full answer.
+    for tolerance in (1e-11, 1e-9, 1e-8):
+        try:
+            with warnings.catch_warnings(action="ignore", category=UserWarning):
+                problem.solve(
+                    cp.CLARABEL,
+                    tol_gap_abs=tolerance,
+                    tol_gap_rel=tolerance,
+                    tol_feas=tolerance,
+                    max_threads=1,
+                )
+        except cp.SolverError:
+            continue
+        if problem.status in (cp.OPTIMAL, cp.INFEASIBLE):
+            return bool(problem.status == cp.OPTIMAL)
+    if problem.status == cp.INFEASIBLE_INACCURATE:
+        return False
+    raise SolverError(f"Clarabel ended with '{problem.status}'")
+
+
+def long_only(curvature: Array, reward: Array, *, budget: float = 1.0, fully_invested: bool = False) -> Array:
+    """Maximise reward' w - w' curvature w / 2 over w >= 0 whose sum is at most, or exactly, ``budget``."""
+    scale = float(np.diag(curvature).mean())
+    weights = cp.Variable(len(reward), nonneg=True)
+    objective = (reward / scale) @ weights - cp.quad_form(weights, cp.psd_wrap(curvature / scale)) / 2
+    total = cp.sum(weights)
+    if not solve_precisely(
+        cp.Problem(cp.Maximize(objective), [total == budget if fully_invested else total <= budget])
+    ):
+        raise SolverError("no long-only portfolio exists")
+    solved = np.where(weights.value > DUST, weights.value, 0.0)
+    return solved * (budget / solved.sum()) if fully_invested or solved.sum() > budget else solved

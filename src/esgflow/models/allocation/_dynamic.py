@@ -1,0 +1,96 @@
+"""A policy that depends on the state, by backward recursion (van Binsbergen and Brandt 2007)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from esgflow.errors import InputError
+from esgflow.models._common import Array, Integers
+from esgflow.models.allocation._analytical import check_gamma
+from esgflow.models.allocation._floor import EsgFloor
+from esgflow.models.allocation._lattice import best_candidates, search_lattice
+from esgflow.models.allocation._paths import YearlyPaths
+from esgflow.models.allocation._regression import Basis, UtilityRegression
+
+CARRIED_CANDIDATES = 200
+
+
+@dataclass(frozen=True)
+class Rule:
+    """The candidates for one number of years left, and the regression that chooses among them."""
+
+    basis: Basis
+    weights: Array
+    coefficients: Array
+
+    def choose(self, states: Array) -> Array:
+        return np.asarray(self.weights[best_candidates(self.basis(states), self.coefficients)[0]])
+
+
+@dataclass(frozen=True)
+class DynamicPolicy:
+    """``first_weights`` is (horizons, assets), indexed by years."""
+
+    first_weights: pd.DataFrame
+    _rules: dict[int, Rule]
+
+    def weights(self, paths: YearlyPaths, years: int, max_change: float = 0.08) -> Array:
+        """(years, paths, assets), going forwards: each year uses only the state at its start.
+
+        A path moves straight towards its best candidate, until some asset has changed by ``max_change`` from
+        last year's target. Both ends meet the floor, so every point between them does.
+        """
+        weights = np.empty((years, *paths.returns.shape[1:]))
+        weights[0] = self.first_weights.loc[years]
+        for year in range(1, years):
+            move = self._rules[years - year].choose(paths.states[year]) - weights[year - 1]
+            reach = np.abs(move).max(axis=1, keepdims=True)
+            weights[year] = weights[year - 1] + move * np.minimum(1, max_change / np.maximum(reach, 1e-12))
+        return weights.clip(0)
+
+
+def fit_dynamic_policy(
+    training: YearlyPaths,
+    gamma: float = 5,
+    floor: EsgFloor | None = None,
+    *,
+    step: float = 0.04,
+    candidates: int = 1500,
+) -> DynamicPolicy:
+    """Fit every horizon up to the paths' length, trying about ``candidates`` lattice points a year.
+
+    The VAR is the same in every year, so a rule depends only on the years left, and one backward pass serves
+    all horizons. Each horizon's first year has a single known state, and gets a search of its own.
+    """
+    check_gamma(gamma)
+    if not (0 < step <= 1 and abs(round(1 / step) * step - 1) < 1e-9):
+        raise InputError(f"The step must divide 1, as 0.04 does; {step} does not.")
+    years, paths, size = training.returns.shape
+    surplus = np.zeros(size) if floor is None else floor.surplus(training.assets)
+    units = round(1 / step)
+    corners = units * np.eye(size, dtype=np.int64)
+
+    def search(year: int, later: Array, starts: Integers) -> tuple[Rule, Integers, Integers]:
+        regression = UtilityRegression(training.returns[year], training.states[year], later, gamma)
+        rows = regression.regressors[: 1 if regression.regressors.shape[1] == 1 else None]
+        points, coefficients, choice = search_lattice(
+            regression, rows, np.vstack([corners, starts]), surplus, candidates
+        )
+        return Rule(regression.basis, points / units, coefficients), points[:CARRIED_CANDIDATES], choice
+
+    rules, later, starts = {}, np.ones(paths), corners
+    for year in range(years - 1, 0, -1):
+        rules[years - year], starts, choice = search(year, later, starts)
+        later = later * (rules[years - year].weights[choice] * training.returns[year]).sum(axis=1)
+
+    first = {}
+    for horizon in range(1, years + 1):
+        later = np.ones(paths)
+        for year in range(1, horizon):
+            later *= (rules[horizon - year].choose(training.states[year]) * training.returns[year]).sum(
+                axis=1
+            )
+        rule, starts, _ = search(0, later, starts)
+        first[horizon] = rule.weights[0]
+    return DynamicPolicy(pd.DataFrame(first, training.assets).T, rules)

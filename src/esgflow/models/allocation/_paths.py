@@ -1,0 +1,104 @@
+"""Monthly paths of the VAR, added up to years."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from esgflow.errors import InputError, InsufficientData
+from esgflow.models._common import Array
+from esgflow.models.var import VarProcess
+
+MONTHS = 12
+BATCH = 10_000
+MAX_REDRAWS = 200
+
+
+@dataclass(frozen=True)
+class YearlyPaths:
+    """``returns`` is gross, (years, paths, assets), with cash first.
+
+    ``states`` is (years, paths, states), as known at the start of each year.
+    """
+
+    assets: tuple[str, ...]
+    returns: Array
+    states: Array
+
+    def split(self, training_share: float = 0.8) -> tuple["YearlyPaths", "YearlyPaths"]:
+        cut = round(training_share * self.returns.shape[1])
+        training, test = (
+            YearlyPaths(self.assets, self.returns[:, s], self.states[:, s])
+            for s in (slice(cut), slice(cut, None))
+        )
+        return training, test
+
+
+def roles(process: VarProcess) -> tuple[list[int], list[int], Array]:
+    """The positions of the excess returns and of the states, and the loadings of next month's riskless return."""
+    names = process.names
+    risky = [
+        i for i, name in enumerate(names) if name in ("treasury", "corporate") or name.startswith("bucket_")
+    ]
+    rate = ("nominal_rate",) if "nominal_rate" in names else ("real_rate", "inflation")
+    if not risky or not set(rate) <= set(names):
+        raise InputError("The VAR needs bonds or buckets, and nominal_rate or both real_rate and inflation.")
+    if process.largest_eigenvalue >= 1:
+        raise InsufficientData(f"the VAR is explosive (largest eigenvalue {process.largest_eigenvalue:.4f})")
+    return risky, [i for i in range(len(names)) if i not in risky], np.isin(names, rate) * 1.0
+
+
+def simulate_years(
+    process: VarProcess,
+    years: int,
+    paths: int = 10_000,
+    *,
+    seed: int = 0,
+    coefficient_covariance: Array | None = None,
+) -> YearlyPaths:
+    """With a ``coefficient_covariance``, as ``VarFit`` gives it, each path draws its own stable coefficients."""
+    risky, states, rate = roles(process)
+    root = _root(process.covariance)
+    returns, known = np.zeros((years, paths, 1 + len(risky))), np.empty((years, paths, len(states)))
+    for first in range(0, paths, BATCH):
+        batch, count = slice(first, first + BATCH), min(BATCH, paths - first)
+        shocks, draws = (np.random.default_rng([seed, first, purpose]) for purpose in (0, 1))
+        own = (
+            None
+            if coefficient_covariance is None
+            else _draw_coefficients(process, coefficient_covariance, count, draws)
+        )
+        now = np.tile(process.state, (count, 1))
+        for month in range(MONTHS * years):
+            if month % MONTHS == 0:
+                known[month // MONTHS, batch] = now[:, states]
+            year = returns[month // MONTHS, batch]
+            year += (now @ rate)[:, None]
+            if own is None:
+                now = process.intercept + now @ process.transition.T
+            else:
+                now = own[:, :, 0] + np.einsum("pij,pj->pi", own[:, :, 1:], now)
+            now += shocks.standard_normal(now.shape) @ root.T
+            year[:, 1:] += now[:, risky]
+    return YearlyPaths(("cash", *(process.names[i] for i in risky)), np.exp(returns, out=returns), known)
+
+
+def _root(covariance: Array) -> Array:
+    """A square root that exists for singular matrices too. It is taken of the correlations, as units differ widely."""
+    deviation = np.sqrt(np.diag(covariance))
+    unit = np.where(deviation > 0, deviation, 1.0)
+    values, vectors = np.linalg.eigh(covariance / np.outer(unit, unit))
+    return np.asarray(deviation[:, None] * (vectors * np.sqrt(values.clip(0))) @ vectors.T)
+
+
+def _draw_coefficients(
+    process: VarProcess, covariance: Array, count: int, generator: np.random.Generator
+) -> Array:
+    estimate, root = np.column_stack([process.intercept, process.transition]), _root(covariance)
+    drawn, waiting = np.empty((count, *estimate.shape)), np.arange(count)
+    for _ in range(MAX_REDRAWS):
+        errors = generator.standard_normal((len(waiting), estimate.size)) @ root.T
+        drawn[waiting] = estimate + errors.reshape(-1, *estimate.shape)
+        waiting = waiting[np.abs(np.linalg.eigvals(drawn[waiting, :, 1:])).max(axis=1) >= 1]
+        if not len(waiting):
+            return drawn
+    raise InsufficientData("nearly all draws of the VAR's coefficients are explosive")

@@ -1,0 +1,182 @@
+"""The ESG-valued objective under a mandate's limits, through cvxpy."""
+
+from dataclasses import dataclass, field
+
+import cvxpy as cp
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from esgflow.errors import InputError, SolverError
+from esgflow.models._common import Array, finite
+from esgflow.models._long_only import DUST, solve_precisely
+from esgflow.models._tail import CVAR_LEVELS, cvar, tail_size
+from esgflow.models.esg_valued import Valuation
+from esgflow.models.esg_valued._optimiser import RISK_MEASURES, Scenarios
+from esgflow.models.mandates._limits import Limit, Limits, build_limits, explain_conflict
+
+TOLERANCE = 1e-6
+LIMIT_COLUMNS = ["limit_name", "bound", "value", "is_binding", "shadow_price", "attainable"]
+
+
+@dataclass(frozen=True)
+class MandateSolution:
+    """``status`` is ``ok`` or ``infeasible``, with a ``message``. ``limits`` has a row per limit.
+
+    A ``shadow_price`` is what the daily objective would gain per unit by which its limit were loosened.
+    ``figures`` has the daily expected_return, risk, volatility and objective, and the mean esg over providers.
+    """
+
+    status: str
+    weights: pd.Series
+    limits: pd.DataFrame
+    figures: dict[str, float] = field(default_factory=dict)
+    message: str | None = None
+
+
+def solve_mandate(
+    scenarios: pd.DataFrame,
+    scores: pd.DataFrame,
+    limits: Limits,
+    risk_measure: str = "cvar95",
+    *,
+    affinity: float = 0.0,
+    alpha: float = 0.0,
+    days_per_year: float = 255,
+) -> MandateSolution:
+    """Minimise -alpha E[Z] + (1 - alpha) V[Z], long-only and fully invested, on (scenarios, tickers).
+
+    ``scores`` is (tickers, providers); Z uses their mean. Only assets that every provider rates are held.
+    """
+    if risk_measure not in RISK_MEASURES or not 0 <= alpha < 1:
+        raise InputError(
+            f"The risk measure must be one of {RISK_MEASURES}, and alpha at least 0 and below 1."
+        )
+    tickers = sorted(scenarios.columns)
+    scores = scores.reindex([ticker for ticker in tickers if ticker not in limits.exclude]).dropna()
+    if scores.empty:
+        nothing = "no asset is left after the exclusions and ratings"
+        return MandateSolution(
+            "infeasible", pd.Series(dtype=float), pd.DataFrame(columns=LIMIT_COLUMNS), message=nothing
+        )
+    everything, held = (
+        Scenarios(finite(scenarios[tickers], "scenarios")),
+        np.flatnonzero(np.isin(tickers, scores.index)),
+    )
+    needs_covariance = risk_measure == "variance" or limits.max_tracking_error is not None
+    covariance = everything.covariance.matrix if needs_covariance else None
+    weights = cp.Variable(len(held), nonneg=True)
+    spread = sparse.eye_array(len(tickers), format="csc")[:, held] @ weights
+    built = build_limits(
+        limits, spread, tickers, scores, None if covariance is None else days_per_year * covariance
+    )
+    constraints = [*(limit.constraint() for limit in built), cp.sum(weights) == 1]
+
+    # The score only shifts Z, so the objective is a multiple of the financial risk less a linear reward.
+    returns, valuation, mean_scores = (
+        everything.returns[:, held],
+        Valuation(affinity, days_per_year),
+        scores.mean(axis=1).to_numpy(),
+    )
+    reward = alpha * valuation.value(everything.mean[held], mean_scores)
+    if risk_measure == "variance" and covariance is not None:
+        matrix = covariance[np.ix_(held, held)]
+        multiple, unit = (1 - alpha) * (1 - affinity) ** 2, float(np.diag(matrix).mean())
+        objective = cp.quad_form(weights, cp.psd_wrap(matrix / unit)) - reward / (multiple * unit) @ weights
+        feasible = solve_precisely(cp.Problem(cp.Minimize(objective), constraints))
+    else:
+        reward += (1 - alpha) * valuation.bonus(mean_scores)
+        multiple, unit = (1 - alpha) * (1 - affinity), float(returns.std())
+        feasible = _minimise_cvar(
+            returns / unit, CVAR_LEVELS[risk_measure], reward / (multiple * unit), weights, constraints
+        )
+    if not feasible:
+        return _infeasible(built, constraints[-1])
+
+    solved = np.where(weights.value > DUST, weights.value, 0.0)
+    weights.value = solved = solved / solved.sum()
+    table = _recheck(built, constraints, multiple * unit)
+    outcomes = returns @ solved
+    risk = (
+        float(solved @ matrix @ solved)
+        if risk_measure == "variance"
+        else cvar(outcomes, CVAR_LEVELS[risk_measure])
+    )
+    figures = {
+        "expected_return": float(outcomes.mean()),
+        "risk": risk,
+        "volatility": float(outcomes.std(ddof=1)),
+        "esg": float(solved @ mean_scores),
+        "objective": multiple * risk - float(reward @ solved),
+    }
+    return MandateSolution("ok", pd.Series(solved, scores.index)[solved > 0], table, figures)
+
+
+def _minimise_cvar(
+    returns: Array, level: float, reward: Array, weights: cp.Variable, constraints: list[cp.Constraint]
+) -> bool:
+    """Solve over the scenarios near the tail, and add those that the answer puts in it. The end is exact."""
+    tail = tail_size(len(returns), level)
+    count = min(int(2 * tail) + 100, len(returns))
+    working = np.argsort(returns @ _rough_weights(returns, tail))[:count]
+    while True:
+        threshold = cp.Variable()
+        risk = threshold + cp.sum(cp.pos(-returns[working] @ weights - threshold)) / tail
+        if not solve_precisely(cp.Problem(cp.Minimize(risk - reward @ weights), constraints)):
+            return False
+        excess = -returns @ weights.value - threshold.value
+        excess[working] = -np.inf
+        if excess.max() <= 1e-9:
+            return True
+        # Those just outside the tail come too, since the next answer would draw them in.
+        missed = int((excess > 0).sum())
+        working = np.union1d(working, np.argsort(-excess)[: min(2 * missed + 50, count)])
+
+
+def _rough_weights(returns: Array, tail: float) -> Array:
+    """A cheap guess at a low-risk portfolio, by mirror descent. Its tail is a good first working set."""
+    weights, size = np.full(returns.shape[1], 1 / returns.shape[1]), int(tail) + 1
+    for step in range(1, 60):
+        worst = np.argpartition(returns @ weights, size - 1)[:size]
+        gains = returns[worst].mean(axis=0)
+        weights *= np.exp((gains - gains.max()) / (np.ptp(gains) + 1e-12) * 3 / np.sqrt(step))
+        weights /= weights.sum()
+    return weights
+
+
+def _recheck(limits: list[Limit], constraints: list[cp.Constraint], unit: float) -> pd.DataFrame:
+    """Each limit's value, from the final weights."""
+    rows = []
+    for limit, constraint in zip(limits, constraints, strict=False):
+        tolerance = TOLERANCE * max(1.0, limit.bound)
+        if limit.slack < -tolerance:
+            raise SolverError(f"the weights break {limit.name} by {-limit.slack:.2g}")
+        binds = limit.slack < 10 * tolerance
+        rows.append(
+            (
+                limit.name,
+                limit.bound,
+                float(limit.measure.value),
+                binds,
+                binds * unit * float(constraint.dual_value),
+                np.nan,
+            )
+        )
+    return pd.DataFrame(rows, columns=LIMIT_COLUMNS)
+
+
+def _infeasible(limits: list[Limit], budget: cp.Constraint) -> MandateSolution:
+    nearest = explain_conflict(limits, budget)
+    rows = [
+        (limit.name, limit.bound, np.nan, limit.name in nearest, np.nan, nearest.get(limit.name, np.nan))
+        for limit in limits
+    ]
+    parts = [
+        f"{limit.name} = {limit.bound:g} (nearest attainable: {nearest[limit.name]:.6g})"
+        for limit in limits
+        if limit.name in nearest
+    ]
+    message = f"{' and '.join(parts)} cannot {'hold together' if len(parts) > 1 else 'be met'}"
+    return MandateSolution(
+        "infeasible", pd.Series(dtype=float), pd.DataFrame(rows, columns=LIMIT_COLUMNS), message=message
+    )

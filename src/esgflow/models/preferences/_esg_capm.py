@@ -1,0 +1,65 @@
+"""Expected returns when the average investor cares for ESG (Niikura, Uchiyama and Kakuma 2024, 3.2 and 4)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.linalg import cho_factor, cho_solve
+
+from esgflow.models._common import by_ticker
+
+
+@dataclass(frozen=True)
+class EsgCapm:
+    """By ticker. ``factor_weights`` has market beta 0, ESG beta 1 and the market's volatility.
+
+    ``greenness`` is s - beta s(market), the part of a characteristic that the market does not explain.
+    """
+
+    market_betas: pd.Series
+    esg_betas: pd.Series
+    factor_weights: pd.Series
+    greenness: pd.Series
+    market_volatility: float
+
+    def excess_returns(self, market_premium: float, esg_premium: float) -> pd.Series:
+        """The two-factor model, equation 8."""
+        return self.market_betas * market_premium + self.esg_betas * esg_premium
+
+    def capm_returns(self, market_premium: float, preference: float) -> pd.Series:
+        """The ESG CAPM, equation 7, for the average investor's ``preference`` lambda."""
+        return self.market_betas * market_premium - preference * self.greenness
+
+    def preference(self, esg_premium: float) -> float:
+        """The lambda at which the factor earns ``esg_premium``. NaN if all scores are equal."""
+        exposure = float(self.factor_weights @ self.greenness)
+        return -esg_premium / exposure if exposure > 0 else np.nan
+
+    def active_return(self, active_weights: pd.Series, market_premium: float, esg_premium: float) -> float:
+        """Equation 10: expected return over the benchmark's. A tilt's cost is minus this."""
+        returns = self.excess_returns(market_premium, esg_premium)
+        return float(by_ticker(active_weights, returns.index, "weight") @ returns)
+
+
+def esg_capm(market_weights: pd.Series, characteristics: pd.Series, covariance: pd.DataFrame) -> EsgCapm:
+    tickers = sorted(characteristics.index)
+    matrix, signal = (
+        covariance.loc[tickers, tickers].to_numpy(),
+        by_ticker(characteristics, tickers, "characteristic"),
+    )
+    market = by_ticker(market_weights, tickers, "weight")
+    market /= market.sum()
+    variance = float(market @ matrix @ market)
+    betas = matrix @ market / variance
+    greenness = signal - betas * (market @ signal)
+    factor = cho_solve(cho_factor(matrix), greenness)
+    if (own := factor @ greenness) > 0:
+        factor *= np.sqrt(variance / own)
+    series = [pd.Series(values, tickers) for values in (betas, matrix @ factor / variance, factor, greenness)]
+    return EsgCapm(series[0], series[1], series[2], series[3], float(np.sqrt(variance)))
+
+
+def price_impact(return_change: pd.Series, dividend_yield: float = 0.02) -> pd.Series:
+    """The price change when the discount rate moves, from p = d / (mu - g). NaN where no finite price is left."""
+    new_yield = dividend_yield + return_change
+    return dividend_yield / new_yield.where(new_yield > 0) - 1

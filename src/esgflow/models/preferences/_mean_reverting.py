@@ -1,0 +1,67 @@
+"""One stock whose log score is an Ornstein-Uhlenbeck process (van Schaik, section 5.4). Time is in months."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from esgflow.errors import InsufficientData
+from esgflow.models._common import Array
+from esgflow.models.preferences._stochastic_esg import check_preference
+
+
+@dataclass(frozen=True)
+class MeanRevertingScore:
+    """d log score = ``speed`` (log ``long_run_score`` - log score) dt + ``score_volatility`` dB."""
+
+    excess_drift: float
+    volatility: float
+    speed: float
+    long_run_score: float
+    score_volatility: float
+    correlation: float
+
+    def weight(self, months_left: Array | float, b: float = 0.1, gamma: float = 5) -> Array:
+        """The optimal weight when P is the stock's own score: Merton's, and a hedge that fades with the horizon."""
+        check_preference(b, gamma)
+        covariance = self.correlation * self.volatility * self.score_volatility
+        hedge = b * (1 - gamma) * np.exp(-self.speed * np.asarray(months_left)) * covariance
+        return np.asarray((self.excess_drift + hedge) / ((1 - (1 - b) * (1 - gamma)) * self.volatility**2))
+
+    def simulate(
+        self, weights: Array, score: float, riskless: float, *, paths: int = 10_000, seed: int = 0
+    ) -> tuple[Array, Array]:
+        """Log wealth and log score after each month, (months, paths), holding one of ``weights`` a month."""
+        generator, decay = np.random.default_rng(seed), np.exp(-self.speed)
+        spread = self.score_volatility * np.sqrt(-np.expm1(-2 * self.speed) / (2 * self.speed))
+        market, own = generator.standard_normal((2, len(weights), paths))
+        exposure = weights[:, None] * self.volatility
+        wealth = np.cumsum(
+            riskless + weights[:, None] * self.excess_drift - exposure**2 / 2 + exposure * market, axis=0
+        )
+        shocks = spread * (self.correlation * market + np.sqrt(1 - self.correlation**2) * own)
+        gap = np.full(paths, np.log(score / self.long_run_score))
+        for month, shock in enumerate(shocks):
+            shocks[month] = gap = decay * gap + shock
+        return wealth, shocks + np.log(self.long_run_score)
+
+
+def estimate_mean_reverting(returns: pd.Series, scores: pd.Series, excess_drift: float) -> MeanRevertingScore:
+    """By an AR(1) of the month-end log score. ``returns`` are simple, and both have one entry per month."""
+    level = np.log(scores.where(scores > 0))
+    sample = np.column_stack([level.shift(), level, returns.reindex(level.index)])
+    before, after, gains = sample[np.isfinite(sample).all(axis=1)].T
+    if len(before) < 12 or np.ptp(before) == 0 or np.ptp(gains) == 0:
+        raise InsufficientData("its score or price has not changed")
+    slope, intercept = np.polyfit(before, after, 1)
+    if not 0 < slope < 1 or abs(intercept / (1 - slope)) > 50:
+        raise InsufficientData("its score does not revert to a mean")
+    shocks, speed = after - intercept - slope * before, -np.log(slope)
+    return MeanRevertingScore(
+        excess_drift=excess_drift,
+        volatility=float(gains.std(ddof=1)),
+        speed=float(speed),
+        long_run_score=float(np.exp(intercept / (1 - slope))),
+        score_volatility=float(shocks.std(ddof=2) * np.sqrt(2 * speed / (1 - slope**2))),
+        correlation=float(np.corrcoef(shocks, gains)[0, 1]),
+    )

@@ -1,0 +1,95 @@
+"""Dates as people write them. Day-first or month-first is settled by the whole column, or refused."""
+
+import calendar
+import datetime as dt
+import re
+
+import numpy as np
+from numpy.typing import NDArray
+
+from esgflow.errors import InputError
+from esgflow.sources._cells import Cells
+
+Dates = NDArray[np.datetime64]
+
+_MONTHS = (
+    *("january", "february", "march", "april", "may", "june"),
+    *("july", "august", "september", "october", "november", "december"),
+)
+_TIME = re.compile(
+    r"(,? +|T)\d{1,2}:\d\d(:\d\d([.,]\d+)?)? *([AP]M)? *([A-Z]{1,4})? *([-+]\d\d(:?\d\d)?)?$", re.I
+)
+_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +", re.I)
+_YEAR, _NAME = r"(?P<y>\d{4}|\d\d)", r"(?P<m>[a-z]{3,9})\.?"
+_EITHER_ORDER = re.compile(rf"(?P<a>\d\d?)[-/.] ?(?P<b>\d\d?)[-/.] ?{_YEAR}")
+_FORMS = [
+    re.compile(form, re.I)
+    for form in (
+        r"(?P<y>\d{4})[-/.](?P<m>\d\d?)[-/.](?P<d>\d\d?)",
+        r"(?P<y>\d{4})(?P<m>\d\d)(?P<d>\d\d)?",
+        r"(?P<y>\d{4})[-/m](?P<m>\d\d?)",
+        r"(?P<y>\d{4})[.,](?P<m>\d\d)",
+        r"(?P<m>\d\d?)[-/.](?P<y>\d{4})",
+        r"(fy ?)?(?P<y>\d{4})(\.0)?",
+        rf"(?P<d>\d\d?)(st|nd|rd|th|\.)?[- /]?{_NAME},?[- /]?{_YEAR}",
+        rf"{_NAME}[- /](?P<d>\d\d?)(st|nd|rd|th)?,?[- /]{_YEAR}",
+        rf"{_NAME},?[- /]?(?P<y>\d{{4}})",
+    )
+]
+_EXCEL_EPOCH = dt.date(1899, 12, 30)
+
+
+def parse_date(text: str, day_first: bool = False) -> dt.date | None:
+    """The local date, or None. A month or a year alone gives its last day."""
+    text = _WEEKDAY.sub("", _TIME.sub("", " ".join(text.split())))
+    if re.fullmatch(r"[1-6]\d{4}([.,]\d+)?", text):
+        return _EXCEL_EPOCH + dt.timedelta(days=int(text[:5]))
+    if re.fullmatch(r"\d{4}[.,]1", text):
+        text += "0"  # Shiller's 2020.1 is October
+    if match := _EITHER_ORDER.fullmatch(text):
+        day, month = match.group("a", "b") if day_first else match.group("b", "a")
+        return _date(match["y"], month, day)
+    for form in _FORMS:
+        if match := form.fullmatch(text):
+            parts = match.groupdict()
+            return _date(parts["y"], parts.get("m") or "12", parts.get("d"))
+    return None
+
+
+def _date(year: str, month: str, day: str | None) -> dt.date | None:
+    full_year = int(year)
+    if len(year) == 2:
+        full_year += 2000 if 2000 + full_year <= dt.date.today().year + 1 else 1900
+    named = (i for i, name in enumerate(_MONTHS, 1) if name.startswith(month.lower()))
+    number = int(month) if month.isdigit() else next(named, 0)
+    if not (1700 <= full_year <= 2200 and 1 <= number <= 12):
+        return None
+    last = calendar.monthrange(full_year, number)[1]
+    return dt.date(full_year, number, int(day or last)) if 1 <= int(day or last) <= last else None
+
+
+def is_date(text: str) -> bool:
+    return bool(parse_date(text) or parse_date(text, day_first=True))
+
+
+def parse_dates(cells: Cells, day_first: bool | None) -> Dates:
+    """NaT where a cell holds no date."""
+    codes, texts = cells.distinct
+    month_led = np.array([parse_date(text, bool(day_first)) for text in texts], dtype="datetime64[D]")
+    if day_first is not None or not any(_EITHER_ORDER.search(text) for text in texts):
+        return month_led[codes]
+    day_led = np.array([parse_date(text, True) for text in texts], dtype="datetime64[D]")
+    only_day, only_month = np.isnat(month_led) & ~np.isnat(day_led), np.isnat(day_led) & ~np.isnat(month_led)
+    if only_day.any() and only_month.any():
+        raise InputError(
+            f"day-first and month-first dates are mixed: {cells.show(only_day[codes].argmax())}, and "
+            f"{cells.show(only_month[codes].argmax())}. Correct one of them"
+        )
+    if only_day.any() or only_month.any():
+        return (day_led if only_day.any() else month_led)[codes]
+    if (doubtful := (day_led != month_led) & ~np.isnat(day_led)).any():
+        raise InputError(
+            f"{cells.show(doubtful[codes].argmax())}, which is ambiguous: no date shows whether the day or "
+            "the month comes first. Set `day_first` to true or false"
+        )
+    return month_led[codes]

@@ -1,0 +1,77 @@
+"""From a file to the rows of a warehouse table."""
+
+import csv
+import tempfile
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+import pyarrow as pa
+
+from esgflow.config import Reading
+from esgflow.errors import InputError
+from esgflow.sources._economy import read_factors, read_macro
+from esgflow.sources._layouts import find_layout
+from esgflow.sources._portfolios import read_assets, read_benchmark, read_holdings
+from esgflow.sources._prices import read_prices
+from esgflow.sources._ratings import read_ratings
+from esgflow.sources._remarks import Remarks
+from esgflow.sources._sheets import Sheet, parquet_sheet, workbook_sheets
+from esgflow.sources._table import Table
+from esgflow.sources._text import text_sheets
+from esgflow.sources._unpack import unpack
+
+READER_REVISION = 1  # raise it when a file would give other rows, so that stored files are read again
+
+_READERS: dict[str, Callable[[Table], pd.DataFrame | pa.Table]] = {
+    "prices": read_prices,
+    "returns": read_prices,
+    "market": read_prices,
+    "ratings": read_ratings,
+    "factors": read_factors,
+    "macro": read_macro,
+    "assets": read_assets,
+    "benchmark": read_benchmark,
+    "holdings": read_holdings,
+}
+
+
+@dataclass(frozen=True)
+class Rows:
+    table: pa.Table
+    remarks: Remarks
+
+
+def read_file(
+    path: Path, reading: Reading, name: str | None = None, identifiers: Mapping[str, str] | None = None
+) -> Rows:
+    """``name`` is what messages call the file, and may give a ticker. Any fault is an ``InputError``."""
+    name = name or str(path)
+    try:
+        with tempfile.TemporaryDirectory(prefix="esgflow-") as scratch:
+            inner, inner_name, form = unpack(path, name, reading.member, Path(scratch))
+            sheet, layout = find_layout(_sheets(inner, form, reading), reading)
+            table = Table(sheet, layout, reading, inner_name, identifiers or {})
+            rows = _READERS[reading.kind](table)
+    except InputError as error:
+        raise type(error)(f"{name}: {str(error).rstrip('.')}.") from error
+    except UnicodeError as error:
+        raise InputError(f"{name}: its text cannot be decoded ({error}). Set `encoding`.") from error
+    except (FileNotFoundError, PermissionError, IsADirectoryError) as error:
+        raise InputError(f"Cannot read {name}: {error.strerror}.") from error
+    except (csv.Error, pa.ArrowInvalid) as error:
+        raise InputError(
+            f"{name} is not a readable table: {str(error).splitlines()[0].rstrip('.')}."
+        ) from error
+    if isinstance(rows, pd.DataFrame):
+        rows = pa.Table.from_pandas(rows, preserve_index=False)
+    return Rows(rows, table.remarks)
+
+
+def _sheets(path: Path, form: str, reading: Reading) -> list[Sheet]:
+    if form == "workbook":
+        return workbook_sheets(path, reading.sheet)
+    if reading.sheet:
+        raise InputError("it is not a workbook, so `sheet` must not be set")
+    return [parquet_sheet(path)] if form == "parquet" else text_sheets(path, reading)

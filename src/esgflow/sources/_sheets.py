@@ -1,0 +1,101 @@
+"""A grid of cells, from Parquet or from a workbook. Text files are in _text."""
+
+import datetime as dt
+import re
+from collections.abc import Callable, Collection, Iterable
+from dataclasses import dataclass
+from itertools import islice, zip_longest
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+from python_calamine import CalamineError, CalamineWorkbook
+
+from esgflow._wording import listing
+from esgflow.errors import InputError
+
+TOP_ROWS = 120
+MAX_COLUMNS = 50_000
+
+Columns = dict[int, pa.ChunkedArray]
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """``top`` is the first rows as text, in which to look for a header.
+
+    ``load(first_row, text, numbers)`` gives those columns from that row on. The ``numbers`` may come parsed.
+    """
+
+    description: str
+    top: list[list[str]]
+    load: Callable[[int, Collection[int], Collection[int]], Columns]
+    name: str | None = None
+    separator: str | None = None
+    encoding_is_assumed: bool = False
+
+    def __post_init__(self) -> None:
+        if (width := max(map(len, self.top), default=0)) > MAX_COLUMNS:
+            raise InputError(f"it has {width:,} columns, and the limit is {MAX_COLUMNS:,}")
+
+
+def columns_of(rows: Iterable[list[str]], wanted: Collection[int]) -> Columns:
+    """Short rows are filled with blanks. Works in batches, as Python strings take much memory."""
+    chunks: dict[int, list[pa.Array]] = {index: [] for index in wanted}
+    remaining = iter(rows)
+    while batch := list(islice(remaining, max(100, 300_000 // (max(wanted) + 1)))):
+        columns = list(zip_longest(*batch, fillvalue=""))
+        for index, parts in chunks.items():
+            parts.append(pa.array(columns[index] if index < len(columns) else [""] * len(batch), pa.string()))
+    return {index: pa.chunked_array(parts, pa.string()) for index, parts in chunks.items()}
+
+
+def grid_sheet(description: str, rows: list[list[str]], name: str | None = None) -> Sheet:
+    top = [[cell.strip() for cell in row] for row in rows[:TOP_ROWS]]
+    return Sheet(
+        description, top, lambda first, text, numbers: columns_of(rows[first:], {*text, *numbers}), name
+    )
+
+
+def as_text(cell: object) -> str:
+    if isinstance(cell, float):
+        text = str(int(cell)) if cell.is_integer() else repr(cell)
+        # A stored number is never ambiguous, so it must not look like one with a thousands separator.
+        return f"{text}0" if re.search(r"\.\d{3}$", text) else text
+    if isinstance(cell, dt.datetime):
+        return cell.date().isoformat()
+    return "" if cell is None else str(cell)
+
+
+def workbook_sheets(path: Path, wanted: str | None) -> list[Sheet]:
+    try:
+        with path.open("rb") as stream:
+            book = CalamineWorkbook.from_filelike(stream)
+        names = [n for n in book.sheet_names if wanted is None or n.casefold() == wanted.casefold()]
+        if not names:
+            raise InputError(f"it has no sheet '{wanted}'. Set `sheet` to one of {listing(book.sheet_names)}")
+        grids = {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names}
+    except CalamineError as error:
+        raise InputError(f"it is not a readable workbook ({error})") from error
+    return [
+        grid_sheet(f"workbook, sheet '{name}'", [[as_text(cell) for cell in row] for row in grid], name)
+        for name, grid in grids.items()
+    ]
+
+
+def parquet_sheet(path: Path) -> Sheet:
+    file = pq.ParquetFile(path)
+    names = file.schema_arrow.names
+    sample = next(file.iter_batches(batch_size=3), None)
+    rows = (
+        [] if sample is None else list(zip(*(column.to_pylist() for column in sample.columns), strict=True))
+    )
+
+    def load(first_row: int, text: Collection[int], numbers: Collection[int]) -> Columns:
+        wanted = sorted({*text, *numbers})
+        reader = pq.ParquetFile(path, read_dictionary=[names[index] for index in text])
+        table = reader.read([names[index] for index in wanted]).slice(first_row - 1)
+        return {index: table[names[index]] for index in wanted}
+
+    header = ["" if name.startswith("__index_level") else name.strip() for name in names]
+    return Sheet("Parquet", [header, *([as_text(cell) for cell in row] for row in rows)], load)

@@ -1,0 +1,120 @@
+"""Fetch a source's files from its service. Callers retry a ``TransientError``."""
+
+import datetime as dt
+import email.utils
+import json
+import logging
+import os
+import re
+from pathlib import Path, PurePosixPath
+from urllib.parse import urlsplit
+
+import httpx
+
+from esgflow.config import Source
+from esgflow.errors import InputError, TransientError
+from esgflow.sources._text import looks_like_web_page
+from esgflow.sources._unpack import MAX_BYTES
+
+FRENCH = "https://mba.tuck.dartmouth.edu/pages/faculty/ken.french/ftp/"
+FRED_GRAPH = "https://fred.stlouisfed.org/graph/fredgraph.csv"
+FRED_API = "https://api.stlouisfed.org/fred/series/observations"
+FRED_KEY = "FRED_API_KEY"
+MAX_RETRY_AFTER = 600
+
+# httpx logs every address, keys included.
+logging.getLogger("httpx").setLevel(logging.WARNING)
+
+
+def download_names(source: Source) -> list[str]:
+    """One name per request. Empty for a source on disk."""
+    if source.french:
+        return [f"{source.french}_CSV.zip"]
+    if source.fred or source.yahoo:
+        return list(source.fred or source.yahoo)
+    return [PurePosixPath(urlsplit(source.url).path).name or "download"] if source.url else []
+
+
+def download(source: Source, name: str, target: Path) -> None:
+    """Keep the whole reply at ``target``."""
+    url = with_secrets(source.url) if source.url else None
+    if source.yahoo:
+        _download_yahoo(source, name, target)
+    elif source.fred and (key := os.environ.get(FRED_KEY)):
+        _get(url or FRED_API, {"series_id": name, "api_key": key, "file_type": "json"}, source, target)
+        _fred_json_to_csv(name, target)
+    elif source.fred:
+        _get(url or FRED_GRAPH, {"id": name}, source, target)
+    else:
+        _get(f"{(url or FRENCH).rstrip('/')}/{name}" if source.french else str(url), None, source, target)
+
+
+def with_secrets(address: str) -> str:
+    """Replace each ``${NAME}`` by that environment variable."""
+    for name in re.findall(r"\$\{(\w+)\}", address):
+        if name not in os.environ:
+            raise InputError(f"An address needs the environment variable {name}, which is not set.")
+        address = address.replace(f"${{{name}}}", os.environ[name])
+    return address
+
+
+def _get(url: str, query: dict[str, str] | None, source: Source, target: Path) -> None:
+    # Messages name the source and never the address, and `from None` keeps it out of tracebacks.
+    try:
+        with httpx.stream(
+            "GET", url, params=query, timeout=source.timeout_seconds, follow_redirects=True
+        ) as reply:
+            if reply.status_code in (408, 425, 429) or reply.status_code >= 500:
+                raise TransientError(f"HTTP {reply.status_code}", _retry_after(reply))
+            if reply.status_code != 200:
+                raise InputError(f"HTTP {reply.status_code}; check the source's address, name and key")
+            with target.open("wb") as stream:
+                for chunk in reply.iter_bytes():
+                    stream.write(chunk)
+                    if stream.tell() > MAX_BYTES:
+                        raise InputError("the reply is larger than the limit of 2 GB")
+    except (httpx.InvalidURL, httpx.UnsupportedProtocol):
+        raise InputError("its address is not valid") from None
+    except httpx.HTTPError as error:
+        raise TransientError(f"the connection failed ({type(error).__name__})") from None
+    with target.open("rb") as stream:
+        head = stream.read(2000).decode("utf-8-sig", "replace")
+    if not head.strip() or looks_like_web_page(head):
+        raise TransientError("the reply is an error page" if head.strip() else "the reply is empty")
+
+
+def _retry_after(reply: httpx.Response) -> float:
+    """The header holds seconds or a date."""
+    wish = reply.headers.get("Retry-After", "").strip()
+    if moment := email.utils.parsedate_tz(wish):
+        seconds = email.utils.mktime_tz(moment) - dt.datetime.now(dt.UTC).timestamp()
+    else:
+        seconds = float(wish) if wish.isdigit() else 0.0
+    return min(max(seconds, 0.0), MAX_RETRY_AFTER)
+
+
+def _fred_json_to_csv(series: str, target: Path) -> None:
+    try:
+        rows = [f"{row['date']},{row['value']}" for row in json.loads(target.read_bytes())["observations"]]
+    except (ValueError, KeyError, TypeError):
+        raise TransientError("the reply is not a list of observations") from None
+    target.write_text("\n".join([f"observation_date,{series}", *rows, ""]), "utf-8")
+
+
+def _download_yahoo(source: Source, ticker: str, target: Path) -> None:
+    try:
+        import yfinance
+    except ImportError as error:
+        raise InputError("`yahoo` needs yfinance: pip install 'esgflow[yahoo]'") from error
+    yfinance.config.debug.hide_exceptions = False
+    start = source.start or dt.date(2000, 1, 1)
+    try:
+        # yfinance.download would hide a rate limit as an empty frame, and auto_adjust drop the traded close.
+        prices = yfinance.Ticker(ticker).history(
+            start=start.isoformat(), auto_adjust=False, actions=False, timeout=source.timeout_seconds
+        )
+    except Exception as error:  # yfinance passes on whatever its HTTP client and parsers raise
+        raise TransientError(f"Yahoo gave no prices ({type(error).__name__})") from error
+    if prices.empty:
+        raise TransientError("Yahoo gave no prices")
+    prices.assign(ticker=ticker)[["ticker", "Close", "Adj Close"]].to_csv(target, index_label="date")

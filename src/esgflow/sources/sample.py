@@ -1,0 +1,147 @@
+"""A synthetic market with known parameters. It feeds every stage, and tests use it as an oracle."""
+
+import shutil
+from dataclasses import dataclass
+from importlib.resources import as_file, files
+from pathlib import Path
+
+import holidays
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy.signal import lfilter
+
+Floats = NDArray[np.float64]
+
+FACTORS = ["Mkt-RF", "SMB", "HML", "RMW", "CMA"]
+FACTOR_MEANS = np.array([0.07, 0.01, 0.02, 0.02, 0.01]) / 252
+FACTOR_VOLATILITIES = np.array([0.16, 0.08, 0.10, 0.06, 0.06]) / np.sqrt(252)
+ARCH, GARCH, TAIL_DEGREES = 0.06, 0.90, 6
+SECTORS = ("Consumer", "Energy", "Financials", "Health", "Industrials", "Technology")
+PILLARS = ["environmental", "social", "governance"]
+
+
+@dataclass(frozen=True)
+class Sample:
+    """``tables`` by file name, and the true factor ``betas`` by ticker. No score affects any return."""
+
+    tables: dict[str, pd.DataFrame]
+    betas: pd.DataFrame
+
+
+def make_sample(stocks: int = 200, first_year: int = 2010, last_year: int = 2024, seed: int = 2024) -> Sample:
+    generator = np.random.default_rng(seed)
+    tickers = [f"SYN{number:03d}" for number in range(1, stocks + 1)]
+    closed = holidays.financial_holidays("XNYS", years=range(first_year, last_year + 1))
+    days = pd.bdate_range(
+        f"{first_year}-01-01", f"{last_year}-12-31", freq="C", holidays=list(closed), name="date"
+    )
+    macro = _macro(generator, last_year)
+    months = days.to_period("M")
+    riskless = macro["TB3MS"].to_period("M").reindex(months).to_numpy() / 100 / 252
+
+    factors = FACTOR_MEANS + FACTOR_VOLATILITIES * _garch_noise(generator, len(days), len(FACTORS))
+    betas = generator.normal([1, 0.1, 0.1, 0, 0], [0.25, 0.3, 0.3, 0.2, 0.2], (stocks, len(FACTORS)))
+    own = generator.uniform(0.14, 0.28, stocks) / np.sqrt(252) * _garch_noise(generator, len(days), stocks)
+    levels = generator.uniform(10, 60, stocks) * np.cumprod(
+        1 + riskless[:, None] + factors @ betas.T + own, axis=0
+    )
+    prices = pd.DataFrame(levels.round(6), days, tickers).where(_listed(generator, len(days), stocks))
+
+    monthly = (
+        pd.DataFrame(np.column_stack([factors, riskless]), columns=[*FACTORS, "RF"]).groupby(months).sum()
+    )
+    ten_year = macro["GS10"].to_period("M").reindex(months).to_numpy() + generator.normal(0, 0.03, len(days))
+    sectors = [SECTORS[number % len(SECTORS)] for number in range(stocks)]
+    held = prices.iloc[-1, :12].dropna()
+    tables = {
+        "prices.parquet": prices.rename_axis(columns="ticker")
+        .stack()
+        .dropna()
+        .rename("adj_close")
+        .reset_index(),
+        **_ratings(generator, prices),
+        "factors.csv": (100 * monthly).round(4).reset_index().astype({"date": str}),
+        "macro.csv": macro.round(4).reset_index(),
+        "DGS10.csv": pd.DataFrame({"date": days, "DGS10": ten_year.round(2)}),
+        "assets.csv": pd.DataFrame(
+            {"ticker": tickers, "name": [f"Synthetic {t}" for t in tickers], "sector": sectors}
+        ),
+        "holdings.csv": pd.DataFrame(
+            {"ticker": [*held.index, "CASH"], "shares": [*(80_000 // held), 40_000]}
+        ),
+    }
+    return Sample(tables, pd.DataFrame(betas, tickers, FACTORS))
+
+
+def write_sample(folder: Path, sample: Sample | None = None) -> Path:
+    """Write the inputs and their configuration, and return the configuration's path."""
+    (folder / "inputs").mkdir(parents=True, exist_ok=True)
+    for name, table in (sample or make_sample()).tables.items():
+        write = table.to_parquet if name.endswith(".parquet") else table.to_csv
+        write(folder / "inputs" / name, index=False)
+    with as_file(files("esgflow.data") / "sample.toml") as template:
+        return Path(shutil.copyfile(template, folder / "esgflow.toml"))
+
+
+def _garch_noise(generator: np.random.Generator, days: int, series: int) -> Floats:
+    """Unit variance in the long run, with Student-t tails and clustered volatility."""
+    noise = generator.standard_t(TAIL_DEGREES, (days, series)) * np.sqrt(1 - 2 / TAIL_DEGREES)
+    variance = np.ones(series)
+    for day in noise:
+        day *= np.sqrt(variance)
+        variance = 1 - ARCH - GARCH + ARCH * day**2 + GARCH * variance
+    return noise
+
+
+def _listed(generator: np.random.Generator, days: int, stocks: int) -> NDArray[np.bool_]:
+    """Every tenth stock lists late, and every fifteenth delists."""
+    number, day = np.arange(1, stocks + 1), np.arange(days)[:, None]
+    first = np.where(number % 10 == 0, generator.integers(days // 10, days // 2, stocks), 0)
+    last = np.where(number % 15 == 14, generator.integers(days * 2 // 3, days - 10, stocks), days)
+    return (day >= first) & (day <= last)
+
+
+def _wander(
+    generator: np.random.Generator, size: tuple[int, ...], persistence: float, spread: float
+) -> Floats:
+    """A stationary AR(1) along the first axis, with s.d. ``spread``."""
+    shocks = generator.normal(0, spread, size)
+    shocks[1:] *= np.sqrt(1 - persistence**2)
+    return np.asarray(lfilter([1], [1, -persistence], shocks, axis=0))
+
+
+def _macro(generator: np.random.Generator, last_year: int) -> pd.DataFrame:
+    months = pd.date_range("1980-01-01", f"{last_year}-12-01", freq="MS", name="date")
+    size = (len(months),)
+    treasury = 4.5 * np.exp(_wander(generator, size, 0.97, 0.22))
+    columns = {
+        "TB3MS": treasury * 0.65 * np.exp(_wander(generator, size, 0.95, 0.2)),
+        "GS10": treasury,
+        "BAA": treasury + 2 * np.exp(_wander(generator, size, 0.93, 0.25)),
+        "CPIAUCSL": 80 * np.exp(np.cumsum(0.002 + _wander(generator, size, 0.45, 0.0025))),
+        "CAPE": 22 * np.exp(_wander(generator, size, 0.98, 0.2)),
+        "TEMPERATURE": np.arange(len(months)) * 0.002 + _wander(generator, size, 0.4, 0.3),
+    }
+    return pd.DataFrame(columns, months)
+
+
+def _ratings(generator: np.random.Generator, prices: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """Two providers see the same firms through their own errors. One rates on 0-10 and publishes in September."""
+    years = np.arange(prices.index[0].year - 1, prices.index[-1].year + 1)
+    size = (len(years), prices.shape[1], len(PILLARS))
+    truth = 54 + generator.normal(0, 10, (1, size[1], 1)) + _wander(generator, size, 0.95, 11)
+    truth += 0.8 * (years - years[0])[:, None, None]
+    traded = prices.notna().groupby(prices.index.year).any().reindex(years).bfill().to_numpy(bool).ravel()
+    tables = {}
+    for name, date, day, error, top in (
+        ("a", "period_end", "12-31", 3, 100),
+        ("b", "published", "09-15", 12, 10),
+    ):
+        pillars = np.clip(truth + _wander(generator, size, 0.95, error), 3, 99).reshape(-1, 3) * top / 100
+        index = pd.MultiIndex.from_product(
+            [[f"{year}-{day}" for year in years], prices], names=[date, "ticker"]
+        )
+        table = pd.DataFrame(pillars, index, PILLARS).assign(esg=pillars.mean(axis=1))
+        tables[f"ratings_{name}.csv"] = table[traded].round(2).reset_index()
+    return tables

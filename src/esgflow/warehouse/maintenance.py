@@ -1,0 +1,82 @@
+"""Keep the warehouse sound and quick: verify, compact and clean up."""
+
+import datetime as dt
+import math
+from collections import defaultdict
+from pathlib import Path
+
+from esgflow.warehouse.catalog import catalog_state
+from esgflow.warehouse.contracts import contracts
+from esgflow.warehouse.disk import checksum, scan
+from esgflow.warehouse.manifest import StoredFile, load_manifest
+from esgflow.warehouse.writer import Writer, utc_now
+
+FAN_IN = 8
+FULL_ROWS = 500_000  # replacing one date rewrites its whole file, so files stop growing here
+
+
+def verify(folder: Path) -> tuple[int, list[str]]:
+    """How many files were checked, and a line for each fault."""
+    manifest = load_manifest(folder)
+    expected = {file.path: file.sha256 for file in manifest.files} | {f"raw/{h}": h for h in manifest.raw}
+    faults = [fault for path, sha256 in expected.items() if (fault := _fault(folder / path, sha256))]
+    state = catalog_state(folder)
+    if state is None or state[1] != folder or state[0] < manifest.generation:
+        faults.append("The catalog does not match the files. Run `esgflow warehouse relink`.")
+    return len(expected), faults
+
+
+def _fault(path: Path, sha256: str) -> str | None:
+    if not path.is_file():
+        return f"{path} is missing."
+    return None if checksum(path) == sha256 else f"{path} is damaged: its checksum differs."
+
+
+def compact(writer: Writer, *, fully: bool = False) -> int:
+    """Merge small files and return how many fewer there are.
+
+    Unless ``fully``, only ``FAN_IN`` files of a like size are merged, so each row is rewritten only a few
+    times, and the newest date keeps its own file for the latest_ views.
+    """
+    before = len(writer.manifest.files)
+    newest: dict[str, dt.date] = defaultdict(lambda: dt.date.min)
+    for file in writer.manifest.files:
+        newest[file.table] = max(newest[file.table], file.last or dt.date.min)
+    groups: dict[tuple[str, bool, int], list[StoredFile]] = defaultdict(list)
+    for file in sorted(writer.manifest.files, key=lambda file: file.first or dt.date.min):
+        is_latest = file.current and file.first == newest[file.table] and contracts()[file.table].has_history
+        if file.rows < FULL_ROWS and (fully or not is_latest):
+            groups[file.table, file.current, 0 if fully else int(math.log(file.rows, FAN_IN))].append(file)
+    for files in groups.values():
+        if len(files) >= (2 if fully else FAN_IN):
+            batch: list[StoredFile] = []
+            for file in files:
+                batch.append(file)
+                if file is files[-1] or sum(member.rows for member in batch) >= FULL_ROWS:
+                    _merge(writer, batch)
+                    batch = []
+    return before - len(writer.manifest.files)
+
+
+def _merge(writer: Writer, files: list[StoredFile]) -> None:
+    if len(files) > 1:
+        writer.require_intact(files)
+        rows = f"SELECT * FROM {scan(writer.folder / file.path for file in files)}"
+        writer.append(files[0].table, rows, current=files[0].current)
+        for file in files:
+            writer.retire(file)
+
+
+def commit_and_clean(writer: Writer, grace_hours: float) -> None:
+    """Publish. Then delete what a crash left behind, and retired files that open connections have had time to let go."""
+    manifest, cutoff = writer.manifest, utc_now() - dt.timedelta(hours=grace_hours)
+    manifest.retired = {path: time for path, time in manifest.retired.items() if time > cutoff}
+    writer.commit()
+    wanted = {*(file.path for file in manifest.files), *manifest.retired, *(f"raw/{h}" for h in manifest.raw)}
+    wanted |= {
+        f"cache/{row[0]}.parquet" for row in writer.sql.execute("SELECT reading FROM source_files").fetchall()
+    }
+    for pattern in ("tables/*/*.parquet", "raw/*", "cache/*.parquet"):
+        for path in writer.folder.glob(pattern):
+            if path.relative_to(writer.folder).as_posix() not in wanted:
+                path.unlink()

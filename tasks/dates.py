@@ -1,0 +1,73 @@
+"""Which dates a run covers."""
+
+import datetime as dt
+
+import holidays
+import pandas as pd
+
+from esgflow.config import Config
+from esgflow.errors import InputError
+from esgflow.warehouse.disk import Connection
+from esgflow.warehouse.inputs import Inputs
+
+
+def _priced_dates(inputs: Inputs) -> pd.DatetimeIndex:
+    if inputs.run_dates.empty:
+        raise InputError("No prices or returns are stored. Add a source of one of those kinds.")
+    return inputs.run_dates
+
+
+def given_date(inputs: Inputs, date: dt.date | None) -> pd.Timestamp:
+    """``date``, or the last one with prices. With monthly prices, any day within their months will do."""
+    dates = _priced_dates(inputs)
+    if date is None:
+        return dates[-1]
+    day = pd.Timestamp(date)
+    if day in dates or (inputs.trading_days.empty and dates[0] <= day < dates[-1] + pd.offsets.MonthEnd()):
+        return day
+    if dates[0] < day < dates[-1]:
+        hint = f"The last trading day before it is {dates[dates < day][-1]:%Y-%m-%d}"
+    else:
+        hint = f"Prices run from {dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d}"
+    count = inputs.price_counts.get(day, 0)
+    raise InputError(f"There are {f'only {count}' if count else 'no'} prices for {date}. {hint}.")
+
+
+def date_range(inputs: Inputs, start: dt.date, end: dt.date) -> list[pd.Timestamp]:
+    dates = _priced_dates(inputs)
+    if not (days := list(dates[(dates >= pd.Timestamp(start)) & (dates <= pd.Timestamp(end))])):
+        raise InputError(
+            f"There are no prices from {start} to {end}. They run from {dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d}."
+        )
+    return days
+
+
+def closure(config: Config, day: dt.date) -> str | None:
+    """Why the market is closed on ``day``, or None if it is open."""
+    try:
+        calendar = holidays.financial_holidays(config.operations.calendar)
+    except NotImplementedError:
+        known = ", ".join(holidays.list_supported_financial(include_aliases=False))
+        raise InputError(f"operations.calendar must be one of {known}.") from None
+    return "weekend" if day.weekday() > 4 else calendar.get(day)
+
+
+def lateness(inputs: Inputs, day: pd.Timestamp) -> str | None:
+    """Why a scheduled ``day`` cannot be run yet, or None if it can."""
+    dates = _priced_dates(inputs)
+    needed = day if len(inputs.trading_days) else pd.offsets.MonthEnd().rollback(day)
+    if needed in dates:
+        return None
+    count = inputs.price_counts.get(needed, 0)
+    arrived = f"only {count} have arrived" if count else f"the last are of {dates[-1]:%Y-%m-%d}"
+    return f"The prices for {needed:%Y-%m-%d} are late: {arrived}."
+
+
+def missed_nights(sql: Connection, inputs: Inputs, day: pd.Timestamp) -> list[pd.Timestamp]:
+    """Recent trading days before ``day`` that have no good run, back to the first run on record."""
+    query = "SELECT as_of::TIMESTAMP, bool_or(status = 'ok') FROM runs WHERE synthetic = ? GROUP BY as_of"
+    rows = sql.execute(query, [inputs.config.synthetic]).fetchall()
+    good = {pd.Timestamp(as_of): is_ok for as_of, is_ok in rows}
+    earlier = inputs.trading_days[inputs.trading_days < day]
+    recent = earlier[max(len(earlier) - inputs.config.operations.catch_up_days, 0) :]
+    return [night for night in recent if good and night >= min(good) and not good.get(night)]

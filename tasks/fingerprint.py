@@ -1,0 +1,48 @@
+"""A hash of everything that a result depends on."""
+
+import dataclasses
+import hashlib
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+from pydantic import BaseModel
+
+
+def fingerprint(*parts: object) -> str:
+    digest = hashlib.sha256()
+    for piece in _pieces(parts):
+        digest.update(piece + b"\0")
+    return digest.hexdigest()[:24]
+
+
+def _pieces(value: object) -> Iterator[bytes]:
+    if isinstance(value, pd.DataFrame):
+        is_plain = (value.dtypes == np.float64).all()
+        cells = [value.to_numpy()] if is_plain else [column for _, column in value.items()]
+        yield from _pieces([value.index, value.columns, *cells])
+    elif isinstance(value, pd.Series):
+        yield from _pieces([value.index, value.to_numpy()])
+    elif isinstance(value, pd.Index):
+        yield from _pieces(value.to_numpy())
+    elif isinstance(value, np.ndarray):
+        # Equal values must hash alike whatever their time unit, or the bits of their NaN.
+        if value.dtype.kind == "f":
+            yield np.where(np.isnan(value), np.nan, value).tobytes()
+        else:
+            yield (
+                value.astype("datetime64[D]").tobytes()
+                if value.dtype.kind == "M"
+                else repr(value.tolist()).encode()
+            )
+    elif isinstance(value, BaseModel):
+        yield value.model_dump_json().encode()
+    elif dataclasses.is_dataclass(value):
+        yield from _pieces(vars(value))
+    elif isinstance(value, dict):
+        yield from _pieces(sorted(value.items(), key=lambda item: item[0]))
+    elif isinstance(value, list | tuple):
+        for item in value:
+            yield from _pieces(item)
+    else:
+        yield repr(value).encode()

@@ -1,0 +1,48 @@
+"""The optimize stage: each provider's frontiers and tangent portfolios."""
+
+import numpy as np
+import pandas as pd
+
+from esgflow.models.esg_valued import solve_frontier
+from esgflow.tasks._window import rated_assets
+from esgflow.tasks.stage import Context, Result, Stage, long_form
+
+
+def compute(context: Context) -> Result:
+    scenarios, result = context.upstream["scenarios"].scenarios(), Result(value={})
+    result.each(context.snapshot.scores, lambda provider: _solve(context, scenarios, provider, result))
+    points = pd.concat(result.tables["frontier"])
+    if np.isnan(context.snapshot.riskless.annual_yield):
+        result.notes.append(f"no tangent portfolios: {context.snapshot.riskless.source}")
+    if failed := int((points["status"] != "ok").sum()):
+        result.notes.append(f"{failed} solves failed")
+    flagged = int((points["is_tangent"] & (points["tangent_flag"] != "ok")).sum())
+    result.summary = (
+        f"{len(points):,} frontier portfolios, {points['is_tangent'].sum()} tangents ({flagged} flagged)"
+    )
+    return result
+
+
+def _solve(context: Context, scenarios: pd.DataFrame, provider: str, result: Result) -> None:
+    settings, scores = context.config.optimize, context.snapshot.scores[provider]
+    annual_yield = context.snapshot.riskless.annual_yield
+    rated, unrated = rated_assets(scenarios.columns, scores)
+    result.exclude(unrated, provider)
+    for measure in settings.risk_measures:
+        frontier = solve_frontier(
+            scenarios[rated],
+            scores,
+            measure,
+            affinities=settings.affinities,
+            alphas=settings.alphas,
+            annual_yield=annual_yield,
+            days_per_year=context.config.scenarios.days_per_year,
+        )
+        labels = {"provider": provider, "risk_measure": measure}
+        result.add("frontier", frontier.points.reset_index(), riskless_yield=annual_yield, **labels)
+        held = frontier.weights.where(frontier.weights > 0)
+        result.add("frontier_weights", long_form(held, ["affinity", "alpha"], "ticker", "weight"), **labels)
+        result.value[provider, measure] = frontier.weights[frontier.points["is_tangent"]].droplevel("alpha")
+
+
+STAGE = Stage("optimize", compute, reads=("scores", "riskless"), settings=("optimize",), needs=("scenarios",))

@@ -1,0 +1,85 @@
+"""The options stage: calls and puts on the tangent portfolios and on the benchmark."""
+
+import numpy as np
+import pandas as pd
+
+from esgflow.errors import InsufficientData
+from esgflow.models._common import Array, derive_seed
+from esgflow.models.esg_valued import Valuation, value_options
+from esgflow.models.scenarios import fit_arma_garch, simulate_paths
+from esgflow.tasks.stage import Context, Result, Stage
+
+Paths = dict[bytes, tuple[Array, str]]
+
+
+def compute(context: Context) -> Result:
+    if np.isnan(context.snapshot.riskless.annual_yield):
+        raise InsufficientData(context.snapshot.riskless.source)
+    measure = context.config.options.risk_measure
+    tangents = {key[0]: weights for key, weights in context.upstream["optimize"].items() if key[1] == measure}
+    if not tangents:
+        raise InsufficientData(f"options.risk_measure is {measure}, which optimize.risk_measures leaves out")
+    result, paths = Result(), Paths()
+    for provider, by_affinity in tangents.items():
+        benchmark = _benchmark(context, by_affinity.columns, provider, result)
+        for affinity, tangent in by_affinity.iterrows():
+            for underlying, weights in (("tangent", tangent), ("benchmark", benchmark)):
+                if len(weights):
+                    rows = _value(context, weights[weights > 0], provider, affinity, paths)
+                    result.add(
+                        "option_values", rows, provider=provider, underlying=underlying, affinity=affinity
+                    )
+    corrected = sum(rows["method"].iloc[0] == "mean_corrected" for rows in result.tables["option_values"])
+    result.summary = f"{len(result.tables['option_values'])} option surfaces ({corrected} mean-corrected)"
+    return result
+
+
+def _benchmark(context: Context, tickers: pd.Index, provider: str, result: Result) -> pd.Series:
+    given = context.snapshot.benchmark
+    if given.empty:
+        return pd.Series(1 / len(tickers), tickers)
+    usable = given[given.index.isin(tickers) & (given > 0)]
+    if len(lost := given[given > 0].index.difference(tickers)):
+        result.exclude(dict.fromkeys(lost, "benchmark member without a rating or scenarios"), provider)
+        result.notes.append(f"{provider}: the benchmark is valued on {usable.sum():.1%} of its weight")
+    return usable / usable.sum()
+
+
+def _value(
+    context: Context, weights: pd.Series, provider: str, affinity: float, paths: Paths
+) -> pd.DataFrame:
+    settings, snapshot, year = (
+        context.config.options,
+        context.snapshot,
+        context.config.scenarios.days_per_year,
+    )
+    window = context.upstream["scenarios"].window[weights.index].to_numpy()
+    returns = np.log1p(np.expm1(window) @ weights.to_numpy())
+    # The benchmark's paths serve every affinity and provider.
+    if (key := returns.tobytes()) not in paths:
+        fit = fit_arma_garch(returns, max_order=context.config.scenarios.max_order)
+        seed = derive_seed(context.config.seed, "options", snapshot.as_of.date())
+        cap = settings.max_volatility_multiple * returns.std()
+        drawn = simulate_paths(fit, settings.maturities, paths=settings.paths, seed=seed, max_volatility=cap)
+        paths[key] = drawn, fit.status
+    log_returns, status = paths[key]
+    valuation, score = Valuation(affinity, year), float(weights @ snapshot.scores[provider][weights.index])
+    bonus = valuation.bonus(score) * np.array(settings.maturities)[:, None]
+    surface = value_options(
+        np.exp(bonus + (1 - affinity) * log_returns),
+        settings.maturities,
+        settings.moneyness,
+        valuation.riskless(snapshot.riskless.annual_yield),
+        min_effective_share=settings.min_effective_share,
+        days_per_year=year,
+    )
+    return surface.values.assign(method=surface.method, fit_status=status)
+
+
+STAGE = Stage(
+    "options",
+    compute,
+    reads=("scores", "riskless", "benchmark"),
+    settings=("options",),
+    needs=("scenarios", "optimize"),
+)

@@ -1,0 +1,63 @@
+"""The regress stage: each stock on the five factors and its own score."""
+
+from dataclasses import asdict
+
+import pandas as pd
+
+from esgflow.errors import InsufficientData
+from esgflow.models.factors import FACTORS, regress_stock, score_dynamics
+from esgflow.tasks.stage import Context, Result, Stage
+
+DIAGNOSTICS = ("r_squared", "white_p_value", "durbin_watson", "jarque_bera_p_value", "drift", "volatility")
+
+
+def compute(context: Context) -> Result:
+    if missing := [name for name in (*FACTORS, "rf") if name not in context.snapshot.factors]:
+        raise InsufficientData(f"needs a source of monthly factors with {', '.join(missing)}")
+    result = Result(value={})
+    result.each(context.snapshot.ratings, lambda provider: _regress_provider(context, provider, result))
+    result.summary = f"{result.count('regression_diagnostics')} regressions"
+    return result
+
+
+def _regress_provider(context: Context, provider: str, result: Result) -> None:
+    snapshot, returns = context.snapshot, context.snapshot.monthly_returns
+    if returns.empty:
+        raise InsufficientData("no month of returns is complete")
+    months = pd.date_range(returns.index[0] - pd.offsets.MonthEnd(), snapshot.as_of, freq="ME")
+    scores = snapshot.ratings[provider].monthly(months).reindex(columns=returns.columns)
+    at_month_start = scores.shift()
+    terms, diagnostics, reasons = {}, [], {}
+    for ticker in returns:
+        try:
+            fit = regress_stock(
+                returns[ticker],
+                snapshot.factors,
+                at_month_start[ticker],
+                min_months=context.config.regress.min_months,
+            )
+        except InsufficientData as reason:
+            reasons[ticker] = str(reason)
+            continue
+        terms[ticker] = fit.terms
+        dynamics = score_dynamics(at_month_start[ticker].loc[fit.months[0] : fit.months[-1]])
+        sample = {"ticker": ticker, "months": len(fit.months), "last_month": fit.months[-1]}
+        diagnostics.append(sample | {name: getattr(fit, name) for name in DIAGNOSTICS} | asdict(dynamics))
+    if not terms:
+        raise InsufficientData(f"no stock can be regressed; for {min(reasons)}, {reasons[min(reasons)]}")
+    table = pd.DataFrame(diagnostics)
+    result.exclude(reasons, provider)
+    result.add("factor_loadings", pd.concat(terms, names=["ticker"]).reset_index(), provider=provider)
+    result.add(
+        "regression_diagnostics", table, provider=provider, sector=table["ticker"].map(snapshot.sectors)
+    )
+    result.value[provider] = table.set_index("ticker")
+
+
+STAGE = Stage(
+    "regress",
+    compute,
+    reads=("ratings", "monthly_returns", "factors", "sectors"),
+    settings=("regress",),
+    monthly=True,
+)

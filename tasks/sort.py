@@ -1,0 +1,73 @@
+"""The sort stage: eight ESG portfolios, formed once a year from the ratings known then."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from esgflow.errors import InsufficientData
+from esgflow.models._common import PILLARS, derive_seed
+from esgflow.models.sorts import Sort, bucket_returns, sort_stocks
+from esgflow.tasks.stage import Context, Result, Stage, long_form
+
+
+@dataclass(frozen=True)
+class Buckets:
+    """Monthly simple ``returns`` since the first formation, and the pillar ``scores`` at the last."""
+
+    returns: pd.DataFrame
+    scores: pd.DataFrame
+
+
+def compute(context: Context) -> Result:
+    result = Result(value={})
+    result.each(context.snapshot.ratings, lambda provider: _sort_provider(context, provider, result))
+    formations = {day for rows in result.tables["bucket_scores"] for day in rows["formed_on"]}
+    result.summary = f"{len(result.value)} sorts into 8 buckets, formed yearly since {min(formations):%Y-%m}"
+    return result
+
+
+def _sort_provider(context: Context, provider: str, result: Result) -> None:
+    settings, returns = context.config.sort, context.snapshot.monthly_returns
+    history = context.snapshot.ratings[provider]
+    if history.releases[PILLARS].isna().all().any():
+        raise InsufficientData("needs environmental, social and governance scores")
+    months = pd.date_range(history.releases["known_on"].min(), context.snapshot.as_of, freq="ME")
+    years: list[pd.DataFrame] = []
+    formed: dict[pd.Timestamp, dict[str, Sort]] = {}
+    most = 0
+    for day in months[months.month == settings.formation_month]:
+        years.append(history.on(day)[PILLARS].dropna())
+        trading = returns.reindex([day]).iloc[0].dropna().index
+        eligible = years[-1].index.intersection(trading)
+        most = max(most, len(eligible))
+        if len(eligible) >= settings.min_stocks:
+            seed = derive_seed(context.config.seed, "sort", day.date())
+            known = [*years[:-1], years[-1].loc[eligible]]
+            formed[day] = {
+                m: sort_stocks(known, m, starts=settings.kmeans_starts, seed=seed) for m in settings.methods
+            }
+            unrated = trading.difference(eligible)
+        elif formed:
+            result.notes.append(
+                f"{provider}: only {len(eligible)} rated stocks on {day:%Y-%m-%d}, so no buckets"
+            )
+    if not formed:
+        raise InsufficientData(
+            f"at most {most} stocks had prices and pillar scores; {settings.min_stocks} needed"
+        )
+    result.exclude(dict.fromkeys(unrated, f"no current pillar scores on {max(formed):%Y-%m-%d}"), provider)
+
+    for method in settings.methods:
+        labels, held = {"provider": provider, "method": method}, []
+        for day, sorts in formed.items():
+            sort = sorts[method]
+            result.add("esg_sorts", sort.members.rename_axis("ticker").reset_index(), formed_on=day, **labels)
+            result.add("bucket_scores", sort.scores.reset_index(), formed_on=day, **labels)
+            year = (returns.index > day) & (returns.index <= day + pd.offsets.MonthEnd(12))
+            held.append(bucket_returns(sort, returns[year]))
+        series = pd.concat(held).sort_index(axis=1)
+        result.add("bucket_returns", long_form(series, "date", "bucket", "simple_return"), **labels)
+        result.value[provider, method] = Buckets(series, sort.scores[PILLARS])
+
+
+STAGE = Stage("sort", compute, reads=("ratings", "monthly_returns"), settings=("sort",), monthly=True)

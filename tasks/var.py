@@ -1,0 +1,66 @@
+"""The var stage: bonds, states and each sort's buckets."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from esgflow.errors import InsufficientData
+from esgflow.models.var import MacroSeries, VarFit, fit_var, macro_series
+from esgflow.tasks.sort import Buckets
+from esgflow.tasks.stage import Context, Result, Stage, long_form
+
+
+@dataclass(frozen=True)
+class BucketVar:
+    fit: VarFit
+    scores: pd.DataFrame
+
+
+def compute(context: Context) -> Result:
+    settings = context.config.var
+    series = macro_series(
+        context.snapshot.macro,
+        treasury_years=settings.treasury_years,
+        corporate_years=settings.corporate_years,
+    )
+    result = Result(value={}, notes=list(series.notes))
+    result.each(context.upstream["sort"], lambda key: _fit(context, series, key, result))
+    largest = max(var.fit.process.largest_eigenvalue for var in result.value.values())
+    result.summary = f"{len(result.value)} VARs, largest eigenvalue {largest:.3f}"
+    return result
+
+
+def _fit(context: Context, series: MacroSeries, key: tuple[str, str], result: Result) -> None:
+    settings = context.config.var
+    buckets: Buckets = context.upstream["sort"][key]
+    if empty := sorted(set(range(1, 9)) - set(buckets.scores.index)):
+        raise InsufficientData(f"bucket {empty[0]} is empty")
+    excess = np.log1p(buckets.returns).sub(series.riskless, axis=0).add_prefix("bucket_")
+    long = series.variables.loc[pd.Timestamp(settings.start) :]
+    fit = fit_var(long, excess, ridge=settings.ridge, min_months=settings.min_months)
+    result.value[key] = BucketVar(fit, buckets.scores)
+
+    process, labels = fit.process, {"provider": key[0], "method": key[1]}
+    names, terms = list(process.names), ["const", *process.names]
+    estimates = pd.DataFrame(np.column_stack([process.intercept, process.transition]), names, terms)
+    coefficients = long_form(estimates, "equation", "term", "estimate")
+    result.add("var_coefficients", coefficients, std_error=fit.std_errors.ravel(), **labels)
+    covariance = pd.DataFrame(process.covariance, names, names)
+    result.add("var_covariance", long_form(covariance, "variable", "other_variable", "covariance"), **labels)
+    stable = process.largest_eigenvalue < 1
+    variables = fit.variables.reset_index().assign(
+        long_run_mean=process.long_run_mean if stable else np.nan,
+        long_run_volatility=np.sqrt(np.diag(process.long_run_covariance)) if stable else np.nan,
+        last_value=process.state,
+    )
+    result.add("var_variables", variables, **labels)
+    summary = {"last_month": fit.last_month, "largest_eigenvalue": process.largest_eigenvalue}
+    result.add("var_fits", [summary], status="ok" if stable else "explosive", **labels)
+    if not stable:
+        result.notes.append(f"{' '.join(key)}: the VAR is explosive")
+    if fit.last_month < context.snapshot.as_of - pd.offsets.MonthEnd(3):
+        result.notes.append(f"{' '.join(key)}: its data ends in {fit.last_month:%Y-%m}")
+
+
+STAGE = Stage("var", compute, reads=("macro",), settings=("var",), needs=("sort",), monthly=True)
