@@ -26,9 +26,7 @@ from esgflow.warehouse.writer import open_writer
 def affected_dates(sql: Connection, ingested: Ingested) -> list[str]:
     """The stored dates that a restatement can have touched."""
     since = min((change.since for change in ingested.changes.values() if change.since), default=None)
-    query = (
-        "SELECT count(DISTINCT as_of), min(as_of), max(as_of) FROM runs WHERE status = 'ok' AND as_of >= ?"
-    )
+    query = "SELECT count(DISTINCT as_of), min(as_of), max(as_of) FROM runs WHERE status = 'ok' AND as_of >= ?"
     count, first, last = sql.execute(query, [since]).fetchall()[0]
     line = (
         f"Restated inputs may affect {count} stored dates, {first} to {last}. "
@@ -37,13 +35,9 @@ def affected_dates(sql: Connection, ingested: Ingested) -> list[str]:
     return [line] if count else []
 
 
-def backfill_lines(
-    title: str, days: list[pd.Timestamp], run: list[Entry], redone: set[pd.Timestamp]
-) -> list[str]:
+def backfill_lines(title: str, days: list[pd.Timestamp], run: list[Entry], redone: set[pd.Timestamp]) -> list[str]:
     span = f"{days[0]:%Y-%m-%d} to {days[-1]:%Y-%m-%d}"
-    lines = [
-        f"{title.capitalize()}, {span}: {len(run)} days computed, {len(days) - len(run)} already finished."
-    ]
+    lines = [f"{title.capitalize()}, {span}: {len(run)} days computed, {len(days) - len(run)} already finished."]
     if dates := [f"{day:%Y-%m-%d}" for day in sorted(redone)]:
         named = listing(dates, 10) + (f", up to {dates[-1]}" if len(dates) > 10 else "")
         lines.append(f"Redone because their inputs or settings changed: {named}.")
@@ -54,12 +48,12 @@ def conclude(entries: list[Entry], messages: list[str], config: Config, folder: 
     last = entries[-1]
     label = " (SYNTHETIC sample data)" if config.synthetic else ""
     option = "" if folder == Path("warehouse").resolve() else f" --warehouse {shlex.quote(_near(folder))}"
-    lines = [
-        f"{last.day:%Y-%m-%d}: {last.verdict[0]}{label}",
-        *(f"  {outcome.line}" for outcome in last.outcomes),
-    ]
+    lines = [f"{last.day:%Y-%m-%d}: {last.verdict[0]}{label}", *(f"  {outcome.line}" for outcome in last.outcomes)]
+    if notes := [f"  {outcome.stage}: {note}" for outcome in last.outcomes for note in outcome.notes]:
+        lines += ["Notes", *notes]
     lines += [*filter(None, [last.message]), *messages]
     lines += [
+        "",
         f"Query:  esgflow sql 'FROM latest_frontier WHERE is_tangent'{option}",
         f"        or open {_near(folder / CATALOG)} read-only in any DuckDB client",
         f"Health: esgflow status{option}",
@@ -70,9 +64,7 @@ def conclude(entries: list[Entry], messages: list[str], config: Config, folder: 
     print("\n" + "\n".join(lines), flush=True)
     _leave_artifact("\n".join(lines))
     if bad := [entry for entry in entries if entry.verdict[0] in ("failed", "late")]:
-        others = (
-            f" Other dates that failed: {listing(f'{e.day:%Y-%m-%d}' for e in bad[:-1])}." if bad[:-1] else ""
-        )
+        others = f" Other dates that failed: {listing(f'{e.day:%Y-%m-%d}' for e in bad[:-1])}." if bad[:-1] else ""
         status, cause = bad[-1].verdict
         message = f"{bad[-1].day:%Y-%m-%d}: {str(cause).rstrip('.')}.{others}"
         _call_webhook(config, status, bad[-1].day, message)
@@ -112,18 +104,11 @@ def _call_webhook(config: Config, status: str, day: pd.Timestamp | None, message
 
     def post() -> None:
         try:
-            httpx.post(
-                with_secrets(address), json=body | {"flow_run_id": flow_run.id}, timeout=10
-            ).raise_for_status()
+            httpx.post(with_secrets(address), json=body | {"flow_run_id": flow_run.id}, timeout=10).raise_for_status()
         except (httpx.HTTPError, httpx.InvalidURL) as error:
             raise RunFailed(type(error).__name__) from None  # the address may be a secret
 
     try:
-        as_task(
-            "webhook",
-            post,
-            retries=config.operations.retries,
-            retry_delay_seconds=config.operations.retry_seconds,
-        )
+        as_task("webhook", post, retries=config.operations.retries, retry_delay_seconds=config.operations.retry_seconds)
     except EsgflowError as error:
         say(f"The webhook could not be called: {error}.")

@@ -23,7 +23,7 @@ from esgflow.progress import say
 STARTUP_SECONDS = 180
 
 
-def serve_flows(cron: str, time_zone: str, places: dict[str, str | None]) -> None:
+def serve_flows(cron: str, time_zone: str, places: dict[str, str]) -> None:
     try:
         schedule = Cron(cron, timezone=time_zone)
     except ValueError as error:
@@ -31,9 +31,7 @@ def serve_flows(cron: str, time_zone: str, places: dict[str, str | None]) -> Non
     with _server() as address:
         shared: dict[str, Any] = {"entrypoint_type": EntrypointType.MODULE_PATH, "concurrency_limit": 1}
         deployments: list[Any] = [
-            nightly.to_deployment(
-                "nightly", schedule=schedule, parameters=places | {"scheduled": True}, **shared
-            ),
+            nightly.to_deployment("nightly", schedule=schedule, parameters=places | {"scheduled": True}, **shared),
             backfill.to_deployment("backfill", parameters={**places}, **shared),
         ]
         say(f"Serving the nightly flow at '{cron}' ({time_zone}) through {address}. Ctrl-C stops it.")
@@ -52,9 +50,7 @@ def _server() -> Iterator[str]:
     address = f"http://127.0.0.1:{port}/api"
     command = [sys.executable, "-m", "prefect", "server", "start", "--host", "127.0.0.1", "--port", str(port)]
     say("No PREFECT_API_URL is set, so a Prefect server is starting on this machine.")
-    server = subprocess.Popen(
-        command, stdout=subprocess.DEVNULL, env=os.environ | {"PREFECT_API_URL": address}
-    )
+    server = subprocess.Popen(command, stdout=subprocess.DEVNULL, env=os.environ | {"PREFECT_API_URL": address})
     try:
         deadline = time.monotonic() + STARTUP_SECONDS
         while not _is_up(address):

@@ -30,9 +30,7 @@ from esgflow.warehouse.writer import Writer, open_writer, utc_now
 class Session:
     """``day`` is the date that the run is for, once that is known."""
 
-    def __init__(
-        self, writer: Writer, config: Config, stages: list[str], force: bool, workers: Workers
-    ) -> None:
+    def __init__(self, writer: Writer, config: Config, stages: list[str], force: bool, workers: Workers) -> None:
         self.config, self.day = config, None
         self.journal, self.messages = Journal(writer, config, flow_run.id), list[str]()
         self._writer, self._stages, self._force, self._workers = writer, stages, force, workers
@@ -56,10 +54,10 @@ class Session:
         started, done = time.perf_counter(), Ingested()
         files = local_files(self.config) + download_all(self.config, self._writer.scratch)
         as_task("ingest", lambda: ingest(self._writer, self.config, files, self._first_run[0], done))
-        notes, seconds = "; ".join(done.notes) or None, time.perf_counter() - started
+        notes, seconds = "\n".join(done.notes) or None, time.perf_counter() - started
         self._ingested = Outcome("ingest", pd.NaT, "ok", notes, done.summary, seconds=seconds)
         self.messages += _ending.affected_dates(self.sql, done)
-        say(self._ingested.line)
+        say(f"ingest: {done.summary}")
 
     def run_day(self, day: pd.Timestamp) -> None:
         """Each stage is a Prefect task, in this process."""
@@ -68,7 +66,7 @@ class Session:
         def run(step: Step) -> None:
             outcome = stage_task(step.stage, lambda: job.run(step))
             if step.due:
-                say(outcome.line)
+                say(f"{outcome.stage}: {outcome.status}")
 
         self._record(job.finish(run), alone=True)
 
@@ -119,7 +117,7 @@ class Session:
 
             job.outcomes["backtest"] = stage_task("backtest", advance) if alone else advance()
             if alone:
-                say(job.outcomes["backtest"].line)
+                say(f"backtest: {job.outcomes['backtest'].status}")
         if alone or job.outcomes:
             entry = self._new_entry(day)
             stages = [name for name in self._stages if name not in ("ingest", "report")]

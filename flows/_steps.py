@@ -22,7 +22,7 @@ def as_task(name: str, work: Callable[[], object], **options: Any) -> None:
     def call() -> None:
         work()
 
-    task(call, name=name, cache_policy=NO_CACHE, persist_result=False, **options)()
+    task(name=name, cache_policy=NO_CACHE, persist_result=False, **options)(call)()
 
 
 def stage_task(name: str, work: Callable[[], Outcome]) -> Outcome:
@@ -44,9 +44,7 @@ def stage_task(name: str, work: Callable[[], Outcome]) -> Outcome:
 
 def download_all(config: Config, folder: Path) -> list[InputFile]:
     requests = [(source, name) for source in config.sources for name in download_names(source)]
-    return [
-        _download(config, *request, folder / f"download{number}") for number, request in enumerate(requests)
-    ]
+    return [_download(config, *request, folder / f"download{number}") for number, request in enumerate(requests)]
 
 
 def _download(config: Config, source: Source, name: str, target: Path) -> InputFile:

@@ -15,7 +15,8 @@ from esgflow import __version__
 from esgflow.errors import InputError, RunFailed
 from esgflow.tasks.worker import call_packed, end_with_parent
 
-Item, Answer = TypeVar("Item"), TypeVar("Answer")
+Item = TypeVar("Item")
+Answer = TypeVar("Answer")
 MAX_DEFAULT_WORKERS = 8
 MIN_PARALLEL_ITEMS = 4  # a worker takes seconds to start
 
@@ -62,7 +63,7 @@ class Workers(ExitStack):
 
     def _connect(self, address: str) -> Callable[[bytes], Any]:
         try:
-            from prefect_dask import DaskTaskRunner
+            from prefect_dask.task_runners import DaskTaskRunner
         except ImportError as error:
             raise InputError("A Dask cluster needs prefect-dask: pip install 'esgflow[dask]'.") from error
         try:

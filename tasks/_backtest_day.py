@@ -83,13 +83,7 @@ def trade(books: dict[str, Portfolios], day: FittedDay, last_benchmark: pd.Serie
             )
         elif rated:
             no_yield = np.isnan(snapshot.riskless.annual_yield)
-            names = [
-                n
-                for n, s in strategies.items()
-                if not (no_yield and n.endswith("tangent")) and n != "benchmark"
-            ]
+            names = [n for n, s in strategies.items() if not (no_yield and n.endswith("tangent")) and n != "benchmark"]
             first = dict.fromkeys(names, pd.Series(1 / len(rated), rated)) | targets
-            after[provider] = open_books(
-                pd.DataFrame(first).T.fillna(0.0).sort_index().sort_index(axis=1), scores
-            )
+            after[provider] = open_books(pd.DataFrame(first).T.fillna(0.0).sort_index().sort_index(axis=1), scores)
     return after

@@ -40,9 +40,7 @@ def _measure(rows: pd.DataFrame, config: Config) -> pd.DataFrame:
     assert config.backtest is not None
     numbers = rows.assign(held=rows["status"].str.startswith("held") * 1.0)
     wide = numbers.pivot(
-        index="date",
-        columns="strategy",
-        values=["value", "valued_price", "turnover", "esg", "riskless_yield", "held"],
+        index="date", columns="strategy", values=["value", "valued_price", "turnover", "esg", "riskless_yield", "held"]
     )
     values, known = wide["value"], strategies_of(config)
     strategies = [known[name] for name in values]

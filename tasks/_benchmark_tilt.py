@@ -11,11 +11,7 @@ from esgflow.tasks.stage import Context, Result
 
 
 def prepare(context: Context, sample: Sample, result: Result) -> Solver:
-    settings, covariance, names = (
-        context.config.preferences.benchmark_tilt,
-        sample.covariance,
-        list(sample.returns),
-    )
+    settings, covariance, names = (context.config.preferences.benchmark_tilt, sample.covariance, list(sample.returns))
     market = sample.benchmark[names]
     if market.sum() == 0:
         raise InsufficientData("no rated asset has a benchmark weight")
@@ -65,19 +61,14 @@ def prepare(context: Context, sample: Sample, result: Result) -> Solver:
             }
             for premium in premia
         ]
-        result.add(
-            "tilt_summary", costs, months=len(sample.returns), shrinkage=sample.shrinkage, **shared, **labels
-        )
+        result.add("tilt_summary", costs, months=len(sample.returns), shrinkage=sample.shrinkage, **shared, **labels)
     for premium in premia:
         returns = {
             "expected_excess_return": capm.excess_returns(settings.market_premium, premium),
             "price_impact": model.price_impact(capm.esg_betas * premium, settings.dividend_yield),
         }
         result.add(
-            "tilt_returns",
-            pd.DataFrame(returns).rename_axis("ticker").reset_index(),
-            esg_premium=premium,
-            **labels,
+            "tilt_returns", pd.DataFrame(returns).rename_axis("ticker").reset_index(), esg_premium=premium, **labels
         )
 
     def solve(tickers: Sequence[str], with_esg: bool) -> dict[str, pd.Series]:

@@ -20,41 +20,26 @@ def market_score(context: Context, sample: Sample) -> float:
 def prepare(context: Context, sample: Sample, result: Result) -> Solver:
     settings, least = context.config.preferences.green_brown, context.config.preferences.min_months
     if sample.market.empty or sample.riskless.empty:
-        raise InsufficientData(
-            "needs a riskless rate and a market: monthly factors, or TB3MS and a market source"
-        )
+        raise InsufficientData("needs a riskless rate and a market: monthly factors, or TB3MS and a market source")
     months = sample.returns.index.intersection(sample.market.index).intersection(sample.riskless.index)
     if len(months) < least - 1:  # factors are published a month late
-        raise InsufficientData(
-            f"{len(months)} months have a market return and a riskless rate; {least - 1} needed"
-        )
+        raise InsufficientData(f"{len(months)} months have a market return and a riskless rate; {least - 1} needed")
     market = model.estimate_green_brown(sample.returns, sample.market, sample.riskless)
     scores = sample.scores[market.stocks.index]
 
     def exponents(kappa: float) -> pd.Series:
-        return model.exponents_from_scores(
-            scores, market_score(context, sample), settings.market_exponent, kappa
-        )
+        return model.exponents_from_scores(scores, market_score(context, sample), settings.market_exponent, kappa)
 
     def solve(tickers: Sequence[str], with_esg: bool) -> dict[str, pd.Series]:
         chosen, preference = market.only(tickers), exponents(settings.kappa * with_esg)
-        return {
-            "unconstrained": chosen.weights(preference),
-            "long_only": chosen.long_only_weights(preference),
-        }
+        return {"unconstrained": chosen.weights(preference), "long_only": chosen.long_only_weights(preference)}
 
-    index = {
-        "volatility": market.market_volatility,
-        "correlation": 1.0,
-        "risk_price": market.market_risk_price,
-    }
+    index = {"volatility": market.market_volatility, "correlation": 1.0, "risk_price": market.market_risk_price}
     parameters = pd.concat([pd.DataFrame(index, [MARKET]), market.stocks]).assign(
         esg=scores, exponent=exponents(settings.kappa)
     )
     parameters.loc[MARKET, "esg"] = market_score(context, sample)
-    result.add(
-        "green_brown_parameters", parameters.rename_axis("ticker").reset_index(), provider=sample.provider
-    )
+    result.add("green_brown_parameters", parameters.rename_axis("ticker").reset_index(), provider=sample.provider)
 
     ranked = list(scores.sort_values(kind="stable").index)
     green = settings.green or next(ticker for ticker in reversed(ranked) if ticker != settings.brown)
@@ -64,11 +49,7 @@ def prepare(context: Context, sample: Sample, result: Result) -> Solver:
             f"{sample.provider}: no green and brown pair, as {green} and {brown} are not two rated assets"
         )
     else:
-        given = {
-            t: a
-            for t, a in ((green, settings.green_exponent), (brown, settings.brown_exponent))
-            if a is not None
-        }
+        given = {t: a for t, a in ((green, settings.green_exponent), (brown, settings.brown_exponent)) if a is not None}
         chosen = pd.Series(given, dtype=float).combine_first(exponents(settings.kappa))
         sweep = {kappa: exponents(kappa) for kappa in settings.kappas}
         _add_pair(context, sample, market.only([green, brown]), chosen, sweep, result)
@@ -107,16 +88,11 @@ def _add_pair(
 
     result.add("green_brown_pair", [describe(chosen)], provider=sample.provider)
     result.add(
-        "green_brown_sweep",
-        [describe(a) | {"kappa": kappa} for kappa, a in sweep.items()],
-        provider=sample.provider,
+        "green_brown_sweep", [describe(a) | {"kappa": kappa} for kappa, a in sweep.items()], provider=sample.provider
     )
     browns, levels = chosen[MARKET] * np.linspace(1, 4, 61), np.linspace(0.5, 2, 61)
     curves = {
-        "trade_off": (
-            browns,
-            [model.trade_off_exponent(pair, green, brown, chosen[MARKET], a) for a in browns],
-        ),
+        "trade_off": (browns, [model.trade_off_exponent(pair, green, brown, chosen[MARKET], a) for a in browns]),
         "indifference": (model.indifference_curve(levels, chosen[green], chosen[brown]), levels),
     }
     for curve, (brown_values, green_values) in curves.items():

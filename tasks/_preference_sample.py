@@ -57,24 +57,18 @@ def build_sample(context: Context, provider: str, result: Result) -> Sample:
     if len(candidates := wanted.difference(list(reasons))) < 2:
         raise InsufficientData(f"{len(candidates)} assets have a rating and returns; 2 needed")
     window = common_window(returns[candidates], min_months=settings.min_months, coverage=settings.coverage)
-    reasons |= dict.fromkeys(
-        candidates.difference(window.columns), f"fewer than {len(window)} months of returns"
-    )
+    reasons |= dict.fromkeys(candidates.difference(window.columns), f"fewer than {len(window)} months of returns")
     reasons |= dict.fromkeys(window.columns[window.nunique() == 1], "its price is constant")
     window = window.drop(columns=list(reasons), errors="ignore")
     if window.shape[1] < 2:
         raise InsufficientData(f"fewer than 2 assets have {len(window)} months of returns")
     if len(benchmark) and reasons:
         result.notes.append(f"{provider}: the tilt keeps the benchmark weights of {listing(sorted(reasons))}")
-        reasons = {
-            ticker: f"{reason}; the tilt keeps its benchmark weight" for ticker, reason in reasons.items()
-        }
+        reasons = {ticker: f"{reason}; the tilt keeps its benchmark weight" for ticker, reason in reasons.items()}
     result.exclude(reasons, provider)
 
     estimate, factors = estimate_covariance(window.to_numpy()), snapshot.factors
-    bills = (
-        snapshot.macro["TB3MS"].shift(freq="ME") / 12 if "TB3MS" in snapshot.macro else pd.Series(dtype=float)
-    )
+    bills = snapshot.macro["TB3MS"].shift(freq="ME") / 12 if "TB3MS" in snapshot.macro else pd.Series(dtype=float)
     french = factors["mkt_rf"] + factors["rf"] if {"mkt_rf", "rf"} <= set(factors) else pd.Series(dtype=float)
     return Sample(
         provider,
@@ -83,7 +77,7 @@ def build_sample(context: Context, provider: str, result: Result) -> Sample:
         pd.DataFrame(12 * estimate.matrix, window.columns, window.columns),
         estimate.shrinkage,
         benchmark if len(benchmark) else pd.Series(1 / window.shape[1], window.columns),
-        (factors["rf"] if "rf" in factors else bills).dropna(),
+        factors.get("rf", bills).dropna(),
         (snapshot.market_returns if len(snapshot.market_returns) else french).dropna(),
     )
 
@@ -93,6 +87,4 @@ def quantile_rows(outcomes: dict[str, Array]) -> pd.DataFrame:
     levels = [0.05, 0.25, 0.5, 0.75, 0.95]
     columns = {name: np.quantile(paths, levels, axis=1).T.ravel() for name, paths in outcomes.items()}
     years = range(1, len(next(iter(outcomes.values()))) + 1)
-    return pd.DataFrame(
-        columns, pd.MultiIndex.from_product([years, levels], names=["year", "quantile"])
-    ).reset_index()
+    return pd.DataFrame(columns, pd.MultiIndex.from_product([years, levels], names=["year", "quantile"])).reset_index()

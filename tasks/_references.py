@@ -24,9 +24,7 @@ def check_references(sql: Connection, config: Config) -> None:
         _require(mandate.exclude, tickers, "ticker", f"mandates.{name}.exclude")
         _require(mandate.sector_limits, sectors, "sector", f"mandates.{name}.sector_limits")
         if mandate.max_sector_weight is not None and not sectors:
-            raise InputError(
-                f"mandates.{name}.max_sector_weight needs an `assets` source with a sector column."
-            )
+            raise InputError(f"mandates.{name}.max_sector_weight needs an `assets` source with a sector column.")
 
 
 def _require(names: Iterable[str], known: list[str], what: str, place: str) -> None:

@@ -20,35 +20,26 @@ def prepare(context: Context, sample: Sample, result: Result) -> Solver:
     preferences = context.config.preferences
     settings, fitted = preferences.stochastic_esg, (context.upstream["regress"] or {}).get(sample.provider)
     if fitted is None:
-        raise InsufficientData(
-            "needs the drifts of the regress stage, which needs monthly factors and 36 rated months"
-        )
+        raise InsufficientData("needs the drifts of the regress stage, which needs monthly factors and 36 rated months")
     tickers = sample.returns.columns.intersection(fitted["score_drift"].dropna().index)
     months = pd.date_range(end=context.snapshot.as_of, periods=len(sample.returns) + 1, freq="ME")
     scores = context.snapshot.ratings[sample.provider].monthly(months).reindex(columns=tickers)
-    growth = model.common_window(
-        score_growth(scores), min_months=preferences.min_months, coverage=preferences.coverage
-    )
+    growth = model.common_window(score_growth(scores), min_months=preferences.min_months, coverage=preferences.coverage)
     left_out = sample.returns.columns.difference(growth.columns)
     result.exclude(
-        dict.fromkeys(left_out, f"stochastic_esg: no regression, or under {len(growth)} rated months"),
-        sample.provider,
+        dict.fromkeys(left_out, f"stochastic_esg: no regression, or under {len(growth)} rated months"), sample.provider
     )
     market = model.estimate_score_market(
         sample.returns.loc[growth.index, growth.columns], growth, fitted["drift"], fitted["score_drift"]
     )
     if market.shrinkage:
-        result.notes.append(
-            f"{sample.provider}: stochastic_esg's covariance is shrunk by {market.shrinkage:.2f}"
-        )
+        result.notes.append(f"{sample.provider}: stochastic_esg's covariance is shrunk by {market.shrinkage:.2f}")
 
     solved: dict[tuple[tuple[str, ...], float], dict[str, pd.Series]] = {}
 
     def weights(tickers: Sequence[str], b: float) -> dict[str, pd.Series]:
         if (key := (tuple(tickers), b)) not in solved:
-            solved[key] = {
-                v: market.only(tickers).weights(b, settings.gamma, long=v == "long_only") for v in VARIANTS
-            }
+            solved[key] = {v: market.only(tickers).weights(b, settings.gamma, long=v == "long_only") for v in VARIANTS}
         return solved[key]
 
     names = list(market.excess_drift.index)
@@ -60,18 +51,12 @@ def prepare(context: Context, sample: Sample, result: Result) -> Solver:
         "score_volatility": deviations[1],
     }
     result.add(
-        "stochastic_esg_parameters",
-        pd.DataFrame(columns).rename_axis("ticker").reset_index(),
-        provider=sample.provider,
+        "stochastic_esg_parameters", pd.DataFrame(columns).rename_axis("ticker").reset_index(), provider=sample.provider
     )
-    portfolios = {
-        (b, variant): held for b in settings.simulated_b for variant, held in weights(names, b).items()
-    }
+    portfolios = {(b, variant): held for b in settings.simulated_b for variant, held in weights(names, b).items()}
     _simulate(context, sample, market, pd.DataFrame(portfolios), result)
     _mean_reverting(context, sample, market, scores, weights(names, settings.b)["long_only"], result)
-    return Solver(
-        names, lambda tickers, with_esg: weights(tickers, settings.b * with_esg), weights(names, settings.b)
-    )
+    return Solver(names, lambda tickers, with_esg: weights(tickers, settings.b * with_esg), weights(names, settings.b))
 
 
 def _simulate(
@@ -89,18 +74,11 @@ def _simulate(
             "utility": model.score_utility(wealth, index, b, settings.gamma),
             "weighted_score": weighted[:, :, column],
         }
-        result.add(
-            "stochastic_esg_paths", quantile_rows(outcomes), provider=sample.provider, b=b, variant=variant
-        )
+        result.add("stochastic_esg_paths", quantile_rows(outcomes), provider=sample.provider, b=b, variant=variant)
 
 
 def _mean_reverting(
-    context: Context,
-    sample: Sample,
-    market: model.ScoreMarket,
-    scores: pd.DataFrame,
-    held: pd.Series,
-    result: Result,
+    context: Context, sample: Sample, market: model.ScoreMarket, scores: pd.DataFrame, held: pd.Series, result: Result
 ) -> None:
     settings, fits, reasons = context.config.preferences.stochastic_esg, {}, {}
     for ticker, drift in market.excess_drift.items():
@@ -114,8 +92,7 @@ def _mean_reverting(
     months_left = np.arange(12 * settings.years, -1, -1.0)
     plans = {ticker: fit.weight(months_left, settings.b, settings.gamma) for ticker, fit in fits.items()}
     rows = [
-        asdict(fit) | {"ticker": t, "first_weight": plans[t][0], "last_weight": plans[t][-1]}
-        for t, fit in fits.items()
+        asdict(fit) | {"ticker": t, "first_weight": plans[t][0], "last_weight": plans[t][-1]} for t, fit in fits.items()
     ]
     result.add("mean_reverting_scores", rows, provider=sample.provider)
 

@@ -30,9 +30,7 @@ def return_window(snapshot: Snapshot, config: Config) -> tuple[pd.DataFrame, dic
         if not priced[-1, column]:
             reasons[ticker] = f"no price on {snapshot.as_of:%Y-%m-%d}"
         elif days < settings.window_days - settings.max_missing_days:
-            cause = (
-                "has gaps" if returns[ticker].first_valid_index() < returns.index[-days] else "is too short"
-            )
+            cause = "has gaps" if returns[ticker].first_valid_index() < returns.index[-days] else "is too short"
             reasons[ticker] = f"its history {cause}: {days} of the last {settings.window_days} days"
         elif np.nanstd(recent[:, column]) < 1e-12:
             reasons[ticker] = "its price is constant"
@@ -45,9 +43,7 @@ def return_window(snapshot: Snapshot, config: Config) -> tuple[pd.DataFrame, dic
     if not complete.all():
         kept = kept.groupby(complete.cumsum() - complete).sum().set_axis(kept.index[complete])
     if len(kept) < 0.8 * settings.window_days:
-        raise InsufficientData(
-            f"only {len(kept)} days have a price for every asset; {settings.window_days} needed"
-        )
+        raise InsufficientData(f"only {len(kept)} days have a price for every asset; {settings.window_days} needed")
     return kept.iloc[-settings.window_days :], reasons
 
 

@@ -12,6 +12,7 @@ from esgflow.models._common import PILLARS, derive_seed
 from esgflow.tasks.stage import Context, Result, Stage
 from esgflow.tasks.var import BucketVar
 
+IMPLAUSIBLE_PREMIUM = 0.12
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 
 
@@ -56,32 +57,21 @@ class Study:
         for years, moments in self.moments.items():
             price = np.nan
             if name == "dynamic":
-                first, held = (
-                    policy.first_weights.loc[years],
-                    policy.weights(self._test, years, settings.max_change),
-                )
+                first, held = (policy.first_weights.loc[years], policy.weights(self._test, years, settings.max_change))
             elif name == "analytical":
                 best = model.allocate_analytically(moments, settings.gamma, floor)
-                first, held, price = (
-                    best.weights,
-                    best.weights,
-                    np.nan if floor is None else best.shadow_price,
-                )
+                first, held, price = (best.weights, best.weights, np.nan if floor is None else best.shadow_price)
             else:
                 shares = np.where(assets.isin(scores.index) & (name == "fair_equal"), 1 / len(scores), 1.0)
                 first = held = pd.Series(shares / shares.sum(), assets)
-            solved.append(
-                Solved(years, first, model.evaluate(held, self._test, years, scores, settings.gamma), price)
-            )
+            solved.append(Solved(years, first, model.evaluate(held, self._test, years, scores, settings.gamma), price))
         return solved
 
 
 def compute(context: Context) -> Result:
     result, settings = Result(), context.config.allocate
     result.each(context.upstream["var"], lambda key: _allocate(context, key, result))
-    result.summary = (
-        f"{result.count('allocation_metrics')} allocations over up to {max(settings.horizons)} years"
-    )
+    result.summary = f"{result.count('allocation_metrics')} allocations over up to {max(settings.horizons)} years"
     if settings.parameter_uncertainty:
         result.notes.append("with parameter uncertainty")
     return result
@@ -103,14 +93,10 @@ def _allocate(context: Context, key: tuple[str, str], result: Result) -> None:
             for s in solved
             for q, w in zip(QUANTILES, np.quantile(s.evaluation.wealth, QUANTILES), strict=True)
         ]
-        result.add(
-            "wealth_quantiles", pd.DataFrame(fans, columns=["horizon_years", "quantile", "wealth"]), **named
-        )
+        result.add("wealth_quantiles", pd.DataFrame(fans, columns=["horizon_years", "quantile", "wealth"]), **named)
         if certain is not None and name in settings.models:
             result.add(
-                "allocation_survival",
-                _survival(solved, certain.solve(name, level, settings.pillar_weights)),
-                **named,
+                "allocation_survival", _survival(solved, certain.solve(name, level, settings.pillar_weights)), **named
             )
 
     sensitivities = [("floor", level, settings.pillar_weights) for level in settings.sensitivity_floors]
@@ -122,22 +108,20 @@ def _allocate(context: Context, key: tuple[str, str], result: Result) -> None:
             "esg_floor": level,
             "pillar_weights": "/".join(f"{w:.3g}" for w in weights),
         }
-        _add(
-            result,
-            "sensitivity_weights",
-            "sensitivity_metrics",
-            study.solve(name, level, weights),
-            labels | named,
-        )
+        _add(result, "sensitivity_weights", "sensitivity_metrics", study.solve(name, level, weights), labels | named)
     _add_term_structure(result, study, context.config, labels)
+    moments = study.moments[max(settings.horizons)]
+    if (best := 12 * moments.mean[1:].max()) > IMPLAUSIBLE_PREMIUM:
+        result.notes.append(
+            f"{' '.join(key)}: the VAR expects {moments.assets[1 + moments.mean[1:].argmax()]} to beat cash by "
+            f"{best:.0%} a year. A short sample or a list of survivors gives such figures; do not plan on them"
+        )
 
 
 def _add(result: Result, weights: str, metrics: str, solved: list[Solved], labels: dict[str, object]) -> None:
     rows = [{"horizon_years": s.years, "asset": a, "weight": w} for s in solved for a, w in s.weights.items()]
     result.add(weights, rows, **labels)
-    figures = [
-        s.evaluation.measures | {"horizon_years": s.years, "shadow_price": s.shadow_price} for s in solved
-    ]
+    figures = [s.evaluation.measures | {"horizon_years": s.years, "shadow_price": s.shadow_price} for s in solved]
     result.add(metrics, figures, **labels)
 
 
@@ -162,9 +146,7 @@ def _add_term_structure(result: Result, study: Study, config: Config, labels: di
             "mean": 12 * moments.mean,
             "volatility": np.sqrt(12 * np.diag(moments.covariance)),
             "closed_form_weight": model.closed_form_weights(moments, settings.gamma).to_numpy(),
-            "floored_closed_form_weight": model.closed_form_weights(
-                moments, settings.gamma, floor
-            ).to_numpy(),
+            "floored_closed_form_weight": model.closed_form_weights(moments, settings.gamma, floor).to_numpy(),
         }
         result.add("term_structure", pd.DataFrame(columns), horizon_years=years, **labels)
 

@@ -50,12 +50,8 @@ class Books:
 
     def fingerprint(self, day: pd.Timestamp) -> str:
         config = self._config
-        rules = config.backtest and config.backtest.model_dump(
-            exclude={"bootstrap_draws", "bootstrap_block_days"}
-        )
-        link = fingerprint(
-            REVISION, config.seed, rules, config.scenarios, config.shadow_rate, config.optimize.alphas
-        )
+        rules = config.backtest and config.backtest.model_dump(exclude={"bootstrap_draws", "bootstrap_block_days"})
+        link = fingerprint(REVISION, config.seed, rules, config.scenarios, config.shadow_rate, config.optimize.alphas)
         for earlier in self._days(day):
             if earlier not in self._chain:
                 self._chain[earlier] = fingerprint(link, vars(self._context(earlier).snapshot))
@@ -82,9 +78,7 @@ class Books:
         """``market`` is that day's, if the scenarios stage has just fitted it."""
         outcome = attempt("backtest", day, self.fingerprint(day), lambda: self._advance(day, market))[0]
         if outcome.tables and "backtest_days" in outcome.tables:
-            self._replace_stored(
-                [pd.Timestamp(date) for date in outcome.tables["backtest_days"]["date"].to_pylist()]
-            )
+            self._replace_stored([pd.Timestamp(date) for date in outcome.tables["backtest_days"]["date"].to_pylist()])
         elif outcome.status != "ok":
             self._latest, self._history = None, {}
         return outcome
@@ -100,9 +94,7 @@ class Books:
         result, to_do = Result(), self.days_to_do(day) or ([day] if self._force else [])
         if to_do:
             self._trade(to_do, days[days < to_do[0]], market, result)
-        daily, shadow = (
-            self._extend(name, to_do, day, result) for name in ("backtest_daily", "backtest_shadow_rates")
-        )
+        daily, shadow = (self._extend(name, to_do, day, result) for name in ("backtest_daily", "backtest_shadow_rates"))
         if daily.empty:
             raise InsufficientData("none of the assets has a current rating")
         summarise(daily, shadow, self._config, result)
@@ -110,9 +102,7 @@ class Books:
         if (
             covered := given.benchmark[given.benchmark.index.isin(given.daily_returns.columns)].sum()
         ) < given.benchmark.sum() - 1e-9:
-            result.notes.append(
-                f"the benchmark's book covers the {covered:.1%} of it that is in the daily universe"
-            )
+            result.notes.append(f"the benchmark's book covers the {covered:.1%} of it that is in the daily universe")
         return result
 
     def _trade(
@@ -122,9 +112,7 @@ class Books:
         benchmark = Snapshot(self._inputs, earlier[-1] if len(earlier) else days[0]).benchmark
         contexts = (self._context(day, market if day == days[-1] else None) for day in days)
         fits = self._map(fit_day, contexts, len(days)) if len(days) > 1 else map(fit_day, contexts)
-        for day, fitted in zip(
-            days, track(fits, "backtest", len(days)) if len(days) > 1 else fits, strict=True
-        ):
+        for day, fitted in zip(days, track(fits, "backtest", len(days)) if len(days) > 1 else fits, strict=True):
             books, snapshot = trade(books, fitted, benchmark), fitted.context.snapshot
             benchmark = snapshot.benchmark
             for provider, held in books.items():
@@ -163,16 +151,12 @@ class Books:
         query = f"SELECT * EXCLUDE (run_id) FROM {table}" + (f" WHERE date = '{day.date()}'" if day else "")
         return self._journal.writer.sql.execute(query).df()
 
-    def _extend(
-        self, table: str, redone: list[pd.Timestamp], day: pd.Timestamp, result: Result
-    ) -> pd.DataFrame:
+    def _extend(self, table: str, redone: list[pd.Timestamp], day: pd.Timestamp, result: Result) -> pd.DataFrame:
         """The table's rows up to ``day``. They are kept in memory, as a backfill needs them every day."""
         rows = self._history[table] if table in self._history else self._read(table)
         if redone:
             result.tables[table] = [pd.concat(result.tables[table])] if result.tables[table] else []
-            stays = rows["date"].between(self._days(day)[0], redone[0], inclusive="left") | (
-                rows["date"] > day
-            )
+            stays = rows["date"].between(self._days(day)[0], redone[0], inclusive="left") | (rows["date"] > day)
             rows = pd.concat([rows[stays], *result.tables[table]])
         self._history[table] = rows
         return rows[rows["date"] <= day]

@@ -31,9 +31,7 @@ def _pieces(value: object) -> Iterator[bytes]:
             yield np.where(np.isnan(value), np.nan, value).tobytes()
         else:
             yield (
-                value.astype("datetime64[D]").tobytes()
-                if value.dtype.kind == "M"
-                else repr(value.tolist()).encode()
+                value.astype("datetime64[D]").tobytes() if value.dtype.kind == "M" else repr(value.tolist()).encode()
             )
     elif isinstance(value, BaseModel):
         yield value.model_dump_json().encode()

@@ -43,8 +43,7 @@ class Ingested:
     @property
     def notes(self) -> list[str]:
         restated = [
-            f"{change.restated:,} rows of {table} were restated"
-            + (f", from {change.since}" if change.since else "")
+            f"{change.restated:,} rows of {table} were restated" + (f", from {change.since}" if change.since else "")
             for table, change in self.changes.items()
             if change.restated and table != "holdings"
         ]
@@ -60,19 +59,14 @@ def local_files(config: Config) -> list[InputFile]:
         places.append(
             (mandate.holdings, f"holdings:{name}", Reading(kind="holdings", decimal=mandate.holdings_decimal))
         )
-    return [
-        file
-        for path, label, reading in places
-        if path
-        for file in find_files(config.folder, path, label, reading)
-    ]
+    return [file for path, label, reading in places if path for file in find_files(config.folder, path, label, reading)]
 
 
 def ingest(writer: Writer, config: Config, files: list[InputFile], run_id: str, done: Ingested) -> None:
     """Fills in ``done``. After an error the writer must not be committed."""
     _keep_sample_apart(writer, config)
     stamp = {"ingested_at": utc_now(), "run_id": run_id}
-    rows = writer.sql.execute("FROM source_files").to_arrow_table().to_pylist()
+    rows = writer.sql.sql("FROM source_files").to_arrow_table().to_pylist()
     stored = {(row["source"], row["source_file"]): row for row in rows}
     identifiers: dict[str, str] = {}
     # Assets come first, since they say what the other files' identifiers mean.
@@ -115,12 +109,7 @@ def _keep_sample_apart(writer: Writer, config: Config) -> None:
 
 
 def _read(
-    writer: Writer,
-    file: InputFile,
-    identifiers: dict[str, str],
-    stored: Record | None,
-    stamp: Record,
-    done: Ingested,
+    writer: Writer, file: InputFile, identifiers: dict[str, str], stored: Record | None, stamp: Record, done: Ingested
 ) -> Record:
     """An empty feed or a failed download leaves the stored version in use, and is reported."""
     failure = file.failure
@@ -136,9 +125,7 @@ def _read(
     if stored is None:
         fault = InputError if isinstance(failure, InputError) else RunFailed
         raise fault(f"{file.source}: {cause}. No earlier copy is stored.")
-    done.stale.append(
-        (file.source, f"stale source: {cause}. Its data of {stored['ingested_at']:%Y-%m-%d} is kept")
-    )
+    done.stale.append((file.source, f"stale source: {cause}. Its data of {stored['ingested_at']:%Y-%m-%d} is kept"))
     return read_once(writer, file, writer.folder / "raw" / stored["sha256"], identifiers, stored, stamp)
 
 
@@ -149,24 +136,19 @@ def _withdrawn(now: list[Record], stored: dict[tuple[str, str], Record]) -> str:
         earlier = stored.get((row["source"], row["source_file"]), row)
         remapped = earlier["sha256"] == row["sha256"] and earlier["reading"] != row["reading"]
         if remapped or earlier["settings"] != row["settings"]:
-            conditions.append(
-                f"(source = {literal(row['source'])} AND source_file = {literal(row['source_file'])})"
-            )
+            conditions.append(f"(source = {literal(row['source'])} AND source_file = {literal(row['source_file'])})")
     return " OR ".join(conditions)
 
 
 def _issues(writer: Writer, config: Config, done: Ingested) -> pd.DataFrame:
+    rows: list[tuple[str | None, ...]]
     rows = [(source, "warning", None, None, message, "stale_source") for source, message in done.stale]
-    findings = dict.fromkeys(
-        (row["source"], *item) for row in done.files for item in json.loads(row["findings"])
-    )
+    findings = dict.fromkeys((row["source"], *item) for row in done.files for item in json.loads(row["findings"]))
     rows += [(source, severity, None, None, message, check) for source, check, message, severity in findings]
     if config.optimize.universe:
-        priced = [
-            row[0] for row in writer.sql.execute("SELECT DISTINCT ticker FROM price_history").fetchall()
-        ]
+        priced = [row[0] for row in writer.sql.execute("SELECT DISTINCT ticker FROM price_history").fetchall()]
         for ticker in sorted(set(config.optimize.universe) - set(priced)):
             message = f"is in optimize.universe but has no prices.{suggestion(ticker, sorted(priced))}"
             rows.append(("configuration", "warning", ticker, None, message, "unknown_ticker"))
     checked = run_checks(writer.sql, config.checks.model_dump())
-    return pd.concat([checked, pd.DataFrame(rows, columns=checked.columns).astype(checked.dtypes)])
+    return pd.concat([checked, pd.DataFrame(rows, columns=checked.columns).astype({"date": checked["date"].dtype})])

@@ -33,9 +33,7 @@ def new_run_id() -> str:
 def code_version() -> str:
     """The release, and a hash that tells edited copies of it apart."""
     digest = hashlib.sha256()
-    folders = [
-        files(f"esgflow.{name}") for name in ("sql", "tasks", "warehouse", "sources", "models", "config")
-    ]
+    folders = [files(f"esgflow.{name}") for name in ("sql", "tasks", "warehouse", "sources", "models", "config")]
     while folders:
         for entry in sorted(folders.pop().iterdir(), key=lambda entry: entry.name):
             if entry.is_dir():
@@ -90,24 +88,16 @@ class Journal:
     def is_full(self) -> bool:
         """Publishing has a fixed cost, so a backfill does it by the clock, or when rows take much memory."""
         waited = time.monotonic() - self._published_at >= self._config.operations.publish_seconds
-        return (
-            waited or sum(rows.nbytes for parts in self._rows.values() for rows in parts) > MAX_PENDING_BYTES
-        )
+        return waited or sum(rows.nbytes for parts in self._rows.values() for rows in parts) > MAX_PENDING_BYTES
 
     def write(self) -> None:
         """Put the recorded rows in the warehouse's unpublished state."""
         for stage, days in self._replaced.items():
             dates = f"as_of IN ({', '.join(map(literal, days))})"
-            own = [
-                c.name
-                for c in contracts().values()
-                if c.group == stage and c.partition == "as_of" and not c.query
-            ]
+            own = [c.name for c in contracts().values() if c.group == stage and c.partition == "as_of" and not c.query]
             for table in own:
                 self.writer.supersede(table, dates, min(days), max(days))
-            self.writer.supersede(
-                "excluded_assets", f"{dates} AND stage = {literal(stage)}", min(days), max(days)
-            )
+            self.writer.supersede("excluded_assets", f"{dates} AND stage = {literal(stage)}", min(days), max(days))
         for name, parts in self._rows.items():
             self.writer.append(name, pa.concat_tables(parts))
         self._rows.clear()
@@ -123,9 +113,7 @@ class Journal:
 
     def _record_lineage(self, entries: list[Entry]) -> None:
         config, sql = self._config, self.writer.sql
-        inputs = sql.execute(
-            "SELECT source, source_file, sha256 FROM source_files ORDER BY ALL"
-        ).to_arrow_table()
+        inputs = sql.sql("SELECT source, source_file, sha256 FROM source_files ORDER BY ALL").to_arrow_table()
         hashes = {"config_hash": config.digest(), "inputs_hash": fingerprint(inputs.to_pylist())[:16]}
         details = {"run_configs": [{"config": config.as_json()}], "run_inputs": inputs.to_pylist()}
         for (key, value), (table, rows) in zip(hashes.items(), details.items(), strict=True):

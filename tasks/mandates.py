@@ -33,9 +33,7 @@ def compute(context: Context) -> Result:
         subject = name if row["status"] == "ok" else f"{name} is {row['status']}"
         result.notes += [f"{subject}: {note}" for note in notes]
     solved = sum(rows["status"].iloc[0] == "ok" for rows in result.tables["mandate_summary"])
-    result.summary = (
-        f"{solved} of {len(context.config.mandates)} mandates solved, {result.count('trades')} trades"
-    )
+    result.summary = f"{solved} of {len(context.config.mandates)} mandates solved, {result.count('trades')} trades"
     return result
 
 
@@ -58,10 +56,7 @@ def _manage(
         f"no holdings are dated {snapshot.as_of:%Y-%m-%d} or earlier",
     )
     if position is not None:
-        cash, shares = (
-            float(position["shares"].get("CASH", 0.0)),
-            position["shares"].drop("CASH", errors="ignore"),
-        )
+        cash, shares = (float(position["shares"].get("CASH", 0.0)), position["shares"].drop("CASH", errors="ignore"))
         prices, shares = position["price"].dropna().combine_first(prices), shares[shares > 0]
         worth = cash + float(shares @ prices.reindex(shares.index))
         no_trades = _unpriced(shares.index, prices) or ("" if worth > 0 else "the holdings are worth nothing")
@@ -74,13 +69,7 @@ def _manage(
 
     def solve(limits: Limits, affinity: float) -> MandateSolution:
         return solve_mandate(
-            scenarios,
-            scores,
-            limits,
-            mandate.risk_measure,
-            affinity=affinity,
-            alpha=mandate.alpha,
-            days_per_year=year,
+            scenarios, scores, limits, mandate.risk_measure, affinity=affinity, alpha=mandate.alpha, days_per_year=year
         )
 
     solution = solve(limits, mandate.affinity)
@@ -93,9 +82,7 @@ def _manage(
         solution.figures,
         (solve(replace(limits, min_esg=None, exclude=()), 0.0) if cares else solution).figures,
     )
-    result.add(
-        "target_weights", solution.weights.rename_axis("ticker").reset_index(name="weight"), mandate=name
-    )
+    result.add("target_weights", solution.weights.rename_axis("ticker").reset_index(name="weight"), mandate=name)
     row: dict[str, object] = {
         **own,
         "status": "ok",
@@ -114,14 +101,10 @@ def _manage(
 
 def _unpriced(tickers: pd.Index, prices: pd.Series) -> str:
     missing = sorted(set(tickers) - set(prices.index))
-    return (
-        f"no price as traded for {listing(missing)}; give a price column in the holdings" if missing else ""
-    )
+    return f"no price as traded for {listing(missing)}; give a price column in the holdings" if missing else ""
 
 
-def _limits(
-    context: Context, mandate: Mandate, tickers: pd.Index, held: pd.Series | None, notes: list[str]
-) -> Limits:
+def _limits(context: Context, mandate: Mandate, tickers: pd.Index, held: pd.Series | None, notes: list[str]) -> Limits:
     benchmark, sectors = context.snapshot.benchmark, context.snapshot.sectors
     covered = benchmark[benchmark.index.isin(tickers)]
     if mandate.max_tracking_error is not None and covered.sum() < benchmark.sum() - 1e-9:

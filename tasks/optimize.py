@@ -17,9 +17,7 @@ def compute(context: Context) -> Result:
     if failed := int((points["status"] != "ok").sum()):
         result.notes.append(f"{failed} solves failed")
     flagged = int((points["is_tangent"] & (points["tangent_flag"] != "ok")).sum())
-    result.summary = (
-        f"{len(points):,} frontier portfolios, {points['is_tangent'].sum()} tangents ({flagged} flagged)"
-    )
+    result.summary = f"{len(points):,} frontier portfolios, {points['is_tangent'].sum()} tangents ({flagged} flagged)"
     return result
 
 

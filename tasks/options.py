@@ -26,9 +26,7 @@ def compute(context: Context) -> Result:
             for underlying, weights in (("tangent", tangent), ("benchmark", benchmark)):
                 if len(weights):
                     rows = _value(context, weights[weights > 0], provider, affinity, paths)
-                    result.add(
-                        "option_values", rows, provider=provider, underlying=underlying, affinity=affinity
-                    )
+                    result.add("option_values", rows, provider=provider, underlying=underlying, affinity=affinity)
     corrected = sum(rows["method"].iloc[0] == "mean_corrected" for rows in result.tables["option_values"])
     result.summary = f"{len(result.tables['option_values'])} option surfaces ({corrected} mean-corrected)"
     return result
@@ -45,14 +43,8 @@ def _benchmark(context: Context, tickers: pd.Index, provider: str, result: Resul
     return usable / usable.sum()
 
 
-def _value(
-    context: Context, weights: pd.Series, provider: str, affinity: float, paths: Paths
-) -> pd.DataFrame:
-    settings, snapshot, year = (
-        context.config.options,
-        context.snapshot,
-        context.config.scenarios.days_per_year,
-    )
+def _value(context: Context, weights: pd.Series, provider: str, affinity: float, paths: Paths) -> pd.DataFrame:
+    settings, snapshot, year = (context.config.options, context.snapshot, context.config.scenarios.days_per_year)
     window = context.upstream["scenarios"].window[weights.index].to_numpy()
     returns = np.log1p(np.expm1(window) @ weights.to_numpy())
     # The benchmark's paths serve every affinity and provider.

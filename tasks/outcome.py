@@ -30,8 +30,11 @@ class Outcome:
 
     @property
     def line(self) -> str:
-        details = "; ".join(filter(None, (self.summary, self.reason)))
-        return f"{self.stage:<12} {self.status:<8}{self.seconds:6.1f} s  {details}"
+        return f"{self.stage:<12} {self.status:<8}{self.seconds:6.1f} s  {self.summary or self.reason or ''}"
+
+    @property
+    def notes(self) -> list[str]:
+        return self.reason.splitlines() if self.summary and self.reason else []
 
 
 def attempt(
@@ -42,7 +45,7 @@ def attempt(
     try:
         result = work()
         outcome.tables, value = _conform(result, stage, as_of), result.value
-        outcome.summary, outcome.reason = result.summary, "; ".join(dict.fromkeys(result.notes)) or None
+        outcome.summary, outcome.reason = result.summary, "\n".join(dict.fromkeys(result.notes)) or None
     except InsufficientData as reason:
         outcome.status, outcome.reason, outcome.tables = "skipped", str(reason), {}
     except Exception as error:

@@ -43,9 +43,7 @@ class Job:
         blockers += [self.outcomes[name] for name in stage.wants if self.outcomes[name].fingerprint is None]
         blocker = next(iter(blockers), None)
         if blocker is None:
-            context = Context(
-                step.snapshot, self.config, {n: self.values.get(n) for n in stage.needs + stage.wants}
-            )
+            context = Context(step.snapshot, self.config, {n: self.values.get(n) for n in stage.needs + stage.wants})
             outcome, self.values[stage.name] = attempt(
                 stage.name, as_of, step.fingerprint, lambda: stage.compute(context)
             )

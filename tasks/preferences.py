@@ -20,7 +20,9 @@ def compute(context: Context) -> Result:
     result = Result()
     result.each(context.snapshot.ratings, lambda provider: _solve_provider(context, provider, result))
     weights = pd.concat(result.tables["preference_weights"])
-    result.summary = f"{weights['model'].nunique()} models on {weights.loc[weights['ticker'] != MARKET, 'ticker'].nunique()} assets"
+    result.summary = (
+        f"{weights['model'].nunique()} models on {weights.loc[weights['ticker'] != MARKET, 'ticker'].nunique()} assets"
+    )
     return result
 
 
@@ -38,12 +40,7 @@ def _solve_provider(context: Context, provider: str, result: Result) -> None:
             extreme = bool(leverage > context.config.preferences.extreme_leverage)
             rows = weights.rename_axis("ticker").reset_index(name="weight")
             result.add(
-                "preference_weights",
-                rows,
-                provider=provider,
-                model=name,
-                variant=variant,
-                extreme_leverage=extreme,
+                "preference_weights", rows, provider=provider, model=name, variant=variant, extreme_leverage=extreme
             )
             if extreme:
                 result.notes.append(f"{provider}: {variant} {name} has extreme leverage, {leverage:.0f} x")
@@ -60,9 +57,7 @@ def _compare(context: Context, sample: Sample, solvers: dict[str, Solver], resul
     if "green_brown" in solvers:
         returns = returns.join(sample.market.rename(MARKET)).dropna()
         scores = pd.concat([scores, pd.Series({MARKET: _green_brown.market_score(context, sample)})])
-    covariance = pd.DataFrame(
-        12 * estimate_covariance(returns.to_numpy()).matrix, returns.columns, returns.columns
-    )
+    covariance = pd.DataFrame(12 * estimate_covariance(returns.to_numpy()).matrix, returns.columns, returns.columns)
     # Without a riskless rate only the tilt runs, and it holds no cash.
     riskless = float(np.nan_to_num(12 * sample.riskless.reindex(returns.index).mean()))
     terms = (

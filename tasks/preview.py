@@ -46,15 +46,9 @@ def preview(file: Path, reading: Reading, config: Config) -> tuple[pa.Table, lis
         sql.register("given", rows.table)
         has_prices = "price" in rows.table.column_names and not rows.table["price"].null_count
         columns = SHOWN[table].format(value="price" if has_prices else "simple_return")
-        typed = ", ".join(
-            f"{c}::DATE AS {c}" if c in ("date", "known_on") else c for c in columns.split(", ")
-        )
-        shown = sql.execute(f"SELECT {typed} FROM given ORDER BY ALL").to_arrow_table()
-    text = (
-        (issues["ticker"] + " ").fillna("")
-        + issues["date"].dt.strftime("%Y-%m-%d ").fillna("")
-        + issues["message"]
-    )
+        typed = ", ".join(f"{c}::DATE AS {c}" if c in ("date", "known_on") else c for c in columns.split(", "))
+        shown = sql.sql(f"SELECT {typed} FROM given ORDER BY ALL").to_arrow_table()
+    text = (issues["ticker"] + " ").fillna("") + issues["date"].dt.strftime("%Y-%m-%d ").fillna("") + issues["message"]
     findings = pd.DataFrame(rows.remarks.findings, columns=["check_name", "text", "severity"])
     return shown, rows.remarks.how, pd.concat([findings, issues.assign(text=text).sort_values("text")])
 

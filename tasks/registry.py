@@ -4,34 +4,12 @@ from collections.abc import Iterable
 
 from esgflow._wording import suggestion
 from esgflow.errors import InputError
-from esgflow.tasks import (
-    allocate,
-    mandates,
-    optimize,
-    options,
-    preferences,
-    regress,
-    scenarios,
-    shadow_rate,
-    sort,
-    var,
-)
+from esgflow.tasks import allocate, mandates, optimize, options, preferences, regress, scenarios, shadow_rate, sort, var
 
 # Stages that depend on one date's snapshot alone, and so can run on any worker.
 STAGES = {
     module.STAGE.name: module.STAGE
-    for module in (
-        sort,
-        regress,
-        var,
-        scenarios,
-        optimize,
-        options,
-        shadow_rate,
-        allocate,
-        preferences,
-        mandates,
-    )
+    for module in (sort, regress, var, scenarios, optimize, options, shadow_rate, allocate, preferences, mandates)
 }
 NAMES = (
     *("ingest", "sort", "regress", "var", "scenarios", "optimize", "options", "shadow_rate", "backtest"),

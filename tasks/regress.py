@@ -31,10 +31,7 @@ def _regress_provider(context: Context, provider: str, result: Result) -> None:
     for ticker in returns:
         try:
             fit = regress_stock(
-                returns[ticker],
-                snapshot.factors,
-                at_month_start[ticker],
-                min_months=context.config.regress.min_months,
+                returns[ticker], snapshot.factors, at_month_start[ticker], min_months=context.config.regress.min_months
             )
         except InsufficientData as reason:
             reasons[ticker] = str(reason)
@@ -48,16 +45,10 @@ def _regress_provider(context: Context, provider: str, result: Result) -> None:
     table = pd.DataFrame(diagnostics)
     result.exclude(reasons, provider)
     result.add("factor_loadings", pd.concat(terms, names=["ticker"]).reset_index(), provider=provider)
-    result.add(
-        "regression_diagnostics", table, provider=provider, sector=table["ticker"].map(snapshot.sectors)
-    )
+    result.add("regression_diagnostics", table, provider=provider, sector=table["ticker"].map(snapshot.sectors))
     result.value[provider] = table.set_index("ticker")
 
 
 STAGE = Stage(
-    "regress",
-    compute,
-    reads=("ratings", "monthly_returns", "factors", "sectors"),
-    settings=("regress",),
-    monthly=True,
+    "regress", compute, reads=("ratings", "monthly_returns", "factors", "sectors"), settings=("regress",), monthly=True
 )

@@ -7,8 +7,10 @@ import pandas as pd
 from esgflow.config import Config
 from esgflow.report import render_report
 from esgflow.tasks.outcome import Outcome, attempt
+from esgflow.tasks.plan import stage_date
+from esgflow.tasks.registry import NAMES
 from esgflow.tasks.stage import Result
-from esgflow.warehouse.disk import put_in_place
+from esgflow.warehouse.disk import Connection, put_in_place
 from esgflow.warehouse.writer import Writer
 
 
@@ -16,13 +18,16 @@ def report_path(folder: Path, day: pd.Timestamp) -> Path:
     return folder / "reports" / f"{day:%Y-%m-%d}.html"
 
 
+def report_page(sql: Connection, day: pd.Timestamp, synthetic: bool) -> str:
+    dates = {stage: stage_date(stage, day).date() for stage in NAMES if stage not in ("ingest", "report")}
+    return render_report(sql, dates, synthetic)
+
+
 def draft_report(writer: Writer, config: Config, day: pd.Timestamp) -> Outcome:
     """Render from the results that are about to be published."""
 
     def work() -> Result:
-        size = (writer.scratch / "report.html").write_bytes(
-            render_report(writer.sql, day.date(), config.synthetic).encode()
-        )
+        size = (writer.scratch / "report.html").write_bytes(report_page(writer.sql, day, config.synthetic).encode())
         return Result(summary=f"{size / 1e6:.1f} MB")
 
     outcome = attempt("report", day, None, work)[0]

@@ -10,17 +10,7 @@ from esgflow.models.scenarios import ArmaGarch, ScenarioModel, fit_scenario_mode
 from esgflow.tasks._window import return_window
 from esgflow.tasks.stage import Context, Result, Stage
 
-PARAMETERS = (
-    "status",
-    "mean",
-    "omega",
-    "arch",
-    "garch",
-    "skew",
-    "log_likelihood",
-    "next_mean",
-    "next_volatility",
-)
+PARAMETERS = ("status", "mean", "omega", "arch", "garch", "skew", "log_likelihood", "next_mean", "next_volatility")
 
 
 @dataclass(frozen=True)

@@ -35,9 +35,7 @@ def add_rates(context: Context, window: pd.DataFrame, result: Result, table: str
         rated, unrated = rated_assets(window.columns, scores)
         result.exclude(unrated, provider)
         for method in settings.methods:
-            rates = shadow_rates(
-                window[rated], scores, method, affinities=settings.affinities, days_per_year=year
-            )
+            rates = shadow_rates(window[rated], scores, method, affinities=settings.affinities, days_per_year=year)
             result.add(table, rates, provider=provider, method=method)
 
     result.each(context.snapshot.scores, add)

@@ -43,18 +43,12 @@ def _sort_provider(context: Context, provider: str, result: Result) -> None:
         if len(eligible) >= settings.min_stocks:
             seed = derive_seed(context.config.seed, "sort", day.date())
             known = [*years[:-1], years[-1].loc[eligible]]
-            formed[day] = {
-                m: sort_stocks(known, m, starts=settings.kmeans_starts, seed=seed) for m in settings.methods
-            }
+            formed[day] = {m: sort_stocks(known, m, starts=settings.kmeans_starts, seed=seed) for m in settings.methods}
             unrated = trading.difference(eligible)
         elif formed:
-            result.notes.append(
-                f"{provider}: only {len(eligible)} rated stocks on {day:%Y-%m-%d}, so no buckets"
-            )
+            result.notes.append(f"{provider}: only {len(eligible)} rated stocks on {day:%Y-%m-%d}, so no buckets")
     if not formed:
-        raise InsufficientData(
-            f"at most {most} stocks had prices and pillar scores; {settings.min_stocks} needed"
-        )
+        raise InsufficientData(f"at most {most} stocks had prices and pillar scores; {settings.min_stocks} needed")
     result.exclude(dict.fromkeys(unrated, f"no current pillar scores on {max(formed):%Y-%m-%d}"), provider)
 
     for method in settings.methods:

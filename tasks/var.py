@@ -20,9 +20,7 @@ class BucketVar:
 def compute(context: Context) -> Result:
     settings = context.config.var
     series = macro_series(
-        context.snapshot.macro,
-        treasury_years=settings.treasury_years,
-        corporate_years=settings.corporate_years,
+        context.snapshot.macro, treasury_years=settings.treasury_years, corporate_years=settings.corporate_years
     )
     result = Result(value={}, notes=list(series.notes))
     result.each(context.upstream["sort"], lambda key: _fit(context, series, key, result))

@@ -9,9 +9,7 @@ from esgflow import __version__
 from esgflow.cli import _init, _inspect, _report, _run, _sql, _status, _warehouse
 from esgflow.errors import EsgflowError, InputError
 
-app = typer.Typer(
-    no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
-)
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 for command in (
     _run.run,
     _run.backfill,
@@ -34,9 +32,7 @@ def _show_version(asked: bool) -> None:
 
 @app.callback()
 def _options(
-    version: bool = typer.Option(
-        False, "--version", callback=_show_version, is_eager=True, help="Show the version."
-    ),
+    version: bool = typer.Option(False, "--version", callback=_show_version, is_eager=True, help="Show the version."),
 ) -> None:
     """A nightly, point-in-time pipeline for ESG investing.
 

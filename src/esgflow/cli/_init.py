@@ -9,10 +9,7 @@ import typer
 from esgflow.config import DEFAULT_FILE
 from esgflow.errors import InputError
 
-DOW_FILES = {
-    "dow.toml": DEFAULT_FILE,
-    **{f"dow_{p}.csv": f"inputs/dow_{p}.csv" for p in ("refinitiv", "robecosam")},
-}
+DOW_FILES = {"dow.toml": DEFAULT_FILE, **{f"dow_{p}.csv": f"inputs/dow_{p}.csv" for p in ("refinitiv", "robecosam")}}
 
 
 def init(
@@ -39,12 +36,8 @@ def init(
         raise InputError(f"Cannot write to {folder}: {error.strerror}.") from error
     option = "" if folder.resolve() == Path.cwd() else f" --config {folder / DEFAULT_FILE}"
     if example == "sample":
-        print(
-            f"Wrote {folder / DEFAULT_FILE} and SYNTHETIC inputs. `--example dow` sets up real data instead."
-        )
+        print(f"Wrote {folder / DEFAULT_FILE} and SYNTHETIC inputs. `--example dow` sets up real data instead.")
         print(f"Next: esgflow run{option}")
     else:
-        print(
-            f"Wrote {folder / DEFAULT_FILE} and the published Dow scores. Prices need `pip install yfinance`."
-        )
+        print(f"Wrote {folder / DEFAULT_FILE} and the published Dow scores. Prices need `pip install yfinance`.")
         print(f"Next: esgflow run --date 2020-12-30{option}")

@@ -18,9 +18,7 @@ SHOWN_PER_CHECK = 5
 
 def inspect(
     file: Annotated[Path, typer.Argument(help="The file to read.")],
-    kind: Annotated[
-        str, typer.Option(help="prices, returns, ratings, factors, macro, market, assets or benchmark.")
-    ],
+    kind: Annotated[str, typer.Option(help="prices, returns, ratings, factors, macro, market, assets or benchmark.")],
     provider: Annotated[str | None, typer.Option(help="The rating provider.")] = None,
     format: Annotated[Literal["table", "csv"], typer.Option()] = "table",
     settings: Annotated[

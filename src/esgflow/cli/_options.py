@@ -8,12 +8,10 @@ import typer
 from esgflow.errors import InputError
 
 ConfigFile = Annotated[
-    str | None,
-    typer.Option("--config", metavar="FILE", help="Default: esgflow.toml, or else the synthetic sample."),
+    str | None, typer.Option("--config", metavar="FILE", help="Default: esgflow.toml, or else the synthetic sample.")
 ]
 Warehouse = Annotated[
-    str | None,
-    typer.Option("--warehouse", metavar="DIR", help="Default: the configured one, or else ./warehouse."),
+    str | None, typer.Option("--warehouse", metavar="DIR", help="Default: the configured one, or else ./warehouse.")
 ]
 
 

@@ -20,14 +20,10 @@ def print_table(names: Sequence[str], rows: Iterable[Row], indent: str = "") -> 
     shown = list(islice(remaining, TABLE_ROWS))
     cells = [list(names), *([_display(value) for value in row] for row in shown)]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    numeric = [
-        any(isinstance(row[i], int | float | decimal.Decimal) for row in shown) for i in range(len(names))
-    ]
+    numeric = [any(isinstance(row[i], int | float | decimal.Decimal) for row in shown) for i in range(len(names))]
     cells.insert(1, ["-" * min(width, 40) for width in widths])
     for line in cells:
-        padded = (
-            c.rjust(w) if right else c.ljust(w) for c, w, right in zip(line, widths, numeric, strict=True)
-        )
+        padded = (c.rjust(w) if right else c.ljust(w) for c, w, right in zip(line, widths, numeric, strict=True))
         print(indent + "  ".join(padded).rstrip())
     if next(remaining, None) is not None:
         say(f"These are the first {TABLE_ROWS:,} rows. --format csv gives them all.")

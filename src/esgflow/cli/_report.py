@@ -11,17 +11,15 @@ from esgflow.errors import InputError
 
 
 def report(
-    date: Annotated[
-        str | None, typer.Option(metavar="D", help="Default: the newest date that was run.")
-    ] = None,
-    out: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Default: esgflow-report-DATE.html.")
-    ] = None,
+    date: Annotated[str | None, typer.Option(metavar="D", help="Default: the newest date that was run.")] = None,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Default: esgflow-report-DATE.html.")] = None,
     config: ConfigFile = None,
     warehouse: Warehouse = None,
 ) -> None:
     """Write one self-contained HTML file."""
-    from esgflow.report import render_report
+    import pandas as pd
+
+    from esgflow.tasks.report import report_page
     from esgflow.warehouse.catalog import open_catalog
 
     wanted = None if date is None else parse_day(date, "--date")
@@ -37,7 +35,7 @@ def report(
             raise InputError(
                 f"There are no results for {wanted or 'any date'}. Run `esgflow run` for it first.{others}"
             )
-        page = render_report(sql, wanted or days[-1], synthetic)
+        page = report_page(sql, pd.Timestamp(wanted or days[-1]), synthetic)
     target = out or Path(f"esgflow-report-{wanted or days[-1]}.html")
     try:
         target.parent.mkdir(parents=True, exist_ok=True)

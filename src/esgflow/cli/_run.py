@@ -12,9 +12,7 @@ from esgflow.progress import say
 
 Stages = Annotated[str | None, typer.Option(metavar="A,B", help="Only these stages, and what they need.")]
 Force = Annotated[bool, typer.Option("--force", help="Compute again what is already stored.")]
-WorkerCount = Annotated[
-    int | None, typer.Option(min=1, metavar="N", help="Processes. Default: one per core.")
-]
+WorkerCount = Annotated[int | None, typer.Option(min=1, metavar="N", help="Processes. Default: one per core.")]
 
 
 def run(
@@ -39,9 +37,7 @@ def backfill(
     stages: Stages = None,
     force: Force = False,
     workers: WorkerCount = None,
-    dask: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to compute on.")
-    ] = None,
+    dask: Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to compute on.")] = None,
     config: ConfigFile = None,
     warehouse: Warehouse = None,
 ) -> None:
@@ -59,10 +55,7 @@ def serve(config: ConfigFile = None, warehouse: Warehouse = None) -> None:
     from esgflow.flows._serve import serve_flows
 
     path = locate_config(config)
-    places = {
-        "config": path and str(path.resolve()),
-        "warehouse": warehouse and str(Path(warehouse).resolve()),
-    }
+    places = {key: str(Path(place).resolve()) for key, place in (("config", path), ("warehouse", warehouse)) if place}
     serve_flows(operations.cron, operations.time_zone, places)
 
 

@@ -23,6 +23,4 @@ def sql(
         if synthetic:
             say("SYNTHETIC sample data.")
         names = [column[0] for column in answer.description]
-        PRINTERS[format](
-            names, (row for batch in iter(lambda: answer.fetchmany(10_000), []) for row in batch)
-        )
+        PRINTERS[format](names, (row for batch in iter(lambda: answer.fetchmany(10_000), []) for row in batch))

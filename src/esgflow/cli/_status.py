@@ -12,12 +12,14 @@ SECTIONS = {
         FROM runs ORDER BY finished_at DESC LIMIT 5
     """,
     "Stages of the last run": """
-        SELECT stage, as_of, status, round(seconds, 1) AS seconds, concat_ws('; ', summary, reason) AS details
+        SELECT stage, as_of, status, round(seconds, 1) AS seconds,
+            replace(concat_ws('; ', summary, reason), chr(10), '; ') AS details
         FROM stage_runs WHERE run_id = (SELECT arg_max(run_id, finished_at) FROM runs) ORDER BY finished_at
     """,
     "Sources": """
         SELECT source, count(*) AS files, sum(row_count) AS "rows", max(last_date) AS last_date,
-            (SELECT max(as_of) FROM runs) - max(last_date) AS days_before_run, max(ingested_at)::DATE AS changed_on,
+            date_diff('day', max(last_date), current_localtimestamp()::DATE) AS days_old,
+            max(ingested_at)::DATE AS changed_on,
             if(source IN (SELECT source FROM data_issues WHERE check_name = 'stale_source'), 'STALE', '') AS state
         FROM (SELECT * REPLACE (nullif(last_date, DATE '1900-01-01') AS last_date) FROM source_files)
         GROUP BY source ORDER BY source
@@ -53,16 +55,13 @@ def status(config: ConfigFile = None, warehouse: Warehouse = None) -> None:
                 print_table([column[0] for column in sql.description], rows, indent="  ")
         failures = sql.execute(LAST_FAILURES).fetchall()
     problems = [
-        f"The run for {day} {'is late' if state == 'late' else 'failed'}: {why}"
-        for day, state, why in failures[:3]
+        f"The run for {day} {'is late' if state == 'late' else 'failed'}: {why}" for day, state, why in failures[:3]
     ]
     if writer := holder(folder):
         if is_locked(folder):
             print(f"\nNow writing: {writer}")
         else:
-            problems.append(
-                f"The last run was killed: {writer}. What it had published is whole. Run it again."
-            )
+            problems.append(f"The last run was killed: {writer}. What it had published is whole. Run it again.")
     if problems:
         print("", *problems, sep="\n")
         raise typer.Exit(1)

@@ -28,13 +28,11 @@ def compact(config: ConfigFile = None, warehouse: Warehouse = None) -> None:
     path = locate_config(config)
     operations = (Config() if path is None else load_config(path)).operations
     folder = find_warehouse(warehouse, config)
-    with open_writer(
-        folder, "esgflow warehouse compact", operations.lock_wait_seconds, create=False
-    ) as writer:
+    with open_writer(folder, "esgflow warehouse compact", operations.lock_wait_seconds, create=False) as writer:
         fewer = maintenance.compact(writer, fully=True)
         maintenance.commit_and_clean(writer, operations.grace_hours)
         print(
-            f"{len(writer.manifest.files)} files, {fewer} fewer. Replaced files stay for {operations.grace_hours:g} hours."
+            f"{len(writer.manifest.files)} files, {fewer} fewer. Replaced ones stay {operations.grace_hours:g} hours."
         )
 
 

@@ -11,9 +11,9 @@ from pydantic import BaseModel, Field, NonNegativeInt, PrivateAttr, ValidationEr
 from esgflow._wording import suggestion
 from esgflow.config._base import Section
 from esgflow.config._daily import Backtest, Checks, Optimize, Options, Scenarios, ShadowRate
+from esgflow.config._mandates import Mandate
 from esgflow.config._monthly import Allocate, Regress, Sort, Var
 from esgflow.config._operations import Operations
-from esgflow.config._mandates import Mandate
 from esgflow.config._preferences import Preferences
 from esgflow.config._sources import Source
 from esgflow.errors import InputError
@@ -37,7 +37,7 @@ class Config(Section):
     backtest: Backtest | None = None
     allocate: Allocate = Allocate()
     preferences: Preferences = Preferences()
-    mandates: dict[str, Mandate] = {}
+    mandates: dict[str, Mandate] = Field(default_factory=dict)
     _folder: Path = PrivateAttr(default_factory=Path)
 
     @model_validator(mode="after")
@@ -66,9 +66,7 @@ class Config(Section):
 
     def as_json(self) -> str:
         """For the run's record. Addresses are left out, since they may hold keys."""
-        return self.model_dump_json(
-            exclude={"warehouse": True, "operations": True, "sources": {"__all__": {"url"}}}
-        )
+        return self.model_dump_json(exclude={"warehouse": True, "operations": True, "sources": {"__all__": {"url"}}})
 
     def digest(self) -> str:
         return hashlib.sha256(self.as_json().encode()).hexdigest()[:16]

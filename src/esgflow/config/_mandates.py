@@ -14,7 +14,7 @@ class Mandate(Section):
     alpha: BelowOne = 0.0
     max_weight: Share | None = None
     max_sector_weight: Share | None = None
-    sector_limits: dict[str, Share] = {}
+    sector_limits: dict[str, Share] = Field(default_factory=dict)
     min_esg: Score | None = None
     providers: Choices[Annotated[str, StringConstraints(strip_whitespace=True, to_lower=True)]] | None = None
     exclude: SetOf[str] = ()

@@ -43,9 +43,7 @@ class StochasticEsg(Section):
             ):
                 return keys | {other: round(1 - keys[one], 12)}
         return (
-            {"a": 1, "b": 0} | keys
-            if isinstance(keys, dict) and (keys.get("a") == 1 or keys.get("b") == 0)
-            else keys
+            {"a": 1, "b": 0} | keys if isinstance(keys, dict) and (keys.get("a") == 1 or keys.get("b") == 0) else keys
         )
 
     @model_validator(mode="after")

@@ -29,9 +29,7 @@ MAPPABLE = {
 }
 # A setting that would be ignored is refused, because its author believes that it has an effect.
 _APPLIES_TO = {
-    **dict.fromkeys(
-        ("provider", "scale", "better", "scale_changes", "date_is", "lag_months", "pillar"), ("ratings",)
-    ),
+    **dict.fromkeys(("provider", "scale", "better", "scale_changes", "date_is", "lag_months", "pillar"), ("ratings",)),
     **dict.fromkeys(("ticker", "yahoo"), ("prices", "returns", "market")),
     **dict.fromkeys(("adjusted", "start"), ("prices", "market")),
     "frequency": ("prices", "returns", "market", "factors", "macro"),
@@ -58,7 +56,7 @@ class Reading(Section):
     kind: str
     sheet: str | None = None
     member: str | None = None
-    columns: dict[str, str] = {}
+    columns: dict[str, str] = Field(default_factory=dict)
     encoding: str | None = None
     separator: Annotated[str, StringConstraints(min_length=1, max_length=1)] | None = None
     decimal: Literal[".", ","] | None = None
@@ -68,9 +66,7 @@ class Reading(Section):
     ticker: str | None = None
     adjusted: bool = False
     series: str | None = None
-    provider: Annotated[str, StringConstraints(strip_whitespace=True, to_lower=True, min_length=1)] | None = (
-        None
-    )
+    provider: Annotated[str, StringConstraints(strip_whitespace=True, to_lower=True, min_length=1)] | None = None
     scale: Scale | None = None
     better: Direction | None = None
     scale_changes: tuple[ScaleChange, ...] = ()
@@ -106,9 +102,7 @@ class Source(Reading):
                 raise ValueError(f"'{key}' applies to {' and '.join(_APPLIES_TO[key])}, not to {self.kind}")
         for column in self.columns:
             if column not in (known := MAPPABLE[self.kind]):
-                raise ValueError(
-                    f"columns maps {', '.join(known)}; not '{column}'.{suggestion(column, known)}"
-                )
+                raise ValueError(f"columns maps {', '.join(known)}; not '{column}'.{suggestion(column, known)}")
         return self
 
     @property

@@ -18,11 +18,7 @@ def solve_precisely(problem: cp.Problem) -> bool:
         try:
             with warnings.catch_warnings(action="ignore", category=UserWarning):
                 problem.solve(
-                    cp.CLARABEL,
-                    tol_gap_abs=tolerance,
-                    tol_gap_rel=tolerance,
-                    tol_feas=tolerance,
-                    max_threads=1,
+                    cp.CLARABEL, tol_gap_abs=tolerance, tol_gap_rel=tolerance, tol_feas=tolerance, max_threads=1
                 )
         except cp.SolverError:
             continue

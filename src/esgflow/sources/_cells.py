@@ -35,10 +35,10 @@ class Cells:
         codes = [chunk.indices.cast(pa.int32()).fill_null(len(texts)).to_numpy() for chunk in values.chunks]
         return np.concatenate(codes), [*texts, ""]
 
-    def text(self, index: int) -> str:
+    def text(self, index: int | np.intp) -> str:
         return as_text(self.values[int(index)].as_py()).strip()
 
-    def show(self, index: int) -> str:
+    def show(self, index: int | np.intp) -> str:
         return f"{self.place(int(index))} holds '{self.text(index)[:60]}'"
 
     def matches(self, pattern: str) -> Mask:

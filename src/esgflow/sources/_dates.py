@@ -16,9 +16,7 @@ _MONTHS = (
     *("january", "february", "march", "april", "may", "june"),
     *("july", "august", "september", "october", "november", "december"),
 )
-_TIME = re.compile(
-    r"(,? +|T)\d{1,2}:\d\d(:\d\d([.,]\d+)?)? *([AP]M)? *([A-Z]{1,4})? *([-+]\d\d(:?\d\d)?)?$", re.I
-)
+_TIME = re.compile(r"(,? +|T)\d{1,2}:\d\d(:\d\d([.,]\d+)?)? *([AP]M)? *([A-Z]{1,4})? *([-+]\d\d(:?\d\d)?)?$", re.I)
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +", re.I)
 _YEAR, _NAME = r"(?P<y>\d{4}|\d\d)", r"(?P<m>[a-z]{3,9})\.?"
 _EITHER_ORDER = re.compile(rf"(?P<a>\d\d?)[-/.] ?(?P<b>\d\d?)[-/.] ?{_YEAR}")

@@ -37,9 +37,7 @@ ROLES = {
         "esg": _pillar(
             "esg", "totalesg", extra="tresgs tresgscore totalscore robecosamtotalstblyrank total score rating"
         ),
-        "environmental": _pillar(
-            "environmental", "environment", "env", "e", extra="enscore robecosamenvdimensionrank"
-        ),
+        "environmental": _pillar("environmental", "environment", "env", "e", extra="enscore robecosamenvdimensionrank"),
         "social": _pillar("social", "soc", "s", extra="soscore robecosamsocialdimensionrank"),
         "governance": _pillar("governance", "gov", "g", extra="cgscore robecosamecondimensionrank"),
     },

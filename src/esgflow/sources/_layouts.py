@@ -3,7 +3,6 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import accumulate
 
 from esgflow._wording import listing
 from esgflow.config import Reading
@@ -119,17 +118,16 @@ def _long(top: Rows, row: int, reading: Reading) -> Layout | None:
 
 def _filled_right(row: list[str]) -> list[str]:
     """Merged header cells hold their text in the first cell only."""
-    return list(accumulate(row, lambda last, cell: cell or last))
+    filled: list[str] = []
+    for cell in row:
+        filled.append(cell or (filled[-1] if filled else ""))
+    return filled
 
 
 def _fiscal_years(top: Rows, row: int, reading: Reading) -> Layout | None:
     """Refinitiv Workspace: a row of fields above FY0, FY-1 and so on."""
     years = top[row + 1] if row + 1 < len(top) else []
-    if (
-        reading.kind != "ratings"
-        or "FY0" not in years
-        or "ticker" not in (roles := _roles(top[row], reading))
-    ):
+    if reading.kind != "ratings" or "FY0" not in years or "ticker" not in (roles := _roles(top[row], reading)):
         return None
     fields = _filled_right(top[row] + [""] * len(years))
     blocks: dict[str, Block] = {}
@@ -155,9 +153,7 @@ def _two_headers(top: Rows, row: int, reading: Reading) -> Layout | None:
         return None
     for fields, names in ((row, row + 1), (row + 1, row)):
         blocks: dict[str, Block] = {}
-        pairs = zip(
-            _filled_right(top[fields]), _filled_right(top[names] + [""] * len(top[fields])), strict=False
-        )
+        pairs = zip(_filled_right(top[fields]), _filled_right(top[names] + [""] * len(top[fields])), strict=False)
         for column, (field, name) in list(enumerate(pairs))[start + 1 :]:
             role = role_of(field, reading.kind, reading.columns)
             if name and role and role[0] not in KEY_ROLES:

@@ -21,20 +21,14 @@ def read_assets(table: Table) -> pd.DataFrame:
     rows = frame.notna().any(axis=1).to_numpy()
     if not rows.any():
         raise NoRows("it has no rows of data")
-    return collapse(
-        frame[rows].assign(ticker=np.asarray(table.tickers(rows))), ["ticker"], columns, table, "ticker"
-    )
+    return collapse(frame[rows].assign(ticker=np.asarray(table.tickers(rows))), ["ticker"], columns, table, "ticker")
 
 
 def read_benchmark(table: Table) -> pd.DataFrame:
     """Weights on each date, scaled to sum to exactly 1."""
     frame = _positions(table, "weight")
     totals = frame.groupby("date")["weight"].transform("sum")
-    if len(
-        wrong := totals[
-            ~((totals - 1).abs().le(WEIGHT_TOLERANCE) | (totals / 100 - 1).abs().le(WEIGHT_TOLERANCE))
-        ]
-    ):
+    if len(wrong := totals[~((totals - 1).abs().le(WEIGHT_TOLERANCE) | (totals / 100 - 1).abs().le(WEIGHT_TOLERANCE))]):
         day = frame.loc[wrong.index[0], "date"]
         raise InputError(
             f"the benchmark weights{'' if day == UNDATED else f' of {day:%Y-%m-%d}'} sum to {wrong.iloc[0]:.6g}, "
@@ -57,9 +51,7 @@ def _positions(table: Table, amount: str, *extras: str) -> pd.DataFrame:
     dates = table.dates() if "date" in table.cells else None
     rows = table.data_rows(numbers, dates)
     _refuse_blank_or_negative(table, amount, numbers[amount], rows)
-    frame = pd.DataFrame(
-        {role: numbers[role].values if role in numbers else np.nan for role in (amount, *extras)}
-    )
+    frame = pd.DataFrame({role: numbers[role].values if role in numbers else np.nan for role in (amount, *extras)})
     frame["date"] = np.datetime64(table.reading.date or UNDATED) if dates is None else dates
     frame = frame[rows].assign(ticker=np.asarray(table.tickers(rows)))
     return collapse(frame, ["ticker", "date"], [amount, *extras], table, amount)

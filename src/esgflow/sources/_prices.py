@@ -56,9 +56,7 @@ def _refuse_impossible(
         raise InputError(f"{tickers[rows[:at].sum()]} on {dates[at]}: {table.cells[role].show(at)}, {cause}")
 
 
-def _sort(
-    columns: dict[str, NDArray[np.generic]], table: Table, role: str, rows: Mask, names: pd.Index
-) -> str:
+def _sort(columns: dict[str, NDArray[np.generic]], table: Table, role: str, rows: Mask, names: pd.Index) -> str:
     """Order ``columns`` by ticker and date, one row each, and return their frequency."""
     key = columns["date"].astype(np.int64) + (columns["code"].astype(np.int64) << 20)
     order = None

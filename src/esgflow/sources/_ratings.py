@@ -32,10 +32,7 @@ def read_ratings(table: Table) -> pd.DataFrame:
     for role in roles:
         scores[role], seen[role] = _score(table, role, numbers[role], scales)
     _leave_out_undated(table, seen, dated, date_role)
-    rows = (
-        table.data_rows(seen, dated if date_role else None, date_role or "date")
-        & (scales["scale"] != "").to_numpy()
-    )
+    rows = table.data_rows(seen, dated if date_role else None, date_role or "date") & (scales["scale"] != "").to_numpy()
     _check_scale(table, numbers, scores, rows)
 
     lag = LAG_MONTHS if reading.lag_months is None else reading.lag_months
@@ -58,7 +55,7 @@ def _dates(table: Table) -> tuple[Dates, Dates, str | None]:
     """Publication dates, period ends, and the role of the column to blame for a missing date."""
     reading = table.reading
     meaning = reading.date_is or ("period_end" if dates_periods(reading.provider or "") else "published")
-    roles = {role: role for role in ("published", "period_end") if role in table.cells}
+    roles: dict[str, str] = {role: role for role in ("published", "period_end") if role in table.cells}
     if "date" in table.cells and meaning not in roles:
         roles[meaning] = "date"
         told = "a publication date" if meaning == "published" else "a period end"
@@ -91,9 +88,7 @@ def _scales(table: Table, dated: Dates, numbers: dict[str, Numbers]) -> pd.DataF
     has_letters = first.unreadable.sum() > np.isfinite(first.values).sum()
     scale = reading.scale or (lettered if has_letters else numeric)
     if scale is None:
-        raise InputError(
-            f"its scores are not numbers. If they are letters, set `scale` to one of {', '.join(LETTERS)}"
-        )
+        raise InputError(f"its scores are not numbers. If they are letters, set `scale` to one of {', '.join(LETTERS)}")
     lower = (reading.better or scale) in ("lower", "risk")
     table.remarks.how.append(f"scale: {scale}, {'lower' if lower else 'higher'} is better")
     scales = pd.DataFrame({"scale": scale, "better": reading.better or ""}, index=range(len(dated)))
@@ -127,9 +122,7 @@ def _leave_out_undated(table: Table, seen: dict[str, Numbers], dated: Dates, dat
     scored = np.logical_or.reduce([np.isfinite(numbers.values) for numbers in seen.values()])
     if (blank := scored & np.isnat(dated) & table.cells[date_role].matches(MISSING)).any():
         place = table.cells[date_role].place(int(blank.argmax()))
-        table.remarks.warn(
-            "undated_rating", f"{blank.sum()} ratings have no date and were left out, first at {place}"
-        )
+        table.remarks.warn("undated_rating", f"{blank.sum()} ratings have no date and were left out, first at {place}")
         for numbers in seen.values():
             numbers.values[blank] = np.nan
 
@@ -150,9 +143,7 @@ def _check_scale(table: Table, numbers: dict[str, Numbers], scores: dict[str, pd
         if 0 < highest <= 1:
             raise InputError(f'no score is above 1, on a scale to {top:g}. Set `scale`, probably to "0-1"')
         if highest <= 10 < top and role == "esg":
-            table.remarks.warn(
-                "scale", 'no score is above 10, on a scale to 100. Set `scale`, perhaps to "0-10"'
-            )
+            table.remarks.warn("scale", 'no score is above 10, on a scale to 100. Set `scale`, perhaps to "0-10"')
 
 
 def _warn_of_repeats(table: Table, frame: pd.DataFrame, role: str) -> None:

@@ -61,9 +61,7 @@ def read_file(
     except (FileNotFoundError, PermissionError, IsADirectoryError) as error:
         raise InputError(f"Cannot read {name}: {error.strerror}.") from error
     except (csv.Error, pa.ArrowInvalid) as error:
-        raise InputError(
-            f"{name} is not a readable table: {str(error).splitlines()[0].rstrip('.')}."
-        ) from error
+        raise InputError(f"{name} is not a readable table: {str(error).splitlines()[0].rstrip('.')}.") from error
     if isinstance(rows, pd.DataFrame):
         rows = pa.Table.from_pandas(rows, preserve_index=False)
     return Rows(rows, table.remarks)

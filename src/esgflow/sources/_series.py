@@ -11,7 +11,7 @@ from esgflow.sources._table import Table
 
 
 def month_ends(dates: Dates, later: int = 0) -> Dates:
-    return (dates.astype("datetime64[M]") + 1 + later).astype("datetime64[D]") - 1
+    return np.asarray((dates.astype("datetime64[M]") + 1 + later).astype("datetime64[D]") - 1)
 
 
 def frequency_of(gaps: NDArray[np.timedelta64], table: Table) -> str:
@@ -50,7 +50,5 @@ def collapse(rows: pd.DataFrame, key: list[str], values: list[str], table: Table
                 f"conflicting values for {name}: {cells.show(first)}, but {cells.show(second)}. Remove one, or "
                 "if they are different assets, map the identifier in `columns`"
             )
-    table.remarks.how.append(
-        f"{len(repeats) - groups.ngroups} of {len(rows)} rows repeat others and were merged"
-    )
+    table.remarks.how.append(f"{len(repeats) - groups.ngroups} of {len(rows)} rows repeat others and were merged")
     return rows.groupby(key, observed=True, dropna=False, as_index=False).first()

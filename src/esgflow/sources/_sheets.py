@@ -52,9 +52,7 @@ def columns_of(rows: Iterable[list[str]], wanted: Collection[int]) -> Columns:
 
 def grid_sheet(description: str, rows: list[list[str]], name: str | None = None) -> Sheet:
     top = [[cell.strip() for cell in row] for row in rows[:TOP_ROWS]]
-    return Sheet(
-        description, top, lambda first, text, numbers: columns_of(rows[first:], {*text, *numbers}), name
-    )
+    return Sheet(description, top, lambda first, text, numbers: columns_of(rows[first:], {*text, *numbers}), name)
 
 
 def as_text(cell: object) -> str:
@@ -87,9 +85,7 @@ def parquet_sheet(path: Path) -> Sheet:
     file = pq.ParquetFile(path)
     names = file.schema_arrow.names
     sample = next(file.iter_batches(batch_size=3), None)
-    rows = (
-        [] if sample is None else list(zip(*(column.to_pylist() for column in sample.columns), strict=True))
-    )
+    rows = [] if sample is None else list(zip(*(column.to_pylist() for column in sample.columns), strict=True))
 
     def load(first_row: int, text: Collection[int], numbers: Collection[int]) -> Columns:
         wanted = sorted({*text, *numbers})

@@ -31,9 +31,7 @@ class Table:
     ) -> None:
         self.reading, self.name, self.layout = reading, name, layout
         self._sheet, self._identifiers = sheet, identifiers
-        self.remarks = Remarks(
-            [sheet.description, f"layout: {layout.name}, header in row {layout.header + 1}"]
-        )
+        self.remarks = Remarks([sheet.description, f"layout: {layout.name}, header in row {layout.header + 1}"])
         used = [(role, at) for block in layout.blocks for role, at in block.items() if isinstance(at, int)]
         textual = reading.kind in ("ratings", "assets")
         text = {at for role, at in used if textual or role in KEY_ROLES}
@@ -87,9 +85,7 @@ class Table:
         cells = stack([self.cells[role] for role in present])
         parsed = parse_numbers(cells, self.reading.decimal, self._sheet.separator)
         spans = {role: slice(i * len(self), (i + 1) * len(self)) for i, role in enumerate(present)}
-        return {
-            r: Numbers(parsed.values[s], parsed.unreadable[s], parsed.percent[s]) for r, s in spans.items()
-        }
+        return {r: Numbers(parsed.values[s], parsed.unreadable[s], parsed.percent[s]) for r, s in spans.items()}
 
     def dates(self, role: str = "date") -> Dates:
         return parse_dates(self.cells[role], self.reading.day_first)
@@ -124,9 +120,7 @@ class Table:
             return pd.Categorical.from_codes(np.zeros(rows.sum(), np.int8), [self._resolve(ticker)])
         cells = self.cells["ticker"]
         if (blank := cells.matches(r"^(|#N/A.*|#ERROR.*|\$\$ER.*)$") & rows).any():
-            raise InputError(
-                f"{cells.place(int(blank.argmax()))} has no identifier. Fill it in, or check `columns`"
-            )
+            raise InputError(f"{cells.place(int(blank.argmax()))} has no identifier. Fill it in, or check `columns`")
         codes, texts = cells.distinct
         codes = codes if rows.all() else codes[rows]
         used = np.zeros(len(texts), bool)
@@ -153,7 +147,7 @@ class Table:
         if role not in self.cells:
             return pd.Series([None] * len(self), dtype="str")
         cells = self.cells[role]
-        labels = pd.Series(np.where(cells.matches(MISSING), None, cells.texts()), dtype="str")
+        labels = pd.Series(cells.texts(), dtype="str").mask(cells.matches(MISSING))
         if self._sheet.encoding_is_assumed and re.search(r"[^\0-\x7f]", "".join(labels.dropna())):
             self.remarks.warn("encoding", f"not UTF-8: its {role} column was read as cp1252. Set `encoding`")
         return labels

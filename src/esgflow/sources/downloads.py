@@ -61,9 +61,7 @@ def with_secrets(address: str) -> str:
 def _get(url: str, query: dict[str, str] | None, source: Source, target: Path) -> None:
     # Messages name the source and never the address, and `from None` keeps it out of tracebacks.
     try:
-        with httpx.stream(
-            "GET", url, params=query, timeout=source.timeout_seconds, follow_redirects=True
-        ) as reply:
+        with httpx.stream("GET", url, params=query, timeout=source.timeout_seconds, follow_redirects=True) as reply:
             if reply.status_code in (408, 425, 429) or reply.status_code >= 500:
                 raise TransientError(f"HTTP {reply.status_code}", _retry_after(reply))
             if reply.status_code != 200:

@@ -33,9 +33,7 @@ def make_sample(stocks: int = 200, first_year: int = 2010, last_year: int = 2024
     generator = np.random.default_rng(seed)
     tickers = [f"SYN{number:03d}" for number in range(1, stocks + 1)]
     closed = holidays.financial_holidays("XNYS", years=range(first_year, last_year + 1))
-    days = pd.bdate_range(
-        f"{first_year}-01-01", f"{last_year}-12-31", freq="C", holidays=list(closed), name="date"
-    )
+    days = pd.bdate_range(f"{first_year}-01-01", f"{last_year}-12-31", freq="C", holidays=list(closed), name="date")
     macro = _macro(generator, last_year)
     months = days.to_period("M")
     riskless = macro["TB3MS"].to_period("M").reindex(months).to_numpy() / 100 / 252
@@ -43,33 +41,21 @@ def make_sample(stocks: int = 200, first_year: int = 2010, last_year: int = 2024
     factors = FACTOR_MEANS + FACTOR_VOLATILITIES * _garch_noise(generator, len(days), len(FACTORS))
     betas = generator.normal([1, 0.1, 0.1, 0, 0], [0.25, 0.3, 0.3, 0.2, 0.2], (stocks, len(FACTORS)))
     own = generator.uniform(0.14, 0.28, stocks) / np.sqrt(252) * _garch_noise(generator, len(days), stocks)
-    levels = generator.uniform(10, 60, stocks) * np.cumprod(
-        1 + riskless[:, None] + factors @ betas.T + own, axis=0
-    )
+    levels = generator.uniform(10, 60, stocks) * np.cumprod(1 + riskless[:, None] + factors @ betas.T + own, axis=0)
     prices = pd.DataFrame(levels.round(6), days, tickers).where(_listed(generator, len(days), stocks))
 
-    monthly = (
-        pd.DataFrame(np.column_stack([factors, riskless]), columns=[*FACTORS, "RF"]).groupby(months).sum()
-    )
+    monthly = pd.DataFrame(np.column_stack([factors, riskless]), columns=[*FACTORS, "RF"]).groupby(months).sum()
     ten_year = macro["GS10"].to_period("M").reindex(months).to_numpy() + generator.normal(0, 0.03, len(days))
     sectors = [SECTORS[number % len(SECTORS)] for number in range(stocks)]
     held = prices.iloc[-1, :12].dropna()
     tables = {
-        "prices.parquet": prices.rename_axis(columns="ticker")
-        .stack()
-        .dropna()
-        .rename("adj_close")
-        .reset_index(),
+        "prices.parquet": prices.rename_axis(columns="ticker").stack().dropna().rename("adj_close").reset_index(),
         **_ratings(generator, prices),
         "factors.csv": (100 * monthly).round(4).reset_index().astype({"date": str}),
         "macro.csv": macro.round(4).reset_index(),
         "DGS10.csv": pd.DataFrame({"date": days, "DGS10": ten_year.round(2)}),
-        "assets.csv": pd.DataFrame(
-            {"ticker": tickers, "name": [f"Synthetic {t}" for t in tickers], "sector": sectors}
-        ),
-        "holdings.csv": pd.DataFrame(
-            {"ticker": [*held.index, "CASH"], "shares": [*(80_000 // held), 40_000]}
-        ),
+        "assets.csv": pd.DataFrame({"ticker": tickers, "name": [f"Synthetic {t}" for t in tickers], "sector": sectors}),
+        "holdings.csv": pd.DataFrame({"ticker": [*held.index, "CASH"], "shares": [*(80_000 // held), 40_000]}),
     }
     return Sample(tables, pd.DataFrame(betas, tickers, FACTORS))
 
@@ -91,7 +77,7 @@ def _garch_noise(generator: np.random.Generator, days: int, series: int) -> Floa
     for day in noise:
         day *= np.sqrt(variance)
         variance = 1 - ARCH - GARCH + ARCH * day**2 + GARCH * variance
-    return noise
+    return np.asarray(noise)
 
 
 def _listed(generator: np.random.Generator, days: int, stocks: int) -> NDArray[np.bool_]:
@@ -102,9 +88,7 @@ def _listed(generator: np.random.Generator, days: int, stocks: int) -> NDArray[n
     return (day >= first) & (day <= last)
 
 
-def _wander(
-    generator: np.random.Generator, size: tuple[int, ...], persistence: float, spread: float
-) -> Floats:
+def _wander(generator: np.random.Generator, size: tuple[int, ...], persistence: float, spread: float) -> Floats:
     """A stationary AR(1) along the first axis, with s.d. ``spread``."""
     shocks = generator.normal(0, spread, size)
     shocks[1:] *= np.sqrt(1 - persistence**2)
@@ -134,14 +118,9 @@ def _ratings(generator: np.random.Generator, prices: pd.DataFrame) -> dict[str, 
     truth += 0.8 * (years - years[0])[:, None, None]
     traded = prices.notna().groupby(prices.index.year).any().reindex(years).bfill().to_numpy(bool).ravel()
     tables = {}
-    for name, date, day, error, top in (
-        ("a", "period_end", "12-31", 3, 100),
-        ("b", "published", "09-15", 12, 10),
-    ):
+    for name, date, day, error, top in (("a", "period_end", "12-31", 3, 100), ("b", "published", "09-15", 12, 10)):
         pillars = np.clip(truth + _wander(generator, size, 0.95, error), 3, 99).reshape(-1, 3) * top / 100
-        index = pd.MultiIndex.from_product(
-            [[f"{year}-{day}" for year in years], prices], names=[date, "ticker"]
-        )
+        index = pd.MultiIndex.from_product([[f"{year}-{day}" for year in years], prices], names=[date, "ticker"])
         table = pd.DataFrame(pillars, index, PILLARS).assign(esg=pillars.mean(axis=1))
         tables[f"ratings_{name}.csv"] = table[traded].round(2).reset_index()
     return tables

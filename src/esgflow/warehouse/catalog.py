@@ -108,9 +108,7 @@ def catalog_state(folder: Path) -> tuple[int, Path] | None:
     """The generation and the folder that the catalog was built for, or None if it cannot be read."""
     try:
         with _attach(folder) as connection:
-            generation, built_for = connection.execute("SELECT generation, folder FROM warehouse").fetchall()[
-                0
-            ]
+            generation, built_for = connection.execute("SELECT generation, folder FROM warehouse").fetchall()[0]
     except duckdb.Error:
         return None
     return generation, Path(built_for)

@@ -106,9 +106,7 @@ def contracts() -> dict[str, Contract]:
             columns = tuple(_column(n, own.get(n) or shared[n]) for n in dict.fromkeys(names))
             history = table.get("history", name not in queries)
             found.append(
-                Contract(
-                    name, group, table["about"], tuple(table["key"]), columns, queries.get(name), history
-                )
+                Contract(name, group, table["about"], tuple(table["key"]), columns, queries.get(name), history)
             )
     return {contract.name: contract for contract in sorted(found, key=lambda c: c.query is not None)}
 

@@ -55,7 +55,7 @@ class Inputs:
         values = np.zeros((len(days), len(tickers)))
         priced = np.zeros(values.shape, dtype=bool)
         if len(days):
-            for batch in self._sql.execute(query, [tickers, days[-1]]).to_arrow_reader(1_000_000):
+            for batch in self._sql.sql(query, params=[tickers, days[-1]]).to_arrow_reader(1_000_000):
                 dates, columns, log_returns = (column.to_numpy(zero_copy_only=False) for column in batch)
                 # A return dated between trading days becomes part of the next trading day's.
                 rows = days.searchsorted(dates)
@@ -99,9 +99,7 @@ class Inputs:
     @cached_property
     def yields(self) -> dict[str, pd.Series]:
         """The 10-year series by the date on which each value became known."""
-        return {
-            n: self.macro[self.macro["series"] == n].set_index("known_on")["value"] for n in ("DGS10", "GS10")
-        }
+        return {n: self.macro[self.macro["series"] == n].set_index("known_on")["value"] for n in ("DGS10", "GS10")}
 
     @cached_property
     def sectors(self) -> pd.Series:

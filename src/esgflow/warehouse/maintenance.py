@@ -68,14 +68,12 @@ def _merge(writer: Writer, files: list[StoredFile]) -> None:
 
 
 def commit_and_clean(writer: Writer, grace_hours: float) -> None:
-    """Publish. Then delete what a crash left behind, and retired files that open connections have had time to let go."""
+    """Publish. Then delete what a crash left behind, and retired files whose grace period is over."""
     manifest, cutoff = writer.manifest, utc_now() - dt.timedelta(hours=grace_hours)
     manifest.retired = {path: time for path, time in manifest.retired.items() if time > cutoff}
     writer.commit()
     wanted = {*(file.path for file in manifest.files), *manifest.retired, *(f"raw/{h}" for h in manifest.raw)}
-    wanted |= {
-        f"cache/{row[0]}.parquet" for row in writer.sql.execute("SELECT reading FROM source_files").fetchall()
-    }
+    wanted |= {f"cache/{row[0]}.parquet" for row in writer.sql.execute("SELECT reading FROM source_files").fetchall()}
     for pattern in ("tables/*/*.parquet", "raw/*", "cache/*.parquet"):
         for path in writer.folder.glob(pattern):
             if path.relative_to(writer.folder).as_posix() not in wanted:

@@ -64,6 +64,4 @@ def load_manifest(folder: Path) -> Manifest:
             document = MIGRATIONS[step](folder, document) | {"format_version": step + 1}
         return Manifest.model_validate(document)
     except (json.JSONDecodeError, UnicodeError, KeyError, TypeError, ValidationError) as error:
-        raise WarehouseError(
-            f"{path} is damaged ({type(error).__name__}). Restore it from a backup."
-        ) from error
+        raise WarehouseError(f"{path} is damaged ({type(error).__name__}). Restore it from a backup.") from error

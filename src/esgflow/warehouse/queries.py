@@ -1,5 +1,6 @@
 """Users' own queries, which may only read."""
 
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,8 +11,6 @@ from esgflow.errors import InputError, WarehouseError
 from esgflow.warehouse.catalog import open_catalog
 from esgflow.warehouse.disk import Connection
 
-_READS = (duckdb.StatementType.SELECT,)
-
 
 @contextmanager
 def reading(folder: Path, query: str, parameters: Sequence[object] = ()) -> Iterator[tuple[Connection, bool]]:
@@ -19,10 +18,7 @@ def reading(folder: Path, query: str, parameters: Sequence[object] = ()) -> Iter
     with open_catalog(folder) as connection:
         try:
             synthetic = connection.execute("SELECT synthetic FROM warehouse").fetchall()[0][0]
-            statements = connection.extract_statements(query)
-            # PIVOT expands to statements that create temporary types.
-            is_pivot = len(statements) > 1 and ";" not in query.strip().rstrip(";")
-            if not statements or statements[-1].type not in _READS or not (len(statements) == 1 or is_pivot):
+            if not _only_reads(connection, query):
                 raise InputError("The query must be one statement that only reads, such as a SELECT.")
             yield connection.execute(query, parameters), synthetic
         except duckdb.Error as error:
@@ -30,3 +26,10 @@ def reading(folder: Path, query: str, parameters: Sequence[object] = ()) -> Iter
             if str(folder / "tables") in cause:
                 raise WarehouseError(f"{cause}. Run `esgflow warehouse verify`.") from error
             raise InputError(cause) from error
+
+
+def _only_reads(connection: Connection, query: str) -> bool:
+    kinds = [statement.type.name for statement in connection.extract_statements(query)]
+    # A PIVOT is several statements inside, so its first word has to tell what it does.
+    is_pivot = kinds == ["MULTI"] and re.match(r"(\s|\(|--.*)*(pivot|select|from|with)\b", query, re.IGNORECASE)
+    return kinds == ["SELECT"] or bool(is_pivot)

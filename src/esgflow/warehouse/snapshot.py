@@ -123,9 +123,7 @@ class Snapshot:
         known = self._inputs.holdings[self._inputs.holdings["date"] <= self.as_of]
         latest = known[known["date"] == known.groupby("mandate")["date"].transform("max")]
         latest = latest.assign(price=latest["price"].where(latest["date"].isin([self.as_of, UNDATED])))
-        return {
-            name: rows.set_index("ticker")[["shares", "price"]] for name, rows in latest.groupby("mandate")
-        }
+        return {name: rows.set_index("ticker")[["shares", "price"]] for name, rows in latest.groupby("mandate")}
 
     @cached_property
     def traded_prices(self) -> pd.Series:

@@ -56,9 +56,7 @@ def update_table(
     if series := _SERIES.get(table):
         spans = f"SELECT {', '.join(series)}, min({dated}) AS first, max({dated}) AS last FROM incoming GROUP BY ALL"
         same_series = " AND ".join(f"span.{name} = stored.{name}" for name in series)
-        within = (
-            f"FROM ({spans}) span WHERE {same_series} AND stored.{dated} BETWEEN span.first AND span.last"
-        )
+        within = f"FROM ({spans}) span WHERE {same_series} AND stored.{dated} BETWEEN span.first AND span.last"
         missing = f"{withdrawn} OR EXISTS ({within})"
     values = ", ".join(f"{_new_value(name)} AS {name}" for name in contract.names if name not in contract.key)
     writer.sql.execute(f"""
@@ -78,9 +76,7 @@ def update_table(
         writer.supersede(table, f"EXISTS (FROM outdated WHERE {same_key})")
     writer.append(table, f"SELECT * REPLACE ({stamp}) FROM changed")
     return Change(
-        writer.sql.execute("SELECT count(*) FROM changed WHERE NOT replaces").fetchall()[0][0],
-        restated,
-        since,
+        writer.sql.execute("SELECT count(*) FROM changed WHERE NOT replaces").fetchall()[0][0], restated, since
     )
 
 
@@ -143,7 +139,8 @@ def _refuse_conflicts(writer: Writer, overlap: str, contract: Contract, name: st
         else f"max({name}) <> min({name})"
     )
     query = f"""
-        SELECT concat_ws(' ', {key}), min({name}), arg_min(source_file, {name}), max({name}), arg_max(source_file, {name})
+        SELECT concat_ws(' ', {key}), min({name}), arg_min(source_file, {name}),
+            max({name}), arg_max(source_file, {name})
         FROM {overlap} GROUP BY {key} HAVING {differ} ORDER BY 1 LIMIT 1
     """
     for row, low, low_file, high, high_file in writer.sql.execute(query).fetchall():

@@ -85,9 +85,7 @@ class Writer:
             self.retire(stored)
         return int(count)
 
-    def supersede(
-        self, table: str, condition: str, first: dt.date = dt.date.min, last: dt.date = dt.date.max
-    ) -> int:
+    def supersede(self, table: str, condition: str, first: dt.date = dt.date.min, last: dt.date = dt.date.max) -> int:
         """Move matching rows to the history. Only files with dates from ``first`` to ``last`` are opened."""
         moved = 0
         for file in self.manifest.of(table):
@@ -156,9 +154,7 @@ class Writer:
 
 
 @contextmanager
-def open_writer(
-    folder: Path, purpose: str, wait_seconds: float = 600, *, create: bool = True
-) -> Iterator[Writer]:
+def open_writer(folder: Path, purpose: str, wait_seconds: float = 600, *, create: bool = True) -> Iterator[Writer]:
     """Lock the warehouse, creating it if need be. A new one that is never committed leaves no trace."""
     if not create or (folder / MANIFEST).exists():
         load_manifest(folder)  # refuses a missing or a newer warehouse before anything is touched
@@ -183,9 +179,7 @@ def open_writer(
                     shutil.rmtree(folder, ignore_errors=True)
     except (OSError, duckdb.IOException, duckdb.InvalidInputException, duckdb.FatalException) as error:
         cause = str(error).splitlines()[0].rstrip(".")
-        raise WarehouseError(
-            f"Cannot use the warehouse at {folder}: {cause}. Published results are intact."
-        ) from error
+        raise WarehouseError(f"Cannot use the warehouse at {folder}: {cause}. Published results are intact.") from error
 
 
 def _refuse_foreign_folder(folder: Path) -> None:
@@ -196,6 +190,4 @@ def _refuse_foreign_folder(folder: Path) -> None:
         raise WarehouseError(f"{folder / MANIFEST} is missing. Restore it from a backup.")
     taken = [name for name in (*OWN_FOLDERS, "scratch") if (folder / name).exists()]
     if taken and not (folder / LOCK).exists():
-        raise InputError(
-            f"{folder} is not a warehouse and has a '{taken[0]}' folder. Choose an empty folder."
-        )
+        raise InputError(f"{folder} is not a warehouse and has a '{taken[0]}' folder. Choose an empty folder.")

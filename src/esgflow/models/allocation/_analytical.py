@@ -35,14 +35,12 @@ def _objective(moments: HorizonMoments, gamma: float) -> tuple[Array, Array]:
     reward = moments.mean[1:] + np.diag(moments.one_period) / 2 + (1 - gamma) * moments.covariance[0, 1:]
     curvature = (gamma - 1) * moments.covariance[1:, 1:] + moments.one_period
     try:
-        return MONTHS * reward, np.linalg.cholesky(MONTHS * curvature)
+        return MONTHS * reward, np.linalg.cholesky(MONTHS * curvature).astype(float)
     except np.linalg.LinAlgError:
         raise InsufficientData(f"with gamma = {gamma:g} the analytical objective has no maximum") from None
 
 
-def closed_form_weights(
-    moments: HorizonMoments, gamma: float = 5, floor: EsgFloor | None = None
-) -> pd.Series:
+def closed_form_weights(moments: HorizonMoments, gamma: float = 5, floor: EsgFloor | None = None) -> pd.Series:
     """With short sales and borrowing. The floor is an inequality, so it acts only where it is broken."""
     reward, factor = _objective(moments, gamma)
     weights = cho_solve((factor, True), reward)
@@ -74,9 +72,7 @@ def allocate_analytically(
     equity = 0.0 if floor is None else weights[np.isin(moments.assets[1:], floor.scores.index)].sum()
     price = float(problem.constraints[1].dual_value) * equity if surplus.min() < 0 else 0.0
     cash = 1 - weights.sum() if weights.sum() < 1 - DUST else 0.0
-    return AnalyticalAllocation(
-        pd.Series(np.append(cash, weights), moments.assets), price if price > 1e-9 else 0.0
-    )
+    return AnalyticalAllocation(pd.Series(np.append(cash, weights), moments.assets), price if price > 1e-9 else 0.0)
 
 
 @cache

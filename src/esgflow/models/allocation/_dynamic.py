@@ -88,9 +88,7 @@ def fit_dynamic_policy(
     for horizon in range(1, years + 1):
         later = np.ones(paths)
         for year in range(1, horizon):
-            later *= (rules[horizon - year].choose(training.states[year]) * training.returns[year]).sum(
-                axis=1
-            )
+            later *= (rules[horizon - year].choose(training.states[year]) * training.returns[year]).sum(axis=1)
         rule, starts, _ = search(0, later, starts)
         first[horizon] = rule.weights[0]
     return DynamicPolicy(pd.DataFrame(first, training.assets).T, rules)

@@ -27,8 +27,7 @@ class YearlyPaths:
     def split(self, training_share: float = 0.8) -> tuple["YearlyPaths", "YearlyPaths"]:
         cut = round(training_share * self.returns.shape[1])
         training, test = (
-            YearlyPaths(self.assets, self.returns[:, s], self.states[:, s])
-            for s in (slice(cut), slice(cut, None))
+            YearlyPaths(self.assets, self.returns[:, s], self.states[:, s]) for s in (slice(cut), slice(cut, None))
         )
         return training, test
 
@@ -36,24 +35,17 @@ class YearlyPaths:
 def roles(process: VarProcess) -> tuple[list[int], list[int], Array]:
     """The positions of the excess returns and of the states, and the loadings of next month's riskless return."""
     names = process.names
-    risky = [
-        i for i, name in enumerate(names) if name in ("treasury", "corporate") or name.startswith("bucket_")
-    ]
+    risky = [i for i, name in enumerate(names) if name in ("treasury", "corporate") or name.startswith("bucket_")]
     rate = ("nominal_rate",) if "nominal_rate" in names else ("real_rate", "inflation")
     if not risky or not set(rate) <= set(names):
         raise InputError("The VAR needs bonds or buckets, and nominal_rate or both real_rate and inflation.")
     if process.largest_eigenvalue >= 1:
         raise InsufficientData(f"the VAR is explosive (largest eigenvalue {process.largest_eigenvalue:.4f})")
-    return risky, [i for i in range(len(names)) if i not in risky], np.isin(names, rate) * 1.0
+    return risky, [i for i in range(len(names)) if i not in risky], np.isin(names, rate).astype(float)
 
 
 def simulate_years(
-    process: VarProcess,
-    years: int,
-    paths: int = 10_000,
-    *,
-    seed: int = 0,
-    coefficient_covariance: Array | None = None,
+    process: VarProcess, years: int, paths: int = 10_000, *, seed: int = 0, coefficient_covariance: Array | None = None
 ) -> YearlyPaths:
     """With a ``coefficient_covariance``, as ``VarFit`` gives it, each path draws its own stable coefficients."""
     risky, states, rate = roles(process)
@@ -90,9 +82,7 @@ def _root(covariance: Array) -> Array:
     return np.asarray(deviation[:, None] * (vectors * np.sqrt(values.clip(0))) @ vectors.T)
 
 
-def _draw_coefficients(
-    process: VarProcess, covariance: Array, count: int, generator: np.random.Generator
-) -> Array:
+def _draw_coefficients(process: VarProcess, covariance: Array, count: int, generator: np.random.Generator) -> Array:
     estimate, root = np.column_stack([process.intercept, process.transition]), _root(covariance)
     drawn, waiting = np.empty((count, *estimate.shape)), np.arange(count)
     for _ in range(MAX_REDRAWS):

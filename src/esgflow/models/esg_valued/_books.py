@@ -117,9 +117,7 @@ def advance_books(
     ]
     figures["value"] = books.figures["value"] * net
     figures["valued_price"] = books.figures["valued_price"] * np.exp(valued)
-    return Portfolios(
-        pd.DataFrame(weights, figures.index, tickers), figures.assign(esg=_score(weights, scores))
-    )
+    return Portfolios(pd.DataFrame(weights, figures.index, tickers), figures.assign(esg=_score(weights, scores)))
 
 
 def _sell(weights: Array, selling: Mask, buyable: Mask) -> Array:

@@ -38,7 +38,8 @@ def _run(solver: highspy.Highs) -> highspy.HighsSolution:
         solver.run()
     if (status := solver.getModelStatus()) != highspy.HighsModelStatus.kOptimal:
         raise SolverError(f"HiGHS ended with '{solver.modelStatusToString(status)}'")
-    return solver.getSolution()
+    solution: highspy.HighsSolution = solver.getSolution()
+    return solution
 
 
 def _dense(block: Array) -> tuple[int, Integers, Integers, Array]:
@@ -166,9 +167,7 @@ class LimitedCvarProgram:
         zeros, ones, unbounded = np.zeros(count), np.ones(count), np.full(count, INFINITY)
         block = np.column_stack([rows, -rows, ones])
         self._solver.addRows(count, -self._held_returns[scenarios], unbounded, *_dense(block))
-        self._solver.addCols(
-            count, ones, zeros, unbounded, count, _indices(count), first_row + _indices(count), ones
-        )
+        self._solver.addCols(count, ones, zeros, unbounded, count, _indices(count), first_row + _indices(count), ones)
         was_in_tail = self._assumed[scenarios] > 0
         self._tail_sum -= rows[was_in_tail].sum(axis=0)
         self._tail_count -= int(was_in_tail.sum())

@@ -62,9 +62,7 @@ def value_options(
     prices, days, strikes = finite(prices, "prices"), np.asarray(maturities), np.asarray(moneyness, float)
     paths = prices.shape[1]
     discounts = np.exp(-daily_rate * days)
-    tilted = [
-        risk_neutral_weights(row, 1 / discount) for row, discount in zip(prices, discounts, strict=True)
-    ]
+    tilted = [risk_neutral_weights(row, 1 / discount) for row, discount in zip(prices, discounts, strict=True)]
     entropy_paths = np.array([0.0 if q is None else 1 / (q @ q) for q in tilted])
     corrected = bool(entropy_paths.min() < min_effective_share * paths or entropy_paths.min() == 0)
 
@@ -75,9 +73,7 @@ def value_options(
         calls[row], puts[row] = discount * _expected_payoffs(price, q, strikes)
     forwards = 1 / discounts[:, None]
     out_of_the_money = np.where(strikes >= forwards, calls, puts)
-    volatility = (
-        _total_volatility(out_of_the_money, strikes / forwards) / np.sqrt(days / days_per_year)[:, None]
-    )
+    volatility = _total_volatility(out_of_the_money, strikes / forwards) / np.sqrt(days / days_per_year)[:, None]
     columns = {
         "maturity_days": days[:, None],
         "moneyness": strikes,

@@ -29,7 +29,7 @@ def performance(values: pd.DataFrame) -> pd.DataFrame:
         "annual_return": np.expm1(TRADING_DAYS * returns.mean(axis=0)),
         "mean": returns.mean(axis=0),
         "median": np.median(returns, axis=0),
-        "volatility": returns.std(axis=0, ddof=1),
+        "volatility": deviation,
         "skew": _ratio((centred**3).mean(axis=0), deviation**3),
         "excess_kurtosis": _ratio((centred**4).mean(axis=0), deviation**4) - 3,
     }
@@ -44,7 +44,7 @@ def reward_ratios(returns: Array) -> dict[str, Array]:
     return {
         "etl": etl,
         "etr": etr,
-        "sharpe": _ratio(mean, returns.std(axis=0, ddof=1)),
+        "sharpe": _ratio(mean, returns.std(axis=0)),
         "sortino": _ratio(mean, np.sqrt((np.minimum(returns, 0) ** 2).mean(axis=0))),
         "star": _ratio(mean, np.abs(etl)),
         "rachev": _ratio(etr, np.abs(etl)),

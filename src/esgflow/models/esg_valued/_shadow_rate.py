@@ -37,9 +37,7 @@ def shadow_rates(
         rate, length = -solution[0], np.linalg.norm(solution[1:])
         ratio = rate / length if length > 1e-12 else np.nan
         rows.append((affinity, rate * days_per_year, ratio, np.linalg.cond(system), covariance.shrinkage))
-    return pd.DataFrame(
-        rows, columns=["affinity", "annual_rate", "information_ratio", "condition_number", "shrinkage"]
-    )
+    return pd.DataFrame(rows, columns=["affinity", "annual_rate", "information_ratio", "condition_number", "shrinkage"])
 
 
 def _volatility_matrix(covariance: Array, method: str) -> tuple[list[int], Array]:

@@ -46,7 +46,7 @@ def _descend(
             if step[k] < 0 or (step[k] > 0 and side[i] < 0):
                 bound = 0.0 if step[k] < 0 and side[i] < 0 else held[i]
                 if (bound - weights[i]) / step[k] < length:
-                    length, blocker, stop = max((bound - weights[i]) / step[k], 0.0), i, bound
+                    length, blocker, stop = max((bound - weights[i]) / step[k], 0.0), int(i), bound
         traded = np.dot(side[free], step)
         room = max(limit - np.abs(weights - held).sum(), 0.0)
         two_sided = abs(side.sum()) < len(free)
@@ -64,9 +64,9 @@ def _descend(
             for i in np.flatnonzero(side == 0):
                 rising_side = 1.0 if weights[i] >= held[i] else -1.0
                 if slope[i] + rising_side * turnover_price < best:
-                    best, entering, entering_side = slope[i] + rising_side * turnover_price, i, rising_side
+                    best, entering, entering_side = slope[i] + rising_side * turnover_price, int(i), rising_side
                 if weights[i] > 0 and turnover_price - slope[i] < best:
-                    best, entering, entering_side = turnover_price - slope[i], i, -1.0
+                    best, entering, entering_side = turnover_price - slope[i], int(i), -1.0
             if entering < 0:
                 return True
             side[entering] = entering_side
@@ -87,7 +87,7 @@ def _newton(hessian: Array, gradient: Array, side: Array, binding: bool) -> tupl
             system[row, count + 1] = system[count + 1, row] = side[i]
         target[row] = -gradient[i]
     system[count + 1, count + 1] = 0.0 if binding else 1.0
-    solution = np.linalg.solve(system, target)
+    solution = np.linalg.solve(system, target).astype(np.float64)
     for row, i in enumerate(free):
         # An asset that the equalities pin must not drift on rounding error: fixing it would be singular.
         if count == 1 or (binding and np.sum(side == side[i]) == 1):

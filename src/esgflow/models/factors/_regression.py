@@ -41,9 +41,7 @@ def regress_stock(
     """
     sample = factors[[*FACTORS, "rf"]].assign(stock=returns, esg=scores).dropna()
     if len(sample) < min_months:
-        raise InsufficientData(
-            f"{len(sample)} months have a return, factors and a score; {min_months} needed"
-        )
+        raise InsufficientData(f"{len(sample)} months have a return, factors and a score; {min_months} needed")
     stock, score = sample["stock"].to_numpy(), sample["esg"].to_numpy()
     if np.ptp(stock) == 0:
         raise InsufficientData("its returns never change")

@@ -52,11 +52,7 @@ class Limit:
 
 
 def build_limits(
-    limits: Limits,
-    weights: cp.Expression,
-    tickers: list[str],
-    scores: pd.DataFrame,
-    annual_covariance: Array | None,
+    limits: Limits, weights: cp.Expression, tickers: list[str], scores: pd.DataFrame, annual_covariance: Array | None
 ) -> list[Limit]:
     """``weights`` covers all ``tickers``, with zeros for those that may not be held."""
     built = []
@@ -68,16 +64,10 @@ def build_limits(
         members = pd.get_dummies(limits.sectors.reindex(tickers).fillna(NO_SECTOR), dtype=float)
         others = members.drop(columns=list(limits.sector_limits), errors="ignore")
         if limits.max_sector_weight is not None and not others.empty:
-            built.append(
-                Limit("max_sector_weight", cp.max(weights @ others.to_numpy()), limits.max_sector_weight)
-            )
+            built.append(Limit("max_sector_weight", cp.max(weights @ others.to_numpy()), limits.max_sector_weight))
         for sector in sorted(set(limits.sector_limits) & set(members)):
             built.append(
-                Limit(
-                    f"sector_limits ({sector})",
-                    weights @ members[sector].to_numpy(),
-                    limits.sector_limits[sector],
-                )
+                Limit(f"sector_limits ({sector})", weights @ members[sector].to_numpy(), limits.sector_limits[sector])
             )
     if limits.min_esg is not None:
         for provider in scores:
@@ -103,9 +93,7 @@ def explain_conflict(limits: list[Limit], budget: cp.Constraint) -> dict[str, fl
     """A smallest set of limits that cannot hold together, each with the nearest value that it can reach."""
 
     def attempt(objective: cp.Expression | float, kept: list[Limit]) -> bool:
-        return solve_precisely(
-            cp.Problem(cp.Minimize(objective), [budget, *(limit.constraint() for limit in kept)])
-        )
+        return solve_precisely(cp.Problem(cp.Minimize(objective), [budget, *(limit.constraint() for limit in kept)]))
 
     conflict = limits
     for limit in limits:
@@ -116,8 +104,7 @@ def explain_conflict(limits: list[Limit], budget: cp.Constraint) -> dict[str, fl
         # With all the other limits if they allow it, so that changing this one alone is enough.
         for pool in (limits, conflict):
             if attempt(
-                -limit.measure if limit.floor else limit.measure,
-                [other for other in pool if other is not limit],
+                -limit.measure if limit.floor else limit.measure, [other for other in pool if other is not limit]
             ):
                 nearest[limit.name] = float(limit.measure.value)
                 break

@@ -49,9 +49,7 @@ def solve_mandate(
     ``scores`` is (tickers, providers); Z uses their mean. Only assets that every provider rates are held.
     """
     if risk_measure not in RISK_MEASURES or not 0 <= alpha < 1:
-        raise InputError(
-            f"The risk measure must be one of {RISK_MEASURES}, and alpha at least 0 and below 1."
-        )
+        raise InputError(f"The risk measure must be one of {RISK_MEASURES}, and alpha at least 0 and below 1.")
     tickers = sorted(scenarios.columns)
     scores = scores.reindex([ticker for ticker in tickers if ticker not in limits.exclude]).dropna()
     if scores.empty:
@@ -67,9 +65,7 @@ def solve_mandate(
     covariance = everything.covariance.matrix if needs_covariance else None
     weights = cp.Variable(len(held), nonneg=True)
     spread = sparse.eye_array(len(tickers), format="csc")[:, held] @ weights
-    built = build_limits(
-        limits, spread, tickers, scores, None if covariance is None else days_per_year * covariance
-    )
+    built = build_limits(limits, spread, tickers, scores, None if covariance is None else days_per_year * covariance)
     constraints = [*(limit.constraint() for limit in built), cp.sum(weights) == 1]
 
     # The score only shifts Z, so the objective is a multiple of the financial risk less a linear reward.
@@ -97,11 +93,7 @@ def solve_mandate(
     weights.value = solved = solved / solved.sum()
     table = _recheck(built, constraints, multiple * unit)
     outcomes = returns @ solved
-    risk = (
-        float(solved @ matrix @ solved)
-        if risk_measure == "variance"
-        else cvar(outcomes, CVAR_LEVELS[risk_measure])
-    )
+    risk = float(solved @ matrix @ solved) if risk_measure == "variance" else cvar(outcomes, CVAR_LEVELS[risk_measure])
     figures = {
         "expected_return": float(outcomes.mean()),
         "risk": risk,

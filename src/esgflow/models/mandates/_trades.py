@@ -20,7 +20,7 @@ class TradeList:
 def plan_trades(
     weights: pd.Series, shares: pd.Series, cash: float, prices: pd.Series, cost_bps: float = 2
 ) -> TradeList:
-    """Trade whole shares towards ``weights``, at ``prices`` as traded. Cash never goes negative, nor does a position."""
+    """Trade whole shares towards ``weights``, at ``prices`` as traded. Neither cash nor shares go negative."""
     tickers = sorted({*weights.index[weights > 0], *shares.index[shares > 0]})
     price, rate = by_ticker(prices, tickers, "price"), cost_bps / 1e4
     held, target = (series.reindex(tickers, fill_value=0.0).to_numpy(float) for series in (shares, weights))

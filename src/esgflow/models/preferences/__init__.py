@@ -1,6 +1,6 @@
 """Three ways to state an ESG preference: as risk aversion, as a wish for rising scores, and as a tilt."""
 
-from esgflow.models.preferences._comparison import compare_portfolios, common_window
+from esgflow.models.preferences._comparison import common_window, compare_portfolios
 from esgflow.models.preferences._esg_capm import EsgCapm, esg_capm, price_impact
 from esgflow.models.preferences._green_brown import (
     MARKET,
@@ -16,13 +16,7 @@ from esgflow.models.preferences._green_brown_pair import (
 )
 from esgflow.models.preferences._mean_reverting import MeanRevertingScore, estimate_mean_reverting
 from esgflow.models.preferences._stochastic_esg import ScoreMarket, estimate_score_market, score_utility
-from esgflow.models.preferences._tilt import (
-    Tilt,
-    esg_characteristics,
-    implied_returns,
-    optimal_weights,
-    tilt_benchmark,
-)
+from esgflow.models.preferences._tilt import Tilt, esg_characteristics, implied_returns, optimal_weights, tilt_benchmark
 
 __all__ = [
     "MARKET",

@@ -17,9 +17,7 @@ def common_window(monthly: pd.DataFrame, *, min_months: int = 36, coverage: floa
     """
     lengths = monthly.notna().iloc[::-1].cumprod().sum().astype(int)
     if lengths.empty or lengths.max() < min_months:
-        raise InsufficientData(
-            f"at most {lengths.max() if len(lengths) else 0} months of history; {min_months} needed"
-        )
+        raise InsufficientData(f"at most {lengths.max() if len(lengths) else 0} months of history; {min_months} needed")
     enough = math.ceil(coverage * len(lengths) - 1e-9)
     months = max(int(lengths.sort_values(ascending=False).iloc[enough - 1]), min_months)
     return monthly.iloc[-months:].loc[:, lengths >= months]

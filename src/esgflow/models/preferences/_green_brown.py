@@ -33,9 +33,7 @@ class GreenBrownMarket:
     stocks: pd.DataFrame
 
     def only(self, tickers: Sequence[str]) -> "GreenBrownMarket":
-        return GreenBrownMarket(
-            self.market_volatility, self.market_risk_price, self.stocks.loc[list(tickers)]
-        )
+        return GreenBrownMarket(self.market_volatility, self.market_risk_price, self.stocks.loc[list(tickers)])
 
     @property
     def names(self) -> list[str]:
@@ -49,8 +47,7 @@ class GreenBrownMarket:
     def sharpe_ratios(self) -> Array:
         """Of the independent risks: the market's, then each stock's residual."""
         return np.append(
-            self.market_risk_price * self.market_volatility,
-            self.stocks["risk_price"] * self.stocks["volatility"],
+            self.market_risk_price * self.market_volatility, self.stocks["risk_price"] * self.stocks["volatility"]
         )
 
     @property
@@ -94,9 +91,7 @@ class GreenBrownMarket:
         """Equation 21, as minus the product of X^a / |a|, so that its sign holds for any number of stocks."""
         a = self._exponents(exponents)
         levels = np.ones(len(a)) if indexes is None else by_ticker(indexes, self.names, "index level")
-        return -float(
-            np.exp(a @ np.log(levels) - np.log(-a).sum() + self.growth(exponents, None, riskless) * months)
-        )
+        return -float(np.exp(a @ np.log(levels) - np.log(-a).sum() + self.growth(exponents, None, riskless) * months))
 
     def loss(self, exponents: pd.Series, weights: pd.Series, green: str, months: float = 12) -> float:
         """The share of the green index that holding ``weights`` throws away (equations 30 and B3)."""
@@ -111,9 +106,7 @@ class GreenBrownMarket:
         """Equation 37: the loss from not holding ``green``."""
         position = self.names.index(green)
         return -float(
-            np.expm1(
-                -(self.sharpe_ratios[position] ** 2) * months / 2 / (1 - self._exponents(exponents)[position])
-            )
+            np.expm1(-(self.sharpe_ratios[position] ** 2) * months / 2 / (1 - self._exponents(exponents)[position]))
         )
 
 
@@ -132,9 +125,7 @@ def estimate_green_brown(returns: pd.DataFrame, market: pd.Series, riskless: pd.
         raise InsufficientData("a series never changes")
     correlation = (index - index.mean()) @ stocks / (len(months) - 1) / (volatility * market_volatility)
     if np.abs(correlation).max() > 1 - 1e-9:
-        raise InsufficientData(
-            f"{sorted(returns.columns)[np.abs(correlation).argmax()]} is the market itself"
-        )
+        raise InsufficientData(f"{sorted(returns.columns)[np.abs(correlation).argmax()]} is the market itself")
     market_price = (index.mean() - rate) / market_volatility**2
     unexplained = stocks.mean(axis=0) - rate - market_price * market_volatility * volatility * correlation
     columns = {

@@ -25,9 +25,7 @@ def trade_off_exponent(
     _require_negative(market_exponent, brown_exponent)
     _, green_sharpe, brown_sharpe = market.only([green, brown]).sharpe_ratios
     ratio = (brown_sharpe / green_sharpe) ** 2
-    odds = (1 + ratio) * market_exponent / (1 - market_exponent) - ratio * brown_exponent / (
-        1 - brown_exponent
-    )
+    odds = (1 + ratio) * market_exponent / (1 - market_exponent) - ratio * brown_exponent / (1 - brown_exponent)
     return float(odds / (1 + odds)) if -1 < odds < 0 else np.nan
 
 

@@ -70,9 +70,7 @@ class ScoreMarket:
         """
         held = by_ticker(weights, self.excess_drift.index, "weight")
         wealth_variance, index_variance, covariance = (float(held @ block @ held) for block in self._blocks())
-        drift = np.array(
-            [riskless + held @ self.excess_drift, held @ self.score_drift[self.excess_drift.index]]
-        )
+        drift = np.array([riskless + held @ self.excess_drift, held @ self.score_drift[self.excess_drift.index]])
         joint = np.array([[wealth_variance, covariance], [covariance, index_variance]])
         generator, totals = np.random.default_rng(seed), np.empty((years, paths, 2))
         for year in range(years):
@@ -100,9 +98,7 @@ class ScoreMarket:
         for first in range(0, paths, 2000):
             levels = np.tile(by_ticker(scores, tickers, "score"), (min(2000, paths - first), 1))
             for year in range(years):
-                levels = np.minimum(
-                    levels * np.exp(drift + generator.standard_normal(levels.shape) @ root), 100
-                )
+                levels = np.minimum(levels * np.exp(drift + generator.standard_normal(levels.shape) @ root), 100)
                 weighted[year, first : first + 2000] = levels @ held
         return np.asarray(weighted / np.where(held.sum(axis=0) > 1e-9, held.sum(axis=0), np.nan))
 

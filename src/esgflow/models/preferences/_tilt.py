@@ -64,9 +64,7 @@ def tilt_benchmark(
     bounded = active
     if (start + active).min() < 0:
         reward = matrix @ start + tilt * signal
-        bounded = (
-            long_only(matrix, reward, budget=start.sum(), fully_invested=True) if start.any() else start
-        ) - start
+        bounded = (long_only(matrix, reward, budget=start.sum(), fully_invested=True) if start.any() else start) - start
     free, long = (base.add(pd.Series(change, tickers), fill_value=0.0) for change in (active, bounded))
     return Tilt(tilt, free, tilt * risk, long.clip(lower=0), float(np.sqrt(bounded @ matrix @ bounded)))
 
@@ -88,15 +86,9 @@ def optimal_weights(
 
 
 def implied_returns(
-    benchmark: pd.Series,
-    characteristics: pd.Series,
-    covariance: pd.DataFrame,
-    gamma: float,
-    preference: float = 0.0,
+    benchmark: pd.Series, characteristics: pd.Series, covariance: pd.DataFrame, gamma: float, preference: float = 0.0
 ) -> pd.Series:
     """The expected returns, up to a constant, for which ``benchmark`` is optimal (A12)."""
     tickers = list(covariance.index)
     risk = covariance.loc[tickers, tickers].to_numpy() @ by_ticker(benchmark, tickers, "weight")
-    return pd.Series(
-        gamma * risk - preference * by_ticker(characteristics, tickers, "characteristic"), tickers
-    )
+    return pd.Series(gamma * risk - preference * by_ticker(characteristics, tickers, "characteristic"), tickers)

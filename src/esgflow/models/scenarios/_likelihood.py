@@ -118,9 +118,7 @@ def nig_loss(theta: Array, x: Array, backcast: float, bessel: Array) -> tuple[fl
         node = min(max(int(position), 0), _NODES - 1)
         u = position - node
         c1, c2, c3 = bessel[node, 1], bessel[node, 2], bessel[node, 3]
-        loss += (
-            argument - bessel[node, 0] - u * (c1 + u * (c2 + u * c3)) - beta * distance - np.log(precision)
-        )
+        loss += argument - bessel[node, 0] - u * (c1 + u * (c2 + u * c3)) - beta * distance - np.log(precision)
 
         by_log_argument = argument - (c1 + u * (2 * c2 + 3 * u * c3)) / _NODE_STEP
         pull = by_log_argument / square

@@ -26,9 +26,7 @@ class MacroSeries:
     notes: tuple[str, ...]
 
 
-def macro_series(
-    macro: pd.DataFrame, *, treasury_years: float = 10, corporate_years: float = 20
-) -> MacroSeries:
+def macro_series(macro: pd.DataFrame, *, treasury_years: float = 10, corporate_years: float = 20) -> MacroSeries:
     """Build the long block from month-end rows of ``REQUIRED`` and ``OPTIONAL``, yields as decimals.
 
     An optional series that is absent, or that stopped months before the others, is dropped with a note.

@@ -1,0 +1,155 @@
+"""What a section is made of: charts and tables. Figures are plain Plotly JSON, which is far quicker to build."""
+
+import html
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+# Distinct under the common kinds of colour blindness.
+COLOURS = (
+    "#0072b2",
+    "#e69f00",
+    "#009e73",
+    "#cc79a7",
+    "#56b4e9",
+    "#d55e00",
+    "#7a5195",
+    "#b8a400",
+    "#333333",
+    "#8c6d5a",
+    "#aaaaaa",
+)
+Trace = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Chart:
+    title: str
+    how_to_read: str
+    figure: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    how_to_read: str
+    header: list[str]
+    rows: list[list[str]]
+    numeric: list[bool]
+    folded: bool = False
+    wide: bool = False
+
+
+Block = Chart | Table
+
+
+def table(
+    title: str, how_to_read: str, rows: pd.DataFrame, columns: Mapping[str, tuple[str, str]], *, folded: bool = False
+) -> Table:
+    """``columns`` maps each name to its heading and its format, which is blank for text."""
+    formats = [spec for _, spec in columns.values()]
+    cells = [
+        [
+            "" if pd.isna(value) else _number(value, spec) if spec else str(value)
+            for value, spec in zip(row, formats, strict=True)
+        ]
+        for row in rows[list(columns)].itertuples(index=False)
+    ]
+    header = [heading for heading, _ in columns.values()]
+    return Table(title, how_to_read, header, cells, [bool(spec) for spec in formats], folded, len(columns) > 5)
+
+
+def _number(value: float, spec: str) -> str:
+    text = format(value, spec)
+    return text if text.strip("+-0.,%") else text.lstrip("+-")
+
+
+def _plain(values: Iterable[Any]) -> list[Any]:
+    """Six digits keep the file small. Plotly reads tags in text, so text is escaped."""
+    series = pd.Series(values)
+    if series.dtype.kind == "M":
+        return list(series.dt.strftime("%Y-%m-%d"))
+    if series.dtype.kind in "fiu":
+        return [float(f"{value:.6g}") if np.isfinite(value) else None for value in series.astype(float)]
+    return [label(value) for value in series]
+
+
+def label(text: object) -> str:
+    return html.escape(str(text), quote=False)
+
+
+def trace(name: object, x: Iterable[Any], y: Iterable[Any], **style: Any) -> Trace:
+    return {"type": "scatter", "mode": "lines", "name": label(name), "x": _plain(x), "y": _plain(y), **style}
+
+
+def bars(name: object, x: Iterable[Any], y: Iterable[Any], **style: Any) -> Trace:
+    return {"type": "bar", "name": label(name), "x": _plain(x), "y": _plain(y), **style}
+
+
+def lines(rows: pd.DataFrame, by: str, x: str, y: str, name: Callable[[Any], str] = str, **style: Any) -> list[Trace]:
+    """One line per value of ``by``, in the rows' order."""
+    return [trace(name(key), part[x], part[y], **style) for key, part in rows.groupby(by, sort=False)]
+
+
+def stacked(wide: pd.DataFrame, colours: Mapping[str, str] | None = None) -> list[Trace]:
+    """Columns as areas that add up."""
+    style = [(colours or {}).get(name, COLOURS[i % len(COLOURS)]) for i, name in enumerate(wide)]
+    return [
+        trace(name, wide.index, wide[name], stackgroup="all", line={"width": 0}, fillcolor=c)
+        for name, c in zip(wide, style, strict=True)
+    ]
+
+
+def fan(wide: pd.DataFrame, name: str, colour: str) -> list[Trace]:
+    """A median inside the band from 5% to 95%. ``wide`` has a column per quantile."""
+    edge = {"line": {"width": 0, "color": colour}, "showlegend": False, "legendgroup": name}
+    return [
+        trace(f"{name}, 5%", wide.index, wide[0.05], **edge),
+        trace(f"{name}, 95%", wide.index, wide[0.95], fill="tonexty", fillcolor=f"{colour}33", **edge),
+        trace(name, wide.index, wide[0.5], line={"color": colour}, legendgroup=name),
+    ]
+
+
+def heatmap(wide: pd.DataFrame, unit: str, ticks: str) -> list[Trace]:
+    bar = {"title": {"text": unit, "side": "right"}, "tickformat": ticks, "thickness": 10}
+    cells = [_plain(row) for row in wide.to_numpy(float)]
+    return [
+        {
+            "type": "heatmap",
+            "x": _plain(wide.columns),
+            "y": _plain(wide.index),
+            "z": cells,
+            "colorscale": "Viridis",
+            "colorbar": bar,
+        }
+    ]
+
+
+def axis(title: str, ticks: str | None = None, **style: Any) -> dict[str, Any]:
+    shape = {"tickformat": ticks, "hoverformat": ".2%" if "%" in ticks else ".3f"} if ticks else {}
+    return {
+        "title": {"text": title, "standoff": 8},
+        "automargin": True,
+        "gridcolor": "#e8ebee",
+        "zerolinecolor": "#b5bcc4",
+        **shape,
+        **style,
+    }
+
+
+def chart(
+    title: str, how_to_read: str, traces: list[Trace], x: dict[str, Any], y: dict[str, Any], **layout: Any
+) -> Chart:
+    shared = {
+        "xaxis": x,
+        "yaxis": y,
+        "colorway": COLOURS,
+        "font": {"family": "system-ui, sans-serif", "size": 12},
+        "margin": {"l": 10, "r": 10, "t": 10, "b": 10},
+        "legend": {"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom", "traceorder": "normal"},
+        "dragmode": False,
+    }
+    return Chart(title, how_to_read, {"data": traces, "layout": shared | layout})

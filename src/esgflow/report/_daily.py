@@ -1,0 +1,189 @@
+"""Sections of the daily stages, for one provider."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from esgflow.report._blocks import COLOURS, Block, axis, chart, heatmap, lines, stacked, table, trace
+from esgflow.report._results import Results, nearest
+
+SHOWN_ASSETS = 9
+
+
+def _affinity(value: float) -> str:
+    return f"affinity {value:g}"
+
+
+def frontiers(results: Results) -> Iterator[Block]:
+    points = results("frontier", "status = 'ok'")
+    if points.empty:
+        return
+    for measure, curves in points.groupby("risk_measure"):
+        risk, name = ("volatility", "Volatility") if measure == "variance" else ("risk", f"CVaR {measure[4:]}%")
+        tangents = curves[curves["tangent_flag"] == "ok"]
+        marks = trace(
+            "tangent",
+            tangents[risk],
+            tangents["expected_return"],
+            mode="markers",
+            marker={"color": "#222", "size": 8, "symbol": "diamond"},
+        )
+        yield chart(
+            f"Frontier by {name.lower() if measure == 'variance' else name}",
+            "Up and to the left is better. The gap below the lowest affinity's line is the financial price "
+            "of a higher score. Flagged tangents are not marked.",
+            [*lines(curves, "affinity", risk, "expected_return", _affinity), marks],
+            axis(f"{name}, one day", ".1%"),
+            axis("Expected return, one day", ".2%"),
+        )
+    measure = points["risk_measure"].min()
+    curves, affinity = points[points["risk_measure"] == measure], nearest(points["affinity"], 0.5)
+    yield chart(
+        f"Score along the {measure} frontier",
+        "Alpha moves from least risk to most ESG-valued return. A higher affinity buys a higher score.",
+        lines(curves, "affinity", "alpha", "esg", _affinity),
+        axis("Alpha"),
+        axis("Portfolio score, 0-100"),
+    )
+    held = results("frontier_weights", f"risk_measure = '{measure}' AND affinity = '{affinity!r}'")
+    wide = held.pivot(index="alpha", columns="ticker", values="weight").fillna(0.0)
+    largest = wide.mean().nlargest(SHOWN_ASSETS).index
+    yield chart(
+        f"Weights along that frontier, at affinity {affinity:g}",
+        "Each band is one asset. Towards the right the portfolio concentrates.",
+        stacked(wide[largest].assign(others=wide.drop(columns=largest).sum(axis=1)), {"others": COLOURS[-1]}),
+        axis("Alpha"),
+        axis("Share of the portfolio", ".0%", range=[0, 1]),
+    )
+
+
+def backtests(results: Results) -> Iterator[Block]:
+    summary = results("backtest_summary", order="risk_measure NULLS FIRST, affinity, alpha NULLS LAST")
+    if summary.empty:
+        return
+    daily = results.query(
+        "SELECT date, strategy, value, esg FROM backtest_daily WHERE date <= $1 AND provider = $2 ORDER BY date"
+    )
+    family = summary[summary["risk_measure"] == summary["risk_measure"].dropna().min()]
+    chosen = family[family["alpha"] == family["alpha"].max()] if family["alpha"].notna().any() else family
+    names = dict(zip(chosen["strategy"], map(_affinity, chosen["affinity"]), strict=True))
+    rivals = {name: name for name in summary.loc[summary["risk_measure"].isna(), "strategy"]}
+    which = ", ".join(names) or "none"
+    for column, title, unit in (
+        ("value", "Value", "Value after costs, from 1"),
+        ("esg", "Score", "Portfolio score, 0-100"),
+    ):
+        traces = []
+        for strategy, name in (names | rivals).items():
+            rows, style = (
+                daily[daily["strategy"] == strategy],
+                {"color": "#222", "dash": "dot" if name == "ewbh" else "dash"},
+            )
+            traces.append(
+                trace(name, rows["date"], rows[column], line={"width": 1.5} | (style if name in rivals else {}))
+            )
+        reading = f"The broken line is the benchmark; ewbh is equal weights, bought and held. Shown: {which}."
+        yield chart(f"{title} against the benchmark", reading, traces, axis("Date"), axis(unit))
+    interval = [
+        None if np.isnan(low) else f"{low:+.1%} to {high:+.1%}"
+        for low, high in zip(summary["excess_low"], summary["excess_high"], strict=True)
+    ]
+    columns = {
+        "strategy": ("Strategy", ""),
+        "total_return": ("Total return", ".1%"),
+        "max_drawdown": ("Drawdown", ".1%"),
+        "sharpe": ("Daily Sharpe", ".3f"),
+        "mean_esg": ("Mean score", ".1f"),
+        "excess_return": ("Over benchmark, a year", "+.1%"),
+        "interval": ("95% interval", ""),
+    }
+    reading = "Where the interval includes zero, the difference from the benchmark may be chance."
+    yield table("All strategies", reading, summary.assign(interval=interval), columns, folded=len(summary) > 14)
+
+
+def options(results: Results) -> Iterator[Block]:
+    values = results("option_values", "underlying = 'tangent'")
+    if values.empty:
+        return
+    affinity = nearest(values["affinity"], 0.25)
+    surface = values[values["affinity"] == affinity]
+    subject = f"the tangent portfolio at affinity {affinity:g}, valued by {surface['method'].iloc[0]}"
+    for column, title, unit, reading in (
+        ("call", "Call values", "Share of spot", f"Options on {subject}. Lighter is dearer."),
+        ("put", "Put values", "Share of spot", "What it costs to insure the same portfolio."),
+        (
+            "implied_vol",
+            "Implied volatility",
+            "A year",
+            "Lighter on the left means that falls are priced as likelier than rises. Blank cells have no time value.",
+        ),
+    ):
+        wide = surface.pivot(index="maturity_days", columns="moneyness", values=column)
+        yield chart(
+            title, reading, heatmap(wide, unit, ".0%"), axis("Strike over spot"), axis("Trading days to expiry")
+        )
+    by_distance = values.assign(gap=(values["moneyness"] * values["discount_factor"] - 1).abs()).sort_values("gap")
+    at_the_money = by_distance.groupby(["affinity", "maturity_days"], as_index=False)["implied_vol"].first()
+    yield chart(
+        "Volatility at the strike nearest the forward",
+        "The score is certain from day to day, so a higher affinity leaves less volatility.",
+        lines(at_the_money, "affinity", "maturity_days", "implied_vol", _affinity),
+        axis("Trading days to expiry"),
+        axis("Implied volatility, a year", ".0%"),
+    )
+
+
+def shadow_rates(results: Results) -> Iterator[Block]:
+    rates = results("shadow_rates")
+    if rates.empty:
+        return
+    method = rates["method"].max()
+    yield chart(
+        "Shadow riskless rate today",
+        f"The riskless ESG-valued return that the risky assets imply, by the {method} method.",
+        lines(rates[rates["method"] == method], "method", "affinity", "annual_rate", mode="lines+markers"),
+        axis("Affinity"),
+        axis("Rate, a year", ".0%"),
+    )
+    past = results.query(f"""
+        SELECT as_of, affinity, annual_rate FROM shadow_rates
+        WHERE as_of <= $1 AND provider = $2 AND method = '{method}' AND affinity IN (0, 0.25, 0.5, 0.75) ORDER BY 2, 1
+    """)
+    if past["as_of"].nunique() > 1:
+        traces = lines(past, "affinity", "as_of", "annual_rate", _affinity, line={"width": 1.5})
+        yield chart(
+            "Shadow rate over time",
+            "Steps at high affinity come from new ratings.",
+            traces,
+            axis("Date"),
+            axis("Rate, a year", ".0%"),
+        )
+
+
+def raters(results: Results) -> Iterator[Block]:
+    """For all providers together."""
+    pairs = results("rater_correlations", "spearman IS NOT NULL")
+    between = pairs[pairs["provider"] != pairs["other_provider"]]
+    years, unit = (
+        axis("Year in which the ratings became known", "d"),
+        axis("Spearman correlation", range=[min(0, pairs["spearman"].min()) - 0.05, 1.05]),
+    )
+    if len(between):
+        between = between.assign(pair=between["provider"] + " and " + between["other_provider"])
+        reading = "1 means that two providers rank the assets alike, and 0 that their rankings are unrelated."
+        yield chart(
+            "Agreement between providers",
+            reading,
+            lines(between, "pair", "year", "spearman", mode="lines+markers", showlegend=True),
+            years,
+            unit,
+        )
+    if len(within := pairs[pairs["other_year"] == pairs["year"] + 1]):
+        traces = lines(within, "provider", "other_year", "spearman", mode="lines+markers", showlegend=True)
+        yield chart(
+            "Agreement with the year before",
+            "Near 1, a provider's ranking hardly changes from year to year.",
+            traces,
+            years,
+            unit,
+        )

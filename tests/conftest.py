@@ -1,0 +1,62 @@
+"""Fixtures for all tests: one Prefect server, a small project, and the real data if it is there."""
+
+import os
+import sys
+import tempfile
+from pathlib import Path
+
+import pytest
+
+# Before Prefect is imported, so that no test touches the user's profile or server.
+_home = tempfile.TemporaryDirectory(prefix="esgflow-prefect-")
+for _name in [name for name in os.environ if name.startswith("PREFECT_") or name == "FRED_API_KEY"]:
+    del os.environ[_name]
+os.environ |= {"PREFECT_HOME": _home.name, "DO_NOT_TRACK": "1", "PREFECT_SERVER_ANALYTICS_ENABLED": "false"}
+os.environ |= {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "PREFECT_LOGGING_LEVEL": "CRITICAL"}
+os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+
+from tests.project import DAY, Project  # noqa: E402
+from tests.servers import LocalService, prefect_server  # noqa: E402
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    report = yield
+    if report.skipped and os.environ.get("ESGFLOW_TEST_NO_SKIPS"):
+        report.outcome, report.longrepr = "failed", f"No test may skip here: {report.longrepr}"
+    return report
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    if not (folder := os.environ.get("ESGFLOW_TEST_DATA")):
+        pytest.skip("needs real market data: set ESGFLOW_TEST_DATA to its folder")
+    return Path(folder).resolve()
+
+
+@pytest.fixture(scope="session")
+def server():
+    from prefect.settings import PREFECT_API_URL, temporary_settings
+
+    with prefect_server() as address, temporary_settings({PREFECT_API_URL: address}):
+        os.environ["PREFECT_API_URL"] = address
+        yield address
+
+
+@pytest.fixture
+def project(tmp_path, server):
+    return Project.small(tmp_path)
+
+
+@pytest.fixture(scope="session")
+def finished(tmp_path_factory, server):
+    """The small project after a run of every stage. Tests only read it."""
+    project = Project.small(tmp_path_factory.mktemp("finished"))
+    project.run(DAY)
+    return project
+
+
+@pytest.fixture
+def service():
+    with LocalService() as running:
+        yield running

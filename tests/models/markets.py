@@ -1,0 +1,31 @@
+"""Small seeded inputs, and plain cvxpy statements of the problems that esgflow solves its own way."""
+
+import cvxpy as cp
+import numpy as np
+import pandas as pd
+
+TIGHT = {"solver": cp.CLARABEL, "tol_gap_abs": 1e-11, "tol_gap_rel": 1e-11, "tol_feas": 1e-11}
+
+
+def market(assets=8, scenarios=600, seed=0):
+    """Fat-tailed daily log returns with a common factor, and scores."""
+    generator = np.random.default_rng(seed)
+    tickers = [f"T{number:02d}" for number in range(assets)]
+    noise = generator.standard_t(4, (scenarios, 1)) * 0.006 + generator.standard_t(4, (scenarios, assets)) * 0.008
+    returns = generator.normal(5e-4, 5e-4, assets) + noise * generator.uniform(0.6, 1.5, assets)
+    return pd.DataFrame(returns, columns=tickers), pd.Series(generator.uniform(20, 90, assets), tickers)
+
+
+def plain_optimum(scenarios, scores, measure, affinity, alpha, constraints=lambda w: []):
+    """The objective and weights, stated on the ESG-valued returns themselves and on every scenario."""
+    z = 100 * (affinity * (scores[scenarios.columns].to_numpy() / 50 - 1) / 255 + (1 - affinity) * scenarios.to_numpy())
+    w = cp.Variable(z.shape[1], nonneg=True)
+    if measure == "variance":
+        risk = cp.quad_form(w, cp.psd_wrap(np.cov(z, rowvar=False))) / 100
+    else:
+        threshold, share = cp.Variable(), {"cvar95": 0.05, "cvar99": 0.01}[measure]
+        risk = threshold + cp.sum(cp.pos(-z @ w - threshold)) / (share * len(z))
+    problem = cp.Problem(
+        cp.Minimize(-alpha * z.mean(axis=0) @ w + (1 - alpha) * risk), [cp.sum(w) == 1, *constraints(w)]
+    )
+    return problem.solve(**TIGHT) / 100, pd.Series(w.value, scenarios.columns)

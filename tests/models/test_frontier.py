@@ -1,0 +1,81 @@
+import cvxpy as cp
+import numpy as np
+import pandas as pd
+import pytest
+
+from esgflow.errors import InputError
+from esgflow.models._tail import cvar
+from esgflow.models.esg_valued import Valuation, solve_frontier
+from esgflow.models.esg_valued._frontier import ALPHAS
+from esgflow.models.esg_valued._optimiser import Optimiser, Scenarios, choose_tangent
+from tests.models.markets import market, plain_optimum
+
+MEASURES = ["variance", "cvar95", "cvar99"]
+
+
+@pytest.mark.parametrize("measure", MEASURES)
+@pytest.mark.parametrize("limit", [None, 0.004, 0.5])
+def test_objectives_match_cvxpy(measure, limit):
+    scenarios, scores = market(scenarios=730)
+    held = pd.Series(np.random.default_rng(1).dirichlet(np.ones(8)) * [0, 1, 1, 1, 1, 1, 1, 1], scores.index)
+    held /= held.sum()
+    frontier = solve_frontier(scenarios, scores, measure, held=held, turnover_limit=limit)
+    assert (frontier.status == "ok").all()
+    for affinity, alpha in [(0, 0), (0, 0.99), (0.25, 0.07), (0.5, 0.6), (0.75, 0), (0.75, 0.85)]:
+        turnover = (lambda w: []) if limit is None else (lambda w: [cp.norm1(w - held.to_numpy()) <= limit])
+        expected, _ = plain_optimum(scenarios, scores, measure, affinity, alpha, turnover)
+        assert frontier.points.loc[(affinity, alpha), "objective"] == pytest.approx(expected, abs=1e-10)
+    assert (frontier.weights >= 0).all().all() and np.allclose(frontier.weights.sum(axis=1), 1, atol=1e-12)
+    assert (frontier.weights - held).abs().sum(axis=1).max() <= (limit or 2) + 1e-9
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_random_small_problems_match_cvxpy(seed):
+    generator = np.random.default_rng(seed)
+    scenarios, scores = market(int(generator.integers(2, 12)), int(generator.integers(70, 300)), seed)
+    measure, affinity, alpha = MEASURES[seed % 3], generator.uniform(0, 0.9), generator.uniform(0, 0.99)
+    point = solve_frontier(scenarios, scores, measure, affinities=[affinity], alphas=[alpha]).points.iloc[0]
+    assert point["objective"] == pytest.approx(plain_optimum(scenarios, scores, measure, affinity, alpha)[0], abs=1e-10)
+
+
+def test_thirty_scenarios_at_95_percent_have_a_tail_of_one_and_a_half():
+    returns = np.array([-0.10, -0.04, *np.linspace(-0.01, 0.05, 28)])
+    assert cvar(returns, 0.95) == pytest.approx((0.10 + 0.5 * 0.04) / 1.5)
+    frontier = solve_frontier(pd.DataFrame({"A": returns}), pd.Series({"A": 50}), "cvar95", affinities=[0], alphas=[0])
+    assert frontier.points["risk"].item() == pytest.approx(0.08)
+
+
+@pytest.mark.parametrize("measure", MEASURES)
+def test_the_tangent_has_the_best_ratio_and_bisection_finds_it(measure):
+    scenarios, scores = market()
+    frontier = solve_frontier(scenarios, scores, measure, affinities=[0, 0.1], annual_yield=0.02)
+    for affinity in (0, 0.1):
+        z = (affinity * (scores / 50 - 1) / 255 + (1 - affinity) * scenarios) @ frontier.weights.loc[affinity].T
+        risk = z.std() if measure == "variance" else z.apply(lambda x: cvar(x.to_numpy(), int(measure[4:]) / 100))
+        ratio = (z.mean() - (affinity + (1 - affinity) * 0.02) / 255) / risk
+        chosen = frontier.points.loc[affinity].query("is_tangent").index.item()
+        assert ratio[chosen] == pytest.approx(ratio.max(), rel=1e-9)
+        optimiser = Optimiser(Scenarios(scenarios.to_numpy()), measure)
+        weights, _ = optimiser.tangent(scores.to_numpy(), Valuation(affinity), ALPHAS, 0.02)
+        assert weights == pytest.approx(frontier.weights.loc[affinity, chosen].to_numpy(), abs=1e-7)
+
+
+def test_meaningless_tangents_are_flagged():
+    assert choose_tangent(np.array([-2.0, -1.0]), np.array([1.0, 1.0])) == (1, "negative_excess")
+    assert choose_tangent(np.array([1.0, 2.0]), np.array([-0.1, 1.0])) == (0, "nonpositive_risk")
+
+
+def test_two_identical_columns_are_shrunk_and_say_so():
+    scenarios, scores = market()
+    points = solve_frontier(scenarios.assign(T01=scenarios["T00"]), scores, "variance").points
+    assert (points["status"] == "ok").all() and (points["shrinkage"] > 0).all()
+
+
+def test_vectors_are_matched_by_ticker_and_a_missing_score_is_never_zero():
+    scenarios, scores = market()
+    weights = solve_frontier(scenarios, scores, "cvar95").weights
+    assert solve_frontier(scenarios.iloc[:, ::-1], scores.sample(frac=1, random_state=0), "cvar95").weights.equals(
+        weights
+    )
+    with pytest.raises(InputError, match="No score for T03"):
+        solve_frontier(scenarios, scores.drop("T03"), "cvar95")

@@ -1,0 +1,141 @@
+"""A folder with inputs, a configuration and a warehouse, driven as a user would."""
+
+import copy
+import datetime as dt
+import json
+import subprocess
+from functools import cache
+from pathlib import Path
+
+import duckdb
+import pandas as pd
+
+from esgflow.sources.sample import make_sample
+from esgflow.warehouse.contracts import contracts
+
+DAY = "2024-06-14"
+UNIVERSE = ["SYN001", "SYN002", "SYN003", "SYN004", "SYN005", "SYN006"]
+SMALL = {
+    "sources": [
+        {"kind": "prices", "path": "prices.parquet"},
+        {"kind": "ratings", "provider": "synthetic_a", "path": "ratings_a.csv"},
+        {"kind": "ratings", "provider": "synthetic_b", "path": "ratings_b.csv", "scale": "0-10"},
+        {"kind": "factors", "path": "factors.csv"},
+        {"kind": "macro", "path": "macro.csv"},
+        {"kind": "macro", "path": "DGS10.csv"},
+        {"kind": "assets", "path": "assets.csv"},
+    ],
+    "operations": {"retry_seconds": 0, "retries": 2},
+    "sort": {"min_stocks": 24, "kmeans_starts": 2},
+    "scenarios": {"window_days": 120, "draws": 400},
+    "optimize": {"universe": UNIVERSE, "affinities": [0, 0.5], "alphas": [0, 0.3, 0.6, 0.9]},
+    "options": {"paths": 500, "maturities": [15, 63], "moneyness": [0.9, 1, 1.1]},
+    "shadow_rate": {"affinities": [0, 0.5]},
+    "backtest": {"start": dt.date(2024, 6, 3), "affinities": [0, 0.5], "alphas": [0.7], "turnover_limit": 0.05},
+    "allocate": {"paths": 400, "horizons": [1, 3], "candidates": 60, "sensitivity_floors": [55]},
+    "preferences": {"stochastic_esg": {"paths": 200, "years": 2}, "green_brown": {"kappas": [0, 1]}},
+    "mandates": {"core": {"max_weight": 0.3, "min_esg": 40, "holdings": "holdings.csv"}},
+}
+HOLDINGS = {"ticker": [*UNIVERSE, "CASH"], "shares": [100, 50, 0, 0, 0, 20, 5000], "price": [20, 31, 9, 55, 7, 80, 1]}
+
+
+@cache
+def small_sample():
+    return make_sample(stocks=48, first_year=2017)
+
+
+def _toml(value):
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{json.dumps(key)} = {_toml(item)}" for key, item in value.items()) + "}"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(_toml, value)) + "]"
+    return str(value) if isinstance(value, dt.date) else json.dumps(value)
+
+
+class Project:
+    """Change ``settings`` and ``tables`` freely: they are written again before each run."""
+
+    def __init__(self, folder, settings=None, tables=None, config=None):
+        self.folder, self.settings, self.tables = Path(folder), settings, tables or {}
+        self.folder.mkdir(parents=True, exist_ok=True)
+        self.config, self.warehouse = config or self.folder / "esgflow.toml", self.folder / "warehouse"
+
+    @classmethod
+    def small(cls, folder):
+        tables = {name: table.copy() for name, table in small_sample().tables.items()}
+        return cls(folder, copy.deepcopy(SMALL), tables | {"holdings.csv": pd.DataFrame(HOLDINGS)})
+
+    def twin(self, name):
+        """The same inputs and settings, with no warehouse yet."""
+        return Project(self.folder / name, copy.deepcopy(self.settings), copy.deepcopy(self.tables))
+
+    def write(self):
+        for name, table in self.tables.items():
+            if isinstance(table, str):
+                (self.folder / name).write_text(table)
+            else:
+                (table.to_parquet if name.endswith(".parquet") else table.to_csv)(self.folder / name, index=False)
+        if self.settings is not None:
+            self.config.write_text("".join(f"{key} = {_toml(value)}\n" for key, value in self.settings.items()))
+        return {"config": str(self.config), "warehouse": str(self.warehouse)}
+
+    def run(self, date=None, stages=None, workers=1, **options):
+        from esgflow.flows.nightly import nightly
+
+        nightly(date, stages, workers=workers, **options, **self.write())
+        return self
+
+    def backfill(self, start, end, stages=None, workers=1, **options):
+        from esgflow.flows.backfill import backfill
+
+        backfill(start, end, stages, workers=workers, **options, **self.write())
+        return self
+
+    def command(self, *arguments):
+        return ["esgflow", *map(str, arguments), "--config", str(self.config), "--warehouse", str(self.warehouse)]
+
+    def cli(self, *arguments):
+        self.write()
+        return subprocess.run(self.command(*arguments), capture_output=True, text=True, cwd=self.folder)
+
+    def connect(self):
+        """A plain DuckDB client, with nothing of esgflow's."""
+        connection = duckdb.connect()
+        path = str(self.warehouse / "esgflow.duckdb").replace("'", "''")
+        connection.execute(f"ATTACH '{path}' AS esgflow (READ_ONLY); USE esgflow")
+        return connection
+
+    def query(self, text):
+        with self.connect() as connection:
+            return connection.execute(text).df()
+
+    def one(self, text):
+        return self.query(text).iloc[0, 0]
+
+    def stages(self):
+        """The last run's stage_runs, by stage."""
+        return self.query("FROM stage_runs WHERE run_id = (SELECT arg_max(run_id, finished_at) FROM runs)").set_index(
+            "stage"
+        )
+
+    def results(self):
+        """Every stored result, without the lineage that differs from run to run."""
+        names = [c.name for c in contracts().values() if c.query is None and c.group not in ("runs", "inputs")]
+        with self.connect() as connection:
+            return {
+                name: connection.execute(f"SELECT * EXCLUDE (run_id) FROM {name} ORDER BY ALL").df()
+                for name in [*names, "excluded_assets"]
+            }
+
+    def files(self):
+        return {
+            path: path.read_bytes() for path in self.warehouse.rglob("*") if path.is_file() and path.suffix != ".lock"
+        }
+
+
+def assert_same_results(one, other, tolerance=0.0):
+    left, right = one.results(), other.results()
+    assert any(len(rows) for rows in left.values())
+    for name in left:
+        exactness = {"atol": tolerance, "rtol": tolerance} if tolerance else {"check_exact": True}
+        pd.testing.assert_frame_equal(left[name], right[name], obj=name, **exactness)

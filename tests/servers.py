@@ -1,0 +1,89 @@
+"""Real servers and processes for tests, all on loopback."""
+
+import os
+import signal
+import socket
+import subprocess
+import threading
+import time
+from contextlib import contextmanager, suppress
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
+import httpx
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def wait_until(condition, seconds=240):
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "timed out"
+        time.sleep(0.1)
+    return result
+
+
+@contextmanager
+def running(*command, **options):
+    """A process in a group of its own, which ends with the block."""
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    with subprocess.Popen(list(map(str, command)), start_new_session=True, **quiet | options) as process:
+        try:
+            yield process
+        finally:
+            with suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)
+
+
+@contextmanager
+def prefect_server():
+    port = free_port()
+    address = f"http://127.0.0.1:{port}/api"
+
+    def is_up():
+        assert process.poll() is None, "the Prefect server ended"
+        with suppress(httpx.TransportError):
+            return httpx.get(f"{address}/health").is_success
+
+    with running("prefect", "server", "start", "--host", "127.0.0.1", "--port", port, "--no-ui") as process:
+        wait_until(is_up)
+        yield address
+
+
+class LocalService(ThreadingHTTPServer):
+    """Answers each path with its ``replies`` in turn, repeating the last. A reply is (status, body[, headers])."""
+
+    def __init__(self):
+        super().__init__(("127.0.0.1", 0), _Handler)
+        self.replies, self.requests = {}, []
+        self.url = f"http://127.0.0.1:{self.server_port}"
+
+    def __enter__(self):
+        threading.Thread(target=self.serve_forever, args=[0.02], daemon=True).start()
+        return self
+
+    def __exit__(self, *_):
+        self.shutdown()
+        self.server_close()
+
+
+class _Handler(BaseHTTPRequestHandler):
+    def do_GET(self):
+        body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
+        self.server.requests.append((self.path, body, time.monotonic()))
+        waiting = self.server.replies.get(self.path.split("?")[0], [(404, b"")])
+        status, content, *headers = waiting.pop(0) if len(waiting) > 1 else waiting[0]
+        content = content.encode() if isinstance(content, str) else content
+        self.send_response(status)
+        for name, value in ({"Content-Length": len(content)} | dict(*headers)).items():
+            self.send_header(name, value)
+        self.end_headers()
+        self.wfile.write(content)
+
+    do_POST = do_GET
+
+    def log_message(self, *_):
+        pass
