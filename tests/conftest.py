@@ -4,6 +4,7 @@ import os
 import sys
 import tempfile
 from pathlib import Path
+from urllib.parse import urlsplit
 
 import pytest
 
@@ -60,3 +61,21 @@ def finished(tmp_path_factory, server):
 def service():
     with LocalService() as running:
         yield running
+
+
+@pytest.fixture
+def yahoo(service, monkeypatch, tmp_path):
+    """The local service, to which every request of the real yfinance is sent."""
+    import yfinance
+    from yfinance._http import requests
+
+    send = requests.Session.request
+
+    def send_locally(session, method, url, **options):
+        return send(session, method, service.url + urlsplit(url).path, **options)
+
+    monkeypatch.setattr(requests.Session, "request", send_locally)
+    monkeypatch.setenv("https_proxy", service.url)  # nothing gets out even if yfinance changes
+    yfinance.set_tz_cache_location(str(tmp_path / "yfinance"))
+    service.replies["/v1/test/getcrumb"] = [(200, "crumb")]
+    return service

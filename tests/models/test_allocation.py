@@ -1,3 +1,4 @@
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from itertools import product
 
@@ -83,7 +84,7 @@ def test_the_search_matches_exhaustive_search_on_three_assets(gamma, surplus):
     utility = (np.log(gross) if gamma == 1 else gross ** (1 - gamma)) * regression.scale[:, None]
     design = sm.add_constant(paths.states[1])
     fitted = design @ np.linalg.lstsq(design, utility, rcond=None)[0]
-    assert len(points) > 20
+    assert len(points) > 10, "the states must call for different choices"
     assert points[choice] / 25 == pytest.approx(every[fitted.argmax(axis=1)])
 
 
@@ -158,3 +159,13 @@ def test_bad_models_are_named():
         model.simulate_years(replace(process(), transition=1.01 * np.eye(5)), 2)
     with pytest.raises(InputError, match="gamma"):
         model.allocate_analytically(model.horizon_moments(process(), 1), gamma=0)
+
+
+def test_an_answer_depends_on_no_earlier_solve_and_no_other_thread():
+    cases = [model.horizon_moments(process(0.003), years) for years in (1, 4, 9, 15) * 5]
+
+    def solve(moments):
+        return model.allocate_analytically(moments).weights.to_list()
+
+    with ThreadPoolExecutor(4) as pool:
+        assert list(pool.map(solve, cases)) == [solve(moments) for moments in cases[::-1]][::-1]

@@ -12,7 +12,7 @@ SCENARIOS, FIRST = market(12, 1500)
 SCORES = pd.DataFrame({"one": FIRST, "other": FIRST.sample(frac=1, random_state=3).to_numpy()})
 SECTORS = pd.Series(list("abc") * 4, FIRST.index)
 HELD = pd.Series({"T00": 0.3, "T01": 0.2, "T02": 0.2, "T05": 0.1, "GONE": 0.1})
-LIMITS = Limits(0.2, 0.45, {"a": 0.3}, SECTORS, 62, ["T03"], 0.07, None, 1.1, HELD)
+LIMITS = Limits(0.2, 0.45, {"a": 0.3}, SECTORS, 57, ["T03"], 0.07, None, 1.1, HELD)
 
 
 @pytest.mark.parametrize("measure", ["variance", "cvar95", "cvar99"])
@@ -20,7 +20,7 @@ def test_every_limit_together_matches_plain_cvxpy(measure):
     def constraints(w):
         return [
             *(w <= 0.2, w[3] == 0, cp.sum(w[0::3]) <= 0.3, cp.sum(w[1::3]) <= 0.45, cp.sum(w[2::3]) <= 0.45),
-            SCORES.to_numpy().T @ w >= 62,
+            SCORES.to_numpy().T @ w >= 57,
             cp.quad_form(w - 1 / 12, 255 * SCENARIOS.cov().to_numpy()) <= 0.07**2,
             cp.norm1(w - HELD.reindex(FIRST.index, fill_value=0).to_numpy()) + 0.1 <= 1.1,
         ]

@@ -34,7 +34,7 @@ def simulate(days, ar=0.0, ma=0.0, seed=0):
 
 
 def test_known_parameters_are_recovered():
-    fit = fit_arma_garch(simulate(20_000, ar=0.5, ma=0.3))
+    fit = fit_arma_garch(simulate(100_000, ar=0.5, ma=0.3))
     assert (fit.ar, fit.ma) == (pytest.approx([0.5], abs=0.03), pytest.approx([0.3], abs=0.03))
     assert (fit.arch, fit.garch, fit.skew) == pytest.approx((0.08, 0.88, -0.2), abs=0.025)
     assert (fit.shape, fit.omega) == pytest.approx((1.5, 4e-6), rel=0.2)

@@ -17,9 +17,9 @@ def solve_precisely(problem: cp.Problem) -> bool:
     for tolerance in (1e-11, 1e-9, 1e-8):
         try:
             with warnings.catch_warnings(action="ignore", category=UserWarning):
-                problem.solve(
-                    cp.CLARABEL, tol_gap_abs=tolerance, tol_gap_rel=tolerance, tol_feas=tolerance, max_threads=1
-                )
+                tolerances = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), tolerance)
+                # A warm start would make the last digits depend on whatever was solved before.
+                problem.solve(cp.CLARABEL, warm_start=False, max_threads=1, **tolerances)
         except cp.SolverError:
             continue
         if problem.status in (cp.OPTIMAL, cp.INFEASIBLE):

@@ -61,11 +61,11 @@ class Snapshot:
     def daily_returns(self) -> pd.DataFrame:
         """Log returns of the daily universe over the window and a little more. NaN where there was no price."""
         days = self._inputs.config.scenarios.window_days + SPARE_DAYS
-        return self._inputs.daily_returns.loc[: self.as_of].iloc[-days:].dropna(axis=1, how="all")
+        return _listed(self._inputs.daily_returns.loc[: self.as_of].iloc[-days:])
 
     @cached_property
     def monthly_returns(self) -> pd.DataFrame:
-        return self._inputs.monthly_returns.loc[: self.as_of].dropna(axis=1, how="all").dropna(how="all")
+        return _listed(self._inputs.monthly_returns.loc[: self.as_of].dropna(how="all"))
 
     @cached_property
     def market_returns(self) -> pd.Series:
@@ -132,3 +132,9 @@ class Snapshot:
 
     def _known(self, rows: pd.DataFrame) -> pd.DataFrame:
         return rows[rows["known_on"] <= self.as_of]
+
+
+def _listed(returns: pd.DataFrame) -> pd.DataFrame:
+    """Without empty columns, and in one memory order: that sets the order of sums, and so their last digit."""
+    kept = returns.dropna(axis=1, how="all")
+    return pd.DataFrame(np.asfortranarray(kept.to_numpy(float)), kept.index, kept.columns, copy=False)

@@ -1,5 +1,6 @@
 """Constant weights for power utility, by the log-linear approximation (Pavlov 2023, equations 21 to 28)."""
 
+import threading
 from dataclasses import dataclass
 from functools import cache
 
@@ -56,7 +57,7 @@ def allocate_analytically(
     """The same objective, long-only and unlevered."""
     reward, factor = _objective(moments, gamma)
     surplus = np.zeros(len(reward)) if floor is None else floor.surplus(moments.assets[1:])
-    problem = _program(len(reward))
+    problem = _program(len(reward), threading.get_ident())
     # Where no asset is above the floor, those below it are ruled out exactly, not to a tolerance.
     possible = (surplus >= 0) | (surplus.max() > 0)
     values = {"reward": np.where(possible, reward, -1.0), "factor": factor.T, "surplus": surplus * possible}
@@ -76,8 +77,8 @@ def allocate_analytically(
 
 
 @cache
-def _program(size: int) -> cp.Problem:
-    """Compiled once: a month's horizons and sensitivities are hundreds of solves of one shape."""
+def _program(size: int, thread: int) -> cp.Problem:
+    """Compiled once, for hundreds of solves of one shape. It holds their data, so each thread has its own."""
     weights = cp.Variable(size, nonneg=True)
     reward, surplus = cp.Parameter(size, name="reward"), cp.Parameter(size, name="surplus")
     risk = cp.sum_squares(cp.Parameter((size, size), name="factor") @ weights) / 2

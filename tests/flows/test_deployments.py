@@ -1,0 +1,94 @@
+"""A real Prefect server, worker and Dask cluster."""
+
+import os
+import shutil
+import signal
+import subprocess
+from contextlib import ExitStack
+from pathlib import Path
+
+import pytest
+
+from tests.project import assert_same_results
+from tests.servers import free_port, running, wait_until
+
+pytestmark = pytest.mark.slow
+
+
+def run_deployment(name, parameters=None, **options):
+    from prefect.client.orchestration import get_client
+    from prefect.deployments import run_deployment
+
+    run = run_deployment(name, parameters=parameters, timeout=0, **options)
+    with get_client(sync_client=True) as client:
+        return wait_until(lambda: (state := client.read_flow_run(run.id).state).is_final() and state)
+
+
+def test_a_worker_runs_both_deployments_of_prefect_yaml(project):
+    from prefect.client.orchestration import get_client
+    from prefect.client.schemas.actions import WorkPoolCreate
+    from prefect.workers.process import ProcessWorker
+
+    project.write()
+    shutil.copy(Path(__file__).parents[2] / "prefect.yaml", project.folder)
+    with get_client(sync_client=True) as client:
+        template = ProcessWorker.get_default_base_job_template()
+        client.create_work_pool(WorkPoolCreate(name="esgflow", type="process", base_job_template=template))
+        subprocess.run(["prefect", "--no-prompt", "deploy", "--all"], cwd=project.folder, check=True)
+        nightly = client.read_deployment_by_name("esgflow-nightly/nightly")
+        (schedule,) = nightly.schedules
+        assert (schedule.schedule.cron, schedule.schedule.timezone) == ("30 18 * * 1-5", "America/New_York")
+        assert nightly.global_concurrency_limit.limit == 1
+        client.update_deployment_schedule(nightly.id, schedule.id, active=False)
+
+    quick = os.environ | {"PREFECT_WORKER_QUERY_SECONDS": "1"}
+    with running("prefect", "worker", "start", "--pool", "esgflow", "--type", "process", cwd="/", env=quick):
+        span = {"start": "2024-06-10", "end": "2024-06-11", "stages": ["optimize"], "force": True}
+        assert run_deployment("esgflow-backfill/backfill", span).is_completed()
+        evening = {"scheduled_time": "2024-06-14T02:30:00Z"}
+        assert run_deployment("esgflow-nightly/nightly", {"stages": ["optimize"]}, **evening).is_completed()
+        assert run_deployment("esgflow-nightly/nightly", {"date": "2024-06-15"}).is_failed()
+    assert_same_results(project, project.twin("local").backfill("2024-06-10", "2024-06-13", "optimize"), 1e-9)
+
+
+@pytest.mark.parametrize("own_server", [False, True])
+def test_serve_runs_the_nightly_flow_on_its_schedule(project, own_server, tmp_path):
+    project.settings["operations"] |= {"cron": "* * * * *", "catch_up_days": 0}
+    project.write()
+    environment = os.environ | {"PREFECT_RUNNER_POLL_FREQUENCY": "1"}
+    environment["PREFECT_SERVER_SERVICES_SCHEDULER_LOOP_SECONDS"] = "2"
+    if own_server:
+        del environment["PREFECT_API_URL"]
+        environment["PREFECT_HOME"] = str(tmp_path / "home")
+    with running(*project.command("serve"), env=environment) as serving:
+        wait_until(lambda: serving.poll() is not None or (project.warehouse / "esgflow.duckdb").exists())
+        # The sample ends in 2024, so today is either late or closed.
+        assert project.one("SELECT status FROM runs") in ("late", "holiday")
+        serving.send_signal(signal.SIGINT)
+        assert serving.wait(120) in (0, 130)
+
+
+def test_a_dask_cluster_runs_a_backfill_and_survives_the_loss_of_a_worker(project, tmp_path_factory):
+    from distributed import Client
+
+    address, local = f"tcp://127.0.0.1:{free_port()}", ["--host", "127.0.0.1", "--no-dashboard"]
+    span, stages = ("2024-05-13", "2024-06-14"), "optimize,backtest,sort"
+    with ExitStack() as stack:
+        port, status = address.rsplit(":")[-1], ["--dashboard-address", "127.0.0.1:0"]
+        stack.enter_context(running("dask", "scheduler", "--port", port, *local, *status))
+        for name in ("first", "second"):
+            options = ["--nthreads", 1, "--no-nanny", "--name", name, *local, *status]
+            last = stack.enter_context(running("dask", "worker", address, *options, cwd=tmp_path_factory.mktemp(name)))
+        cluster = stack.enter_context(Client(address, timeout=120, set_as_default=False))
+        cluster.wait_for_workers(2, timeout=120)
+        (doomed,) = [key for key, worker in cluster.scheduler_info()["workers"].items() if worker["name"] == "second"]
+
+        project.write()
+        command = project.command("backfill", "--start", span[0], "--end", span[1], "--stages", stages)
+        backfill = stack.enter_context(running(*command, "--dask", address, stderr=subprocess.PIPE, text=True))
+        wait_until(lambda: backfill.poll() is not None or cluster.processing()[doomed])
+        assert backfill.poll() is None, backfill.stderr.read()
+        last.kill()
+        assert backfill.wait(300) == 0, backfill.stderr.read()
+        assert len(cluster.nthreads()) == 1
+    assert_same_results(project, project.twin("local").backfill(*span, stages), 1e-9)

@@ -1,0 +1,42 @@
+import pandas as pd
+import pytest
+
+from esgflow.errors import RunFailed
+
+
+@pytest.fixture
+def night(project, monkeypatch):
+    """Run the flow as its schedule would at a UTC time."""
+    from prefect.runtime import flow_run
+
+    def run(moment):
+        monkeypatch.setitem(flow_run.FIELDS, "scheduled_start_time", lambda: pd.Timestamp(moment, tz="UTC"))
+        project.run(stages="shadow_rate", scheduled=True)
+
+    return run
+
+
+def record(project):
+    return [tuple(row) for row in project.query("SELECT as_of::VARCHAR, status FROM runs ORDER BY finished_at").values]
+
+
+def test_the_date_is_new_yorks_a_holiday_is_a_no_op_and_missed_nights_are_caught_up(project, night):
+    night("2024-06-14T02:30:00")  # still Thursday in New York
+    night("2024-06-19T22:30:00")  # Juneteenth
+    assert record(project) == [("2024-06-13", "ok"), ("2024-06-19", "holiday")]
+    night("2024-06-20T22:30:00")
+    assert record(project)[2:] == [(f"2024-06-{day}", "ok") for day in (14, 17, 18, 20)]
+
+
+@pytest.mark.parametrize("arrived", [0, 3])
+def test_late_prices_are_never_passed_off_as_todays(project, night, arrived):
+    prices = project.tables["prices.parquet"]
+    project.tables["prices.parquet"] = prices[: (prices["date"] < "2024-06-14").sum() + arrived]
+    with pytest.raises(RunFailed, match="prices for 2024-06-14 are late"):
+        night("2024-06-14T22:30:00")
+    assert record(project) == [("2024-06-14", "late")] and project.query("FROM shadow_rates").empty
+    assert project.cli("status").returncode == 1
+
+    project.tables["prices.parquet"] = prices
+    night("2024-06-17T22:30:00")
+    assert set(project.query("FROM shadow_rates")["as_of"]) == set(pd.to_datetime(["2024-06-14", "2024-06-17"]))

@@ -1,0 +1,100 @@
+"""The real download code, against a local server."""
+
+import io
+import json
+import logging
+import zipfile
+
+import pandas as pd
+import pytest
+
+from esgflow.config import Source
+from esgflow.errors import InputError, RunFailed, TransientError
+from esgflow.sources.downloads import download
+from tests.project import Project
+from tests.servers import free_port
+
+YIELDS = "observation_date,DGS10\n2020-01-02,1.88\n2020-01-03,.\n2020-01-06,1.81\n"
+KEY = "not-a-real-key"
+
+
+@pytest.fixture
+def fetching(tmp_path, server, service):
+    """A project with two prices on disk and the yield from a service."""
+    sources = [{"kind": "prices", "path": "A.csv"}, {"kind": "macro", "fred": ["DGS10"], "url": f"{service.url}/fred"}]
+    settings = {"sources": sources, "operations": {"retries": 2, "retry_seconds": 0}}
+    return Project(tmp_path, settings, {"A.csv": "date,adj_close\n2020-01-02,10\n2020-01-03,11\n"})
+
+
+def test_retries_honour_retry_after_and_the_reply_is_kept_whole(fetching, service):
+    service.replies["/fred"] = [(500, ""), (429, "", {"Retry-After": 1}), (200, YIELDS)]
+    assert fetching.run(stages="ingest").query("FROM macro")["value"].to_list() == pytest.approx([0.0188, 0.0181])
+    paths, _, times = zip(*service.requests, strict=True)
+    assert paths == ("/fred?id=DGS10",) * 3 and times[2] - times[1] >= 1
+    assert YIELDS.encode() in fetching.files().values()
+
+
+def test_an_outage_keeps_the_stored_data_and_marks_it_stale_until_it_ends(fetching, service):
+    stale = "SELECT count(*) FROM data_issues WHERE check_name = 'stale_source'"
+    for reply, is_stale in ((YIELDS, 0), ("<html>Down</html>", 1), ("Try again later", 1), (YIELDS, 0)):
+        service.replies["/fred"] = [(200, reply)]
+        fetching.run(stages="ingest")
+        assert (fetching.one(stale), fetching.one("SELECT count(*) FROM history.macro")) == (is_stale, 2)
+
+
+@pytest.mark.parametrize(("status", "error", "tries"), [(404, InputError, 1), (503, RunFailed, 3)])
+def test_only_faults_that_may_pass_are_retried(fetching, service, status, error, tries):
+    service.replies["/fred"] = [(status, "")]
+    with pytest.raises(error, match=f"cannot download DGS10: HTTP {status}"):
+        fetching.run(stages="ingest")
+    assert len(service.requests) == tries
+
+
+def test_a_key_reaches_the_service_and_no_log_or_file(fetching, service, monkeypatch, capsys, caplog):
+    caplog.set_level(logging.INFO)
+    monkeypatch.setenv("FRED_API_KEY", KEY)
+    observations = json.dumps({"observations": [{"date": "2020-01-02", "value": "1.88"}]})
+    service.replies["/fred"] = [(500, ""), (200, observations)]
+    assert fetching.run(stages="ingest").one("SELECT count(*) FROM macro") == 1
+    assert f"api_key={KEY}" in service.requests[0][0]
+    assert KEY not in "".join(capsys.readouterr()) + caplog.text + str(fetching.files())
+
+
+def test_the_french_library_and_any_url(fetching, service, monkeypatch):
+    with zipfile.ZipFile(stream := io.BytesIO(), "w") as archive:
+        archive.writestr("factors.CSV", ",Mkt-RF,RF\n201910,2.06,0.16\n201911,3.87,0.12\n")
+    service.replies |= {"/ftp/Five_CSV.zip": [(200, stream.getvalue())], "/y.csv": [(302, "", {"Location": "/z"})]}
+    service.replies["/z"] = [(200, YIELDS)]
+    monkeypatch.setenv("TOKEN", KEY)
+    fetching.settings["sources"][1:] = [
+        {"kind": "factors", "french": "Five", "url": f"{service.url}/ftp/"},
+        {"kind": "macro", "url": f"{service.url}/y.csv?token=${{TOKEN}}"},
+    ]
+    fetching.run(stages="ingest")
+    assert (len(fetching.query("FROM factors")), len(fetching.query("FROM macro"))) == (4, 2)
+    assert service.requests[1][0] == f"/y.csv?token={KEY}"
+
+
+def test_cut_empty_and_refused_replies_may_pass(service, tmp_path):
+    service.replies |= {"/cut": [(200, YIELDS, {"Content-Length": 9999})], "/empty": [(200, "")]}
+    for url in (f"{service.url}/cut", f"{service.url}/empty", f"http://127.0.0.1:{free_port()}/x"):
+        with pytest.raises(TransientError):
+            download(Source(kind="macro", url=url), "x", tmp_path / "x")
+
+
+def test_yahoo_gives_both_closes_on_local_dates_and_its_errors_are_not_hidden(yahoo, read, tmp_path):
+    opens = [int(pd.Timestamp(f"2020-01-{day} 09:30", tz="America/New_York").timestamp()) for day in (13, 14, 15)]
+    quote = dict.fromkeys(("open", "high", "low", "close", "volume"), (100, 102, 101))
+    meta = {"currency": "USD", "exchangeTimezoneName": "America/New_York", "instrumentType": "EQUITY", "priceHint": 2}
+    indicators = {"quote": [quote], "adjclose": [{"adjclose": [50, 51, 51]}]}
+    result = {"meta": meta | {"validRanges": ["1d"]}, "timestamp": opens, "indicators": indicators}
+    yahoo.replies["/v8/finance/chart/ABC"] = [(200, json.dumps({"chart": {"result": [result], "error": None}}))]
+    source = Source(kind="prices", yahoo=["ABC"])
+    download(source, "ABC", tmp_path / "reply")
+    rows = read((tmp_path / "reply").read_bytes())
+    assert rows["date"].dt.day.to_list() == [13, 14, 15] and rows["traded_price"].to_list() == [100, 102, 101]
+    assert rows["simple_return"][1:].to_list() == pytest.approx([0.02, 0])
+
+    yahoo.replies["/v8/finance/chart/ABC"] = [(429, "Too Many Requests")]
+    with pytest.raises(TransientError, match="RateLimit"):
+        download(source, "ABC", tmp_path / "reply")

@@ -1,0 +1,96 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from esgflow.errors import InputError
+from tests.project import DAY, HOLDINGS, UNIVERSE, small_sample
+
+
+def test_the_samples_known_betas_are_recovered(finished):
+    loadings = finished.query("FROM factor_loadings WHERE provider = 'synthetic_a' AND term <> 'const'")
+    truth = small_sample().betas.set_axis(["mkt_rf", "smb", "hml", "rmw", "cma"], axis=1).assign(esg=0.0).stack()
+    rows = loadings.set_index(["ticker", "term"])
+    errors = (rows["estimate"] - truth[rows.index]) / rows["std_error"]
+    assert len(errors) > 250 and abs(errors.mean()) < 0.2 and errors.std() == pytest.approx(1, abs=0.15)
+
+
+def test_trades_reach_the_target_weights_at_the_holdings_prices(finished):
+    held = pd.DataFrame(HOLDINGS).set_index("ticker")
+    trades, targets = (finished.query(f"FROM {view}").set_index("ticker") for view in ("trades", "target_weights"))
+    after = held["shares"].add(trades["shares"], fill_value=0) * held["price"]
+    after["CASH"] -= (trades["value"] + trades["cost"]).sum()
+    assert after["CASH"] == pytest.approx(finished.one("SELECT cash_after FROM mandate_summary")) and after.min() >= 0
+    assert (after - targets["weight"] * after.sum()).abs().max() < held["price"].max()
+
+
+def test_without_prices_as_traded_there_are_weights_and_a_reason(project):
+    del project.tables["holdings.csv"]["price"]
+    assert "no price as traded" in project.run(DAY, "mandates").one("SELECT message FROM mandate_summary")
+    assert project.query("FROM trades").empty and len(project.query("FROM target_weights"))
+    assert len(project.run(stages="mandates").query("FROM trades"))  # an adjusted close is one on its last date
+    project.tables["holdings.csv"].loc[0, "ticker"] = "SYN01"
+    with pytest.raises(InputError, match=r"the holdings of core: unknown ticker 'SYN01'\. Did you mean"):
+        project.run(stages="mandates")
+
+
+def test_the_floors_cost_is_the_gap_between_two_certainty_equivalents(finished):
+    keys = ["provider", "method", "model", "horizon_years"]
+    metrics = finished.query("FROM allocation_metrics WHERE model IN ('analytical', 'dynamic')").set_index(keys)
+    free, floored = (metrics[metrics["esg_floor"].isna() == none] for none in (True, False))
+    costs = finished.query("FROM floor_cost").set_index(keys)["cost_bps"]
+    gaps = 1e4 * (free["certainty_equivalent"] - floored["certainty_equivalent"])
+    assert len(costs) == 16 and costs.to_dict() == pytest.approx(gaps.to_dict())
+    assert floored["equity_esg"].min() >= 65 - 1e-6
+
+
+def test_parameter_uncertainty_shows_what_survives_and_log_utility_works(project):
+    project.settings["allocate"] |= {"parameter_uncertainty": True, "gamma": 1}
+    project.settings["sort"]["methods"] = ["simple"]
+    survival = project.run(DAY, "allocate").query("FROM allocation_survival")
+    assert len(survival) == 16 and survival["surviving_share"].between(0, 1 + 1e-9).all()
+    assert (survival["certainty_equivalent"] != survival["known_certainty_equivalent"]).all()
+
+
+def test_too_few_months_and_an_empty_bucket_skip_the_allocation(project):
+    assert "60 needed" in project.run("2019-06-14", "allocate").stages()["reason"]["allocate"]
+    project.settings["sort"]["methods"] = ["simple"]
+    for name in ("ratings_a.csv", "ratings_b.csv"):
+        project.tables[name]["social"] = project.tables[name]["governance"]
+    ended = project.run(DAY, "allocate").stages().loc["allocate"]
+    assert ended["status"] == "skipped" and "bucket" in ended["reason"]
+
+
+def test_the_users_benchmark_and_market_are_used_and_an_unrated_member_keeps_its_weight(project):
+    weights = pd.Series([30, 25, 20, 10, 10, 5], UNIVERSE)
+    project.tables["benchmark.csv"] = weights.rename_axis("ticker").reset_index(name="weight")
+    project.tables["index.csv"] = project.tables["prices.parquet"].query("ticker == 'SYN007'")
+    project.settings["sources"] += [{"kind": "benchmark", "path": "benchmark.csv"}]
+    project.settings["sources"] += [{"kind": "market", "path": "index.csv"}]
+    project.tables["ratings_a.csv"] = project.tables["ratings_a.csv"].query("ticker != 'SYN002'")
+    project.run(DAY, "preferences,backtest")
+
+    tilted = project.query("FROM preference_weights WHERE provider = 'synthetic_a' AND model = 'benchmark_tilt'")
+    assert tilted.query("ticker == 'SYN002'")["weight"].to_list() == pytest.approx([0.25, 0.25])
+    assert "SYN002" in project.stages()["reason"]["preferences"]
+    prices = project.tables["prices.parquet"].pivot(index="date", columns="ticker", values="adj_close")
+    earned = weights / 100 @ (prices.loc[DAY] / prices.loc["2024-06-03"])[UNIVERSE] - 1
+    books = project.query("FROM backtest_summary WHERE strategy = 'benchmark'")
+    assert books["total_return"].to_list() == pytest.approx([earned] * 2) and set(books["compared_with"]) == {"benchmark"}
+    monthly = prices.resample("ME").last().pct_change()[:"2024-04-30"]
+    stored = project.one("SELECT correlation FROM green_brown_parameters WHERE ticker = 'SYN001'")
+    assert stored == pytest.approx(monthly["SYN001"].corr(monthly["SYN007"]), abs=0.01)
+
+
+def test_every_preference_model_is_compared_on_the_same_assets(finished):
+    rows = finished.query("FROM preference_comparison WHERE provider = 'synthetic_a'")
+    assert {"green_brown", "stochastic_esg", "benchmark_tilt"} <= set(rows["model"]) and rows["assets"].nunique() == 1
+    assert finished.one("SELECT min(weight) FROM preference_weights WHERE variant = 'long_only'") >= 0
+
+
+def test_historical_scenarios_are_the_windows_returns(project):
+    project.settings["scenarios"]["method"] = "historical"
+    point = "provider = 'synthetic_a' AND risk_measure = 'cvar95' AND affinity = 0 AND alpha = 0"
+    weights = project.run(DAY, "optimize").query(f"FROM frontier_weights WHERE {point}").set_index("ticker")["weight"]
+    prices = project.tables["prices.parquet"].pivot(index="date", columns="ticker", values="adj_close")
+    outcomes = np.log(prices[:DAY]).diff()[-120:][weights.index] @ weights
+    assert project.one(f"SELECT risk FROM frontier WHERE {point}") == pytest.approx(-outcomes.nsmallest(6).mean())

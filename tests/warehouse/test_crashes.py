@@ -1,0 +1,122 @@
+"""Real processes that die in the middle of a run."""
+
+import shutil
+import signal
+import subprocess
+import sys
+import time
+
+import pytest
+
+from esgflow.warehouse.maintenance import verify
+from tests.project import assert_same_results
+from tests.servers import running, wait_until
+
+STAGES, SPAN = "optimize,backtest,mandates", ("2024-06-04", "2024-06-07")
+BACKFILL = ("backfill", "--start", SPAN[0], "--end", SPAN[1], "--stages", STAGES)
+DATED = ("frontier", "frontier_weights", "target_weights", "backtest_summary", "scenario_sets", "runs")
+
+# The command line, which meets its fate at the given call of a function of `os`.
+DOOMED = """
+import errno, os, signal, sys
+from esgflow.cli import main
+
+name, left, fate = sys.argv.pop(1), int(sys.argv.pop(1)), sys.argv.pop(1)
+real = getattr(os, name)
+
+def call(*arguments):
+    global left
+    left -= 1
+    if fate == "full" and left <= 0:
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+    if left == 0:
+        os.kill(os.getpid(), getattr(signal, fate))
+    return real(*arguments)
+
+import esgflow.flows.backfill
+setattr(os, name, call)
+main()
+"""
+
+
+@pytest.fixture
+def started(project):
+    """One stored night, and a backfill to come that publishes after each day."""
+    project.settings["operations"]["publish_seconds"] = 0
+    return project.run("2024-06-03", STAGES)
+
+
+def assert_only_whole_dates(project):
+    dates = [tuple(project.query(f"SELECT DISTINCT as_of FROM {view} ORDER BY 1")["as_of"]) for view in DATED]
+    assert dates[0] and set(dates) == {dates[0]}
+    assert project.one("SELECT count(*) FROM frontier") == 48 * len(dates[0])
+    assert project.one("SELECT max(date) FROM backtest_daily") == dates[0][-1]
+    assert not [fault for fault in verify(project.warehouse)[1] if "relink" not in fault]
+
+
+def assert_the_rerun_is_clean(project):
+    clean = project.twin("clean").backfill("2024-06-03", SPAN[1], STAGES)
+    assert_same_results(project.backfill(*SPAN, STAGES), clean)
+    assert project.one("SELECT count(*) FROM history.frontier") == 5 * 48
+    assert verify(project.warehouse)[1] == []
+
+
+def doomed(project, *fate):
+    command = [sys.executable, "-c", DOOMED, *map(str, fate), *project.command(*BACKFILL, "--workers", 1)[1:]]
+    return subprocess.run(command, capture_output=True, text=True, cwd=project.folder)
+
+
+def test_a_kill_between_the_two_renames_of_a_commit(started):
+    assert doomed(started, "replace", 2, "SIGKILL").returncode == -signal.SIGKILL
+    assert_only_whole_dates(started)
+    status = started.cli("status")
+    assert status.returncode == 1 and "was killed" in status.stdout
+    assert_the_rerun_is_clean(started)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("points", [(1, 9, 20, 27), (14, 28, 29, 30), (31, 32, 33, 45)])
+def test_kills_at_many_points(started, points):
+    saved = shutil.copytree(started.warehouse, started.folder / "saved")
+    for point in points:
+        shutil.rmtree(started.warehouse)
+        shutil.copytree(saved, started.warehouse)
+        assert doomed(started, "fsync", point, "SIGKILL").returncode == -signal.SIGKILL
+        assert_only_whole_dates(started)
+        assert_the_rerun_is_clean(started)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("fate", [signal.SIGKILL, signal.SIGINT])
+def test_signals_from_outside_while_workers_compute(started, fate):
+    for delay in (0.2, 2, 5):
+        (started.warehouse / "writer.txt").unlink(missing_ok=True)
+        with running(*started.command(*BACKFILL, "--workers", 2), stderr=subprocess.PIPE, text=True) as process:
+            wait_until((started.warehouse / "writer.txt").exists)
+            time.sleep(delay)
+            process.send_signal(fate)
+            assert "Traceback" not in process.communicate(timeout=120)[1]
+        assert_only_whole_dates(started)
+    assert_the_rerun_is_clean(started)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("function", "call"), [("fsync", 3), ("replace", 1), ("replace", 2), ("fsync", 40)])
+@pytest.mark.parametrize("fate", ["full", "SIGINT"])
+def test_a_full_disk_or_ctrl_c_within_a_commit(started, function, call, fate):
+    ended = doomed(started, function, call, fate)
+    assert ended.returncode == (1 if fate == "full" else 130) and "Traceback" not in ended.stderr
+    assert fate != "full" or "No space left on device" in ended.stderr
+    assert_only_whole_dates(started)
+    assert_the_rerun_is_clean(started)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kilobytes", [2, 8, 200])
+def test_writes_that_the_system_cuts_short(started, kilobytes):
+    """As on a full disk, the write itself fails half way, in whichever library makes it."""
+    limit = ["bash", "-c", f'ulimit -f {kilobytes}; exec "$@"', "-"]
+    ended = subprocess.run([*limit, *started.command(*BACKFILL, "--workers", 1)], capture_output=True, text=True)
+    assert ended.returncode == 1 and "File too large" in ended.stderr and "Traceback" not in ended.stderr
+    assert_only_whole_dates(started)
+    assert_the_rerun_is_clean(started)
