@@ -16,6 +16,8 @@ os.environ |= {"PREFECT_HOME": _home.name, "DO_NOT_TRACK": "1", "PREFECT_SERVER_
 os.environ |= {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "PREFECT_LOGGING_LEVEL": "CRITICAL"}
 os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
 
+from esgflow.config import Reading  # noqa: E402
+from esgflow.sources import read_file  # noqa: E402
 from tests.project import DAY, Project  # noqa: E402
 from tests.servers import LocalService, prefect_server  # noqa: E402
 
@@ -55,6 +57,21 @@ def finished(tmp_path_factory, server):
     project = Project.small(tmp_path_factory.mktemp("finished"))
     project.run(DAY)
     return project
+
+
+@pytest.fixture
+def read(tmp_path):
+    """The rows that some text or bytes give, with the reader's remarks in ``attrs``."""
+
+    def rows(content, kind="prices", name="input.csv", **settings):
+        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        found = read_file(tmp_path / name, Reading(kind=kind, **settings), name)
+        frame = found.table.to_pandas(date_as_object=False)
+        frame = frame.astype(dict.fromkeys(frame.select_dtypes("category"), str))
+        frame.attrs = {"how": " ".join(found.remarks.how), "found": [f.check_name for f in found.remarks.findings]}
+        return frame
+
+    return rows
 
 
 @pytest.fixture

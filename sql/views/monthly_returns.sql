@@ -1,9 +1,12 @@
 SELECT last_day(date) AS date, ticker, product(1 + simple_return ORDER BY prices.date) - 1 AS simple_return
 FROM price_history AS prices
 GROUP BY last_day(date), ticker
--- The chain of returns must be unbroken, and start in the last week of the month before.
+-- The chain of returns must be unbroken, and start in the last week of the month before. A file of returns
+-- does not say what came before its first row, so a holiday there is allowed for.
 HAVING count(simple_return) = count(*)
-    AND date_trunc('month', min(prices.date))::DATE - min(previous_date) BETWEEN 1 AND 7
+    AND max(prices.date) - min(previous_date) - sum(prices.date - previous_date) <= 4
+    AND date_trunc('month', min(prices.date))::DATE - min(previous_date)
+        BETWEEN [0, 0, 0, 0, 0, -2, -1][isodow(date_trunc('month', min(prices.date)))] AND 7
     -- A month is finished once prices reach its last weekday.
     AND last_day(min(prices.date)) - greatest(isodow(last_day(min(prices.date))) - 5, 0)::INTEGER
         <= (SELECT max(date) FROM price_history)

@@ -4,7 +4,19 @@ import cvxpy as cp
 import numpy as np
 import pandas as pd
 
+from esgflow.models.preferences import GreenBrownMarket
+
 TIGHT = {"solver": cp.CLARABEL, "tol_gap_abs": 1e-11, "tol_gap_rel": 1e-11, "tol_feas": 1e-11}
+# Escobar-Anel and Jiao (2023), Table 2.
+GREEN_BROWN = GreenBrownMarket(
+    0.0405,
+    6.0464,
+    pd.DataFrame(
+        [(0.1628, 0.2937, 0.7), (0.0486, 0.3354, 2.8672), (0.1064, 0.291, 1.0179), (0.0866, 0.767, -1.244)],
+        ["IDT", "WMT", "SHEN", "DD"],
+        ["volatility", "correlation", "risk_price"],
+    ),
+)
 
 
 def market(assets=8, scenarios=600, seed=0):

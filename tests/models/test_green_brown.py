@@ -6,18 +6,9 @@ from scipy import optimize
 from esgflow.errors import InputError
 from esgflow.models import preferences as model
 from esgflow.models.preferences import MARKET
+from tests.models.markets import GREEN_BROWN
 
-# Escobar-Anel and Jiao (2023), Table 2.
-TABLE_2 = model.GreenBrownMarket(
-    0.0405,
-    6.0464,
-    pd.DataFrame(
-        [(0.1628, 0.2937, 0.7), (0.0486, 0.3354, 2.8672), (0.1064, 0.291, 1.0179), (0.0866, 0.767, -1.244)],
-        ["IDT", "WMT", "SHEN", "DD"],
-        ["volatility", "correlation", "risk_price"],
-    ),
-)
-PAIR = TABLE_2.only(["IDT", "WMT"])
+PAIR = GREEN_BROWN.only(["IDT", "WMT"])
 
 
 def exponents(green=-2.0, brown=-5.0):
@@ -32,7 +23,7 @@ def exponents(green=-2.0, brown=-5.0):
     ],
 )
 def test_the_papers_figures(green, brown, ratio, loss, weights):
-    pair = TABLE_2.only([green, brown])
+    pair = GREEN_BROWN.only([green, brown])
     assert model.brown_to_green_ratio(pair, green, brown) == pytest.approx(ratio, abs=5e-4)
     assert pair.no_green_loss(exponents(-0.01), green) == pytest.approx(loss, abs=5e-5)
     assert pair.weights(exponents()).to_list() == pytest.approx(weights, abs=5e-5)
@@ -42,7 +33,7 @@ def test_the_papers_figures(green, brown, ratio, loss, weights):
 def test_equation_34_gives_a_total_loss_at_kappa_2(green, brown, scores):
     a = model.exponents_from_scores((pd.Series(scores, [green, brown]) - 1) / 0.09, 6.3 / 0.09, kappa=2)
     assert a[green] == pytest.approx(-2.5 * np.exp(2 * (7.3 - 9.4)))
-    assert TABLE_2.only([green, brown]).merton_loss(a, green) == pytest.approx(1)
+    assert GREEN_BROWN.only([green, brown]).merton_loss(a, green) == pytest.approx(1)
 
 
 def simulated_utility(weights, a):
@@ -69,7 +60,7 @@ def test_the_weights_and_the_value_are_those_of_a_numerical_optimum():
 
 def test_each_loss_makes_the_optimum_as_good_as_the_worse_weights():
     a, weights = exponents(), pd.Series([0.5, 0.1, 0.2], PAIR.names)
-    without_green = TABLE_2.only(["WMT"]).weights(a).reindex(PAIR.names, fill_value=0.0)
+    without_green = GREEN_BROWN.only(["WMT"]).weights(a).reindex(PAIR.names, fill_value=0.0)
     for held, loss in [
         (weights, PAIR.loss(a, weights, "IDT")),
         (PAIR.weights(exponents(-2.5, -2.5)), PAIR.merton_loss(a, "IDT")),
@@ -81,7 +72,7 @@ def test_each_loss_makes_the_optimum_as_good_as_the_worse_weights():
 
 def test_the_value_is_negative_and_rises_with_each_index_for_any_number_of_stocks():
     for count in range(1, 5):
-        market = TABLE_2.only(TABLE_2.stocks.index[:count])
+        market = GREEN_BROWN.only(GREEN_BROWN.stocks.index[:count])
         assert market.value(exponents(), 12) < market.value(exponents(), 12, indexes=pd.Series(1.1, market.names)) < 0
 
 

@@ -26,7 +26,9 @@ def some_dates(generator, count):
     return [dt.date(1970, 1, 1) + dt.timedelta(generator.randrange(20_000)) for _ in range(count)]
 
 
-@pytest.mark.parametrize(("decimal", "group"), [(".", ""), (".", ","), (".", "'"), (",", ""), (",", "."), (",", "\xa0")])
+@pytest.mark.parametrize(
+    ("decimal", "group"), [(".", ""), (".", ","), (".", "'"), (",", ""), (",", "."), (",", "\xa0")]
+)
 def test_numbers_come_back_or_are_refused_and_the_setting_resolves_them(decimal, group):
     generator, refused = random.Random(0), 0
     for _ in range(300):

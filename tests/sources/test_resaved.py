@@ -111,7 +111,7 @@ WAYS = {
 
 
 def comparable(rows):
-    rows = rows.drop(columns=list(rows.filter(like="raw_")))
+    rows = rows.drop(columns=list(rows.filter(like="raw_"))).sort_index(axis=1)
     return rows.sort_values(list(rows), ignore_index=True)
 
 

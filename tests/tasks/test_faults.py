@@ -37,6 +37,9 @@ def test_new_gappy_constant_and_unrated_stocks_are_left_out_with_reasons(project
 def test_a_delisting_books_its_last_return_and_a_newcomer_changes_nothing_earlier(project):
     project.settings["scenarios"]["max_missing_days"] = 1
     drop(project, "SYN006", "1900", "2023-12-15")  # has the window from 2024-06-10
+    for name in ("ratings_a.csv", "ratings_b.csv"):  # the best score, so that someone buys it
+        scores = project.tables[name]["esg"]
+        project.tables[name]["esg"] = scores.where(project.tables[name]["ticker"] != "SYN006", scores.max())
     plain = project.twin("plain").run(DAY, "backtest")
     drop(project, "SYN001", "2024-06-07")
     project.run(DAY, "backtest")

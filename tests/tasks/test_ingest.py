@@ -27,6 +27,16 @@ def test_returns_never_cross_downloads_and_an_unchanged_file_is_not_parsed_again
     assert len(returns(two_files)) == 3
 
 
+def test_given_returns_span_holidays_but_a_gap_is_no_zero_return(tmp_path, server):
+    days = pd.bdate_range("2023-01-03", "2024-02-29").drop(["2023-09-04", "2024-01-01", "2024-01-15"])
+    rows = pd.DataFrame({"date": days[(days < "2023-05-08") | (days > "2023-05-19")], "A": 0.001})
+    files = {f"{year}.csv": part for year, part in rows.groupby(rows["date"].dt.year)}
+    project = Project(tmp_path, {"sources": [{"kind": "returns", "path": "20*.csv"}]}, files).run(stages="ingest")
+    months = project.query("FROM monthly_returns").set_index("date")["simple_return"]
+    assert len(months) == 13 and "2023-05-31" not in months and months["2024-01-31"] == pytest.approx(1.001**21 - 1)
+    assert "A before 2023-05-22" in project.one("SELECT message FROM data_issues")
+
+
 def test_files_that_disagree_are_both_named(two_files):
     two_files.tables["p2.csv"] = "date,A\n2020-01-02,10\n2020-01-03,12\n"
     with pytest.raises(InputError, match=r"Conflicting simple_return for A 2020-01-03.*p1\.csv.*p2\.csv"):
@@ -40,7 +50,9 @@ def test_a_restated_rating_is_a_new_version_with_the_same_known_on(project):
         ORDER BY ingested_at
     """)
     assert len(versions) == versions["ingested_at"].nunique() == 2 and versions["esg"][1] == 1.5
-    assert project.one("SELECT count(*) FROM esg_ratings") == project.one("SELECT count(*) FROM history.esg_ratings") - 1
+    assert (
+        project.one("SELECT count(*) FROM esg_ratings") == project.one("SELECT count(*) FROM history.esg_ratings") - 1
+    )
 
 
 def test_a_rating_lapses_after_24_months(project):
@@ -87,7 +99,7 @@ def test_each_check_lands_in_data_issues_and_status(project):
     found = project.run(DAY, "ingest").query("SELECT check_name, ticker FROM data_issues ORDER BY 1").fillna("")
     assert dict(found.values) == {
         **dict.fromkeys(("scale_break", "stale_source", "unit"), ""),
-        **{"score_range": "SYN001", "unmatched_rating": "NOBODY"},
+        "score_range": "SYN001", "unmatched_rating": "NOBODY",
     }
     shown = project.cli("status")
     assert shown.returncode == 0 and all(name in shown.stdout for name in found["check_name"])

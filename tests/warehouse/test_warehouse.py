@@ -155,7 +155,12 @@ def test_someone_elses_folder_is_not_taken_for_a_warehouse(tmp_path):
 
 @pytest.mark.parametrize(
     ("change", "cause"),
-    [({"weight": None}, "missing values"), ({"weight": 1e999}, "infinite"), ({"ticker": "A"}, "the same"), ({"x": 1}, "x")],
+    [
+        ({"weight": None}, "missing values"),
+        ({"weight": 1e999}, "infinite"),
+        ({"ticker": "A"}, "the same"),
+        ({"x": 1}, "x"),
+    ],
 )
 def test_rows_that_break_their_contract_are_refused(finished, change, cause):
     rows = finished.query("SELECT * EXCLUDE (run_id) FROM target_weights")

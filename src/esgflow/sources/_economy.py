@@ -21,7 +21,7 @@ def read_factors(table: Table) -> pd.DataFrame:
     numbers = {r: without_french_marks(n) for r, n in table.numbers(*FACTORS, "value").items()}
     dates = table.dates()
     rows = table.data_rows(numbers, dates)
-    frequency = frequency_of(np.diff(np.unique(dates[rows])), table)
+    frequency = frequency_of(np.diff(np.unique(dates[~np.isnat(dates)])), table)
     table.remarks.how.append(f"frequency: {frequency}; unit: {table.reading.unit or 'percent'}")
     parts = []
     for role, parsed in numbers.items():

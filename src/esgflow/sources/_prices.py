@@ -12,6 +12,7 @@ from esgflow.sources._series import as_decimals, collapse, frequency_of, month_e
 from esgflow.sources._table import Table
 
 Floats = NDArray[np.float64]
+MAX_CLOSURE = np.timedelta64(5, "D")  # Easter, from Thursday to Tuesday
 
 
 def read_prices(table: Table) -> pa.Table:
@@ -40,7 +41,7 @@ def read_prices(table: Table) -> pa.Table:
         columns = {name: column if name == "code" else column[rows] for name, column in columns.items()}
     del numbers, dates, values
     frequency = _sort(columns, table, role, rows, tickers.categories)
-    return _history(columns, tickers.categories, frequency, role, table.reading.adjusted)
+    return _history(columns, tickers.categories, frequency, role, table)
 
 
 def _refuse_impossible(
@@ -80,18 +81,33 @@ def _sort(columns: dict[str, NDArray[np.generic]], table: Table, role: str, rows
     return frequency
 
 
+def _period_starts(dates: Dates, first: Mask, frequency: str, tickers: pd.Categorical, table: Table) -> Dates:
+    """A given return covers one period. A few absent days before it are holidays, and more are a gap."""
+    earlier = np.roll(dates, 1)
+    if frequency == "monthly":
+        starts = month_ends(dates, -1)
+    else:
+        closed = ~first & (dates - earlier <= MAX_CLOSURE)
+        starts = np.where(closed, earlier, np.busday_offset(dates, -1, "forward"))
+    if (gaps := ~first & (starts > earlier)).any():
+        at = int(gaps.argmax())
+        table.remarks.warn(
+            "gap", f"{gaps.sum()} gaps, whose months have no return. The first: {tickers[at]} before {dates[at]}"
+        )
+    return starts
+
+
 def _history(
-    columns: dict[str, NDArray[np.generic]], names: pd.Index, frequency: str, role: str, adjusted: bool
+    columns: dict[str, NDArray[np.generic]], names: pd.Index, frequency: str, role: str, table: Table
 ) -> pa.Table:
     codes: Codes = columns.pop("code").astype(np.int32, copy=False)
     days = columns.pop("date").astype(np.int32)
     values: Floats = columns.pop("value").astype(float, copy=False)
     first = np.append(True, codes[1:] != codes[:-1])
     if role == "return":
-        # A given return covers one period, whatever rows are absent before it.
-        dates = days.astype("datetime64[D]")
-        before = month_ends(dates, -1) if frequency == "monthly" else np.busday_offset(dates, -1, "forward")
-        previous, returns = pa.array(before), pa.array(values)
+        tickers = pd.Categorical.from_codes(codes, names)
+        previous = pa.array(_period_starts(days.astype("datetime64[D]"), first, frequency, tickers, table))
+        returns = pa.array(values)
         traded = prices = pa.nulls(len(days), pa.float64())
     else:
         previous = pa.array(np.roll(days, 1), pa.date32(), mask=first)
@@ -103,7 +119,8 @@ def _history(
             traded = pa.array(columns["close"], mask=~np.greater(columns["close"], 0))
         else:
             # An adjusted price is the traded one only on the last date of its download.
-            traded = prices if role == "close" and not adjusted else pa.array(values, mask=days < days.max())
+            is_traded = role == "close" and not table.reading.adjusted
+            traded = prices if is_traded else pa.array(values, mask=days < days.max())
     return pa.table(
         {
             "ticker": pa.DictionaryArray.from_arrays(codes, pa.array(names, pa.string())),

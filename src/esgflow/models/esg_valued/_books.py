@@ -99,8 +99,10 @@ def advance_books(
         if name in day.targets:
             target = day.targets[name].reindex(tickers, fill_value=0.0).to_numpy()[priced]
             row[priced] = target / target.sum() * kept[priced].sum()
-        elif strategy.risk_measure is not None and (share := kept[allowed].sum()) > 0:
+        elif strategy.risk_measure is not None:
             try:
+                if day.scenarios is None or (share := kept[allowed].sum()) == 0:
+                    raise SolverError(day.failure if day.scenarios is None else "none of its holdings has a price")
                 rules = turnover_limit / share, Valuation(strategy.affinity, days_per_year), tangent_alphas
                 solved, status = _solve(strategy, day, kept[allowed] / share, scores[allowed], *rules)
                 row[allowed] = share * solved
@@ -138,8 +140,6 @@ def _solve(
     valuation: Valuation,
     tangent_alphas: Sequence[float],
 ) -> tuple[Array, str]:
-    if day.scenarios is None:
-        raise SolverError(day.failure)
     optimiser = Optimiser(day._market, str(strategy.risk_measure), held, limit)
     if strategy.alpha is not None:
         return optimiser.solve(scores, valuation, strategy.alpha), "ok"

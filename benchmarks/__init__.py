@@ -1,0 +1,1 @@
+"""esgflow beside its peers, in one run on one machine. docs/performance.md has the figures."""

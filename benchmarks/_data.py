@@ -1,0 +1,53 @@
+"""The two real set-ups, or the synthetic sample in their place."""
+
+import contextlib
+import io
+import os
+import tempfile
+import tomllib
+from pathlib import Path
+
+import pandas as pd
+
+from esgflow.config import load_config
+from esgflow.sources.sample import write_sample
+from esgflow.tasks._window import return_window
+from esgflow.warehouse.catalog import open_catalog
+from esgflow.warehouse.inputs import Inputs
+from esgflow.warehouse.snapshot import Snapshot
+from tests.project import Project
+
+DOW_DAY, US_DAY = "2020-12-30", "2023-12-29"
+
+
+def project(name, **sections):
+    """``dow`` or ``us`` with some sections replaced. It has no backtest or mandate unless one is given."""
+    folder, real = Path(tempfile.mkdtemp()), os.environ.get("ESGFLOW_TEST_DATA")
+    path = Path(real, f"{name}.toml").resolve() if real else write_sample(folder / "sample")
+    settings = {key: value for key, value in tomllib.loads(path.read_text()).items() if key in ("sources", "optimize")}
+    settings["sources"] = [source | {"path": str(path.parent / source["path"])} for source in settings["sources"]]
+    return Project(folder, settings | sections)
+
+
+@contextlib.contextmanager
+def quiet():
+    with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
+        yield
+
+
+@quiet()
+def stage_seconds(setup, day, stages=None):
+    return setup.run(day, stages).stages()["seconds"]
+
+
+def inputs(setup):
+    stage_seconds(setup, None, "ingest")
+    return Inputs(open_catalog(setup.warehouse), load_config(setup.config))
+
+
+def market(stored, day):
+    """The day's window of log returns, and the first provider's scores."""
+    snapshot = Snapshot(stored, pd.Timestamp(day))
+    window, scores = return_window(snapshot, stored.config)[0], snapshot.scores[stored.config.providers[0]]
+    rated = window.columns.intersection(scores.index)
+    return window[rated], scores[rated]

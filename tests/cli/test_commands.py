@@ -1,0 +1,90 @@
+"""The commands that start no flow."""
+
+import csv
+import json
+import subprocess
+import sys
+
+import pytest
+
+from tests.project import DAY, Project
+
+
+def test_sql_gives_the_same_rows_in_three_formats_and_says_that_they_are_synthetic(finished):
+    query = "SELECT as_of, count(*) AS points, NULL AS nothing FROM frontier GROUP BY 1"
+    table, text, document = (finished.cli("sql", query, "--format", form) for form in ("table", "csv", "json"))
+    assert table.stdout.splitlines()[2].split() == [DAY, "48"] and "SYNTHETIC" in table.stderr
+    assert text.stdout == f"as_of,points,nothing\n{DAY},48,\n"
+    assert json.loads(document.stdout) == [{"as_of": DAY, "points": 48, "nothing": None}]
+
+
+def test_text_in_a_csv_export_is_no_formula_and_numbers_keep_their_sign(finished):
+    shown = finished.cli("sql", "SELECT '=1+1', '@x' AS b, -1.5::DOUBLE AS c, 'a=b' AS d", "--format", "csv")
+    assert list(csv.reader(shown.stdout.splitlines()))[1] == ["'=1+1", "'@x", "-1.5", "a=b"]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["sql", "FROM frontiers"], 'Did you mean "frontier"'),
+        (["sql", "SELECT 1; DROP VIEW frontier"], "only reads"),
+        (["sql", "COPY runs TO 'out.csv'"], "only reads"),
+        (["run", "--date", "14/06/2024"], "--date must be a date such as"),
+        (["run", "--stages", "optimise"], "Did you mean 'optimize'"),
+        (["report", "--date", "2020-01-02"], "no results for 2020-01-02"),
+        (["inspect", "absent.csv", "--kind", "prices"], "absent.csv: No such file"),
+        (["inspect", "assets.csv", "--kind", "prices"], "assets.csv: no header for prices"),
+    ],
+)
+def test_a_mistake_is_one_line_and_exit_2(finished, arguments, cause):
+    ended = finished.cli(*arguments)
+    assert (ended.returncode, ended.stdout) == (2, "") and cause in ended.stderr.splitlines()[-1]
+    assert "Traceback" not in ended.stderr
+
+
+def test_a_missing_file_or_warehouse_is_named_and_nothing_is_made(tmp_path):
+    project = Project(tmp_path, {"sources": [{"kind": "prices", "path": "absent.csv"}]})
+    for command, cause in (("run", "absent.csv, the path of the prices source"), ("status", "no warehouse at")):
+        ended = project.cli(command)
+        assert ended.returncode == 2 and cause in ended.stderr
+    assert not project.warehouse.exists()
+
+
+def test_inspect_prints_sorted_rows_and_how_they_were_read(tmp_path):
+    files = {"p.csv": "Date;B;A\n14.01.2020;2,5;1\n13.01.2020;2;1,5\n", "r.csv": "ticker,date,esg\nA,2019-12-31,55\n"}
+    project = Project(tmp_path, {}, files)
+    prices = project.cli("inspect", "p.csv", "--kind", "prices", "--format", "csv")
+    assert prices.stdout.split() == [
+        *("ticker,date,price", "A,2020-01-13,1.5", "A,2020-01-14,1.0", "B,2020-01-13,2.0", "B,2020-01-14,2.5")
+    ]
+    assert "semicolons" in prices.stderr and not project.warehouse.exists()
+    ratings = project.cli("inspect", "r.csv", "--kind", "ratings", "--provider", "refinitiv", "--format", "csv")
+    assert ratings.stdout.split() == ["ticker,known_on,esg,environmental,social,governance", "A,2020-03-31,55.0,,,"]
+    assert "read as a period end" in ratings.stderr
+
+
+@pytest.mark.parametrize("example", ["sample", "dow"])
+def test_init_writes_a_valid_configuration_and_overwrites_nothing(tmp_path, example):
+    from esgflow.config import load_config
+    from esgflow.tasks.ingest import local_files
+
+    command = ["esgflow", "init", str(tmp_path), "--example", example]
+    assert "Next: esgflow run" in subprocess.run(command, capture_output=True, text=True).stdout
+    config = load_config(tmp_path / "esgflow.toml")
+    assert config.synthetic == (example == "sample") and len(local_files(config)) >= 2
+    assert subprocess.run(command, capture_output=True).returncode == 2
+
+
+def test_only_the_commands_that_start_flows_import_prefect(finished, tmp_path):
+    commands = [["sql", "FROM runs"], ["status"], ["report", "--out", tmp_path / "r.html"], ["warehouse", "verify"]]
+    commands = [finished.command(*command)[1:] for command in [*commands, ["inspect", "DGS10.csv", "--kind", "macro"]]]
+    script = f"""
+import sys
+from esgflow.cli import app
+for command in {commands}:
+    assert not app(command, standalone_mode=False)
+assert "prefect" not in sys.modules
+"""
+    ended = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, cwd=finished.folder)
+    assert ended.returncode == 0, ended.stderr
+    assert (tmp_path / "r.html").read_text().count('class="chart"') > 20
