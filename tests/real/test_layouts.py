@@ -83,7 +83,7 @@ def test_yahoos_change_of_scale_is_reported_until_it_is_declared(real_data, tmp_
 def test_daily_prices(layout, name, tickers, dates):
     rows = layout(name)
     assert (rows["ticker"].nunique(), rows["date"].nunique()) == (tickers, dates)
-    assert rows["date"].dt.weekday.max() == 4 and rows["simple_return"].abs().max() < 0.35
+    assert rows["date"].dt.day_of_week.max() == 4 and rows["simple_return"].abs().max() < 0.35
 
 
 def test_an_empty_download_says_so(layout):
