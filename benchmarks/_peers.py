@@ -35,7 +35,8 @@ def cvxpy_solver(z, measure, solver, held=None, limit=None):
 
     def solve(alpha):
         ratio.value = alpha / (1 - alpha)
-        problem.solve(solver)
+        with np.errstate(invalid="ignore"):  # cvxpy multiplies infinite bounds by zero
+            problem.solve(solver)
         return weights.value
 
     solve(0.5)

@@ -10,10 +10,10 @@ from esgflow.models.scenarios import fit_arma_garch, simulate_paths
 
 
 def cvxpy_weights(prices, forward):
-    scaled = cp.Variable(len(prices))  # the weights times their number
-    constraints = [cp.mean(scaled) == 1, scaled @ prices / len(prices) == forward]
-    cp.Problem(cp.Maximize(cp.sum(cp.entr(scaled))), constraints).solve(cp.CLARABEL)
-    return scaled.value / len(prices)
+    weights = cp.Variable(len(prices))
+    constraints = [cp.sum(weights) == 1, weights @ (prices - forward) == 0]
+    cp.Problem(cp.Maximize(cp.sum(cp.entr(weights))), constraints).solve(cp.CLARABEL)
+    return weights.value
 
 
 def main():

@@ -3,8 +3,11 @@
 import cvxpy as cp
 import numpy as np
 import pandas as pd
+from scipy import optimize
 
 from esgflow.models.preferences import GreenBrownMarket
+from esgflow.models.scenarios import _likelihood
+from esgflow.models.scenarios._arma_garch import backcast, bounds
 
 TIGHT = {"solver": cp.CLARABEL, "tol_gap_abs": 1e-11, "tol_gap_rel": 1e-11, "tol_feas": 1e-11}
 # Escobar-Anel and Jiao (2023), Table 2.
@@ -41,3 +44,12 @@ def plain_optimum(scenarios, scores, measure, affinity, alpha, constraints=lambd
         cp.Minimize(-alpha * z.mean(axis=0) @ w + (1 - alpha) * risk), [cp.sum(w) == 1, *constraints(w)]
     )
     return problem.solve(**TIGHT) / 100, pd.Series(w.value, scenarios.columns)
+
+
+def general_log_likelihood(returns, fit):
+    """The best that SciPy's L-BFGS-B finds for the same orders, from three starts of its own."""
+    x = (returns - returns.mean()) / returns.std()
+    limits, data = optimize.Bounds(*bounds(len(fit.ar), len(fit.ma))), (x, backcast(x), _likelihood.BESSEL)
+    starts = [np.array([0, 0, 0, 0, 0, 1 - memory, memory, 0.15, 0.5, 0]) for memory in (0.5, 0.9, 0.98)]
+    losses = [optimize.minimize(_likelihood.nig_loss, start, data, jac=True, bounds=limits).fun for start in starts]
+    return -min(losses) - len(x) * np.log(returns.std())

@@ -42,6 +42,18 @@ def test_a_shadow_price_is_the_slope_of_the_objective(measure):
     assert prices.to_dict() == pytest.approx({"max_weight": 0, "min_esg (one)": slope}, rel=0.01)
 
 
+@pytest.mark.parametrize("cap", [0.2, 0.03, 0.01])
+def test_many_assets_are_taken_in_as_they_are_needed(cap):
+    scenarios, scores = market(assets=150, scenarios=400)
+    solution = solve_mandate(scenarios, scores.to_frame("p"), Limits(max_weight=cap, min_esg=62), alpha=0.3)
+
+    def plain(floor):
+        return plain_optimum(scenarios, scores, "cvar95", 0, 0.3, lambda w: [w <= cap, w @ scores.values >= floor])[0]
+
+    assert solution.figures["objective"] == pytest.approx(plain(62), abs=1e-10)
+    assert solution.limits["shadow_price"][1] == pytest.approx((plain(62.001) - plain(61.999)) / 0.002, rel=0.02)
+
+
 def test_a_floor_of_90_when_the_best_stock_has_80():
     solution = solve_mandate(SCENARIOS, SCORES[["one"]] * 80 / FIRST.max(), Limits(min_esg=90))
     assert (solution.status, solution.message) == (

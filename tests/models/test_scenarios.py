@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from arch.univariate import GARCH
-from scipy import optimize, stats
+from scipy import stats
 from statsmodels.tsa.arima.model import ARIMA
 
 from esgflow.errors import InsufficientData
@@ -14,7 +14,7 @@ from esgflow.models.scenarios import (
     fit_scenario_model,
     simulate_paths,
 )
-from esgflow.models.scenarios._arma_garch import backcast, bounds
+from tests.models.markets import general_log_likelihood
 
 
 def unit_nig(shape, skew):
@@ -71,14 +71,8 @@ def test_the_gradient_is_the_slope_of_the_loss():
 @pytest.mark.parametrize("seed", range(4))
 def test_a_general_optimiser_finds_no_better_likelihood(seed):
     returns = simulate(510, seed=seed)
-    fit, x = fit_arma_garch(returns), (returns - returns.mean()) / returns.std()
-    general = optimize.minimize(
-        lambda theta: _likelihood.nig_loss(theta, x, backcast(x), _likelihood.BESSEL)[0],
-        [0, 0, 0, 0, 0, 0.05, 0.95, 0.1, 0, 0],
-        bounds=list(zip(*bounds(len(fit.ar), len(fit.ma)), strict=True)),
-        method="SLSQP",
-    )
-    assert fit.log_likelihood >= -general.fun - 510 * np.log(returns.std()) - 1e-6
+    fit = fit_arma_garch(returns)
+    assert fit.log_likelihood >= general_log_likelihood(returns, fit) - 1e-6
 
 
 def test_percent_and_decimals_give_the_same_dynamics():

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from esgflow.models.esg_valued import solve_frontier
-from esgflow.models.scenarios import fit_scenario_model
-from tests.models.markets import plain_optimum
+from esgflow.models.scenarios import fit_arma_garch, fit_scenario_model
+from tests.models.markets import general_log_likelihood, plain_optimum
 from tests.project import Project
 
 pytestmark = pytest.mark.slow
@@ -71,10 +71,21 @@ def test_the_raters_correlations(real_data, tmp_path, server):
     )
 
 
-@pytest.mark.parametrize("measure", ["variance", "cvar95", "cvar99"])
-def test_full_size_frontiers_match_cvxpy(dow, measure):
+@pytest.fixture(scope="module")
+def window(dow):
     returns = dow.query("FROM daily_returns").pivot(index="date", columns="ticker", values="simple_return")
-    scenarios = fit_scenario_model(np.log1p(returns[:"2020-12-30"][-510:])).draw()
+    return np.log1p(returns[:"2020-12-30"][-510:])
+
+
+def test_a_general_optimiser_finds_no_better_likelihood_after_the_crash_of_2020(window):
+    for ticker, returns in window.items():
+        fit = fit_arma_garch(returns)
+        assert fit.log_likelihood >= general_log_likelihood(returns.to_numpy(), fit) - 1e-6, ticker
+
+
+@pytest.mark.parametrize("measure", ["variance", "cvar95", "cvar99"])
+def test_full_size_frontiers_match_cvxpy(dow, window, measure):
+    scenarios = fit_scenario_model(window).draw()
     scores = (
         dow.query("FROM esg_ratings WHERE provider = 'refinitiv' ORDER BY known_on").groupby("ticker")["esg"].last()
     )

@@ -99,7 +99,8 @@ def test_each_check_lands_in_data_issues_and_status(project):
     found = project.run(DAY, "ingest").query("SELECT check_name, ticker FROM data_issues ORDER BY 1").fillna("")
     assert dict(found.values) == {
         **dict.fromkeys(("scale_break", "stale_source", "unit"), ""),
-        "score_range": "SYN001", "unmatched_rating": "NOBODY",
+        "score_range": "SYN001",
+        "unmatched_rating": "NOBODY",
     }
     shown = project.cli("status")
     assert shown.returncode == 0 and all(name in shown.stdout for name in found["check_name"])

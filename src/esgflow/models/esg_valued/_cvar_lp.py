@@ -22,6 +22,7 @@ def _new_solver() -> highspy.Highs:
         "presolve": "off",
         "solver": "simplex",
         "simplex_scale_strategy": 0,
+        "simplex_dual_edge_weight_strategy": 1,  # Devex: steepest edge costs more to set up than a few pivots save
         "primal_feasibility_tolerance": TOLERANCE,
         "dual_feasibility_tolerance": TOLERANCE,
         "small_matrix_value": 1e-12,
@@ -74,6 +75,7 @@ class CvarProgram:
         self._assumed = np.full(len(returns), -1.0)
         self._tail_sum = np.zeros(assets)
         self._tail_count = 0
+        self._confirmed = np.zeros(assets + 1)
         order = np.argsort(returns.mean(axis=1))
         self._add(order[: int(self._tail) + self._band])
 
@@ -86,11 +88,14 @@ class CvarProgram:
             solution = _run(self._solver)
             multipliers = np.array(solution.row_dual)
             weights = -multipliers[:-1]
+            if np.abs(multipliers - self._confirmed).max() < 1e-13:  # neighbouring points often share a vertex
+                return weights
             margin = self._returns @ weights - multipliers[-1]  # negative inside the tail
             error = margin * self._assumed
             wrong = np.flatnonzero(error > TOLERANCE)
             if not len(wrong):
                 self._prune(margin)
+                self._confirmed = multipliers
                 return weights
             if len(wrong) > self._band:
                 wrong = wrong[np.argpartition(-error[wrong], self._band)[: self._band]]

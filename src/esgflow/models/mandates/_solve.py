@@ -8,11 +8,12 @@ import pandas as pd
 from scipy import sparse
 
 from esgflow.errors import InputError, SolverError
-from esgflow.models._common import Array, finite
+from esgflow.models._common import finite
 from esgflow.models._long_only import DUST, solve_precisely
-from esgflow.models._tail import CVAR_LEVELS, cvar, tail_size
+from esgflow.models._tail import CVAR_LEVELS, cvar
 from esgflow.models.esg_valued import Valuation
 from esgflow.models.esg_valued._optimiser import RISK_MEASURES, Scenarios
+from esgflow.models.mandates._cvar import minimise_cvar
 from esgflow.models.mandates._limits import Limit, Limits, build_limits, explain_conflict
 
 TOLERANCE = 1e-6
@@ -83,7 +84,7 @@ def solve_mandate(
     else:
         reward += (1 - alpha) * valuation.bonus(mean_scores)
         multiple, unit = (1 - alpha) * (1 - affinity), float(returns.std())
-        feasible = _minimise_cvar(
+        feasible = minimise_cvar(
             returns / unit, CVAR_LEVELS[risk_measure], reward / (multiple * unit), weights, constraints
         )
     if not feasible:
@@ -102,38 +103,6 @@ def solve_mandate(
         "objective": multiple * risk - float(reward @ solved),
     }
     return MandateSolution("ok", pd.Series(solved, scores.index)[solved > 0], table, figures)
-
-
-def _minimise_cvar(
-    returns: Array, level: float, reward: Array, weights: cp.Variable, constraints: list[cp.Constraint]
-) -> bool:
-    """Solve over the scenarios near the tail, and add those that the answer puts in it. The end is exact."""
-    tail = tail_size(len(returns), level)
-    count = min(int(2 * tail) + 100, len(returns))
-    working = np.argsort(returns @ _rough_weights(returns, tail))[:count]
-    while True:
-        threshold = cp.Variable()
-        risk = threshold + cp.sum(cp.pos(-returns[working] @ weights - threshold)) / tail
-        if not solve_precisely(cp.Problem(cp.Minimize(risk - reward @ weights), constraints)):
-            return False
-        excess = -returns @ weights.value - threshold.value
-        excess[working] = -np.inf
-        if excess.max() <= 1e-9:
-            return True
-        # Those just outside the tail come too, since the next answer would draw them in.
-        missed = int((excess > 0).sum())
-        working = np.union1d(working, np.argsort(-excess)[: min(2 * missed + 50, count)])
-
-
-def _rough_weights(returns: Array, tail: float) -> Array:
-    """A cheap guess at a low-risk portfolio, by mirror descent. Its tail is a good first working set."""
-    weights, size = np.full(returns.shape[1], 1 / returns.shape[1]), int(tail) + 1
-    for step in range(1, 60):
-        worst = np.argpartition(returns @ weights, size - 1)[:size]
-        gains = returns[worst].mean(axis=0)
-        weights *= np.exp((gains - gains.max()) / (np.ptp(gains) + 1e-12) * 3 / np.sqrt(step))
-        weights /= weights.sum()
-    return weights
 
 
 def _recheck(limits: list[Limit], constraints: list[cp.Constraint], unit: float) -> pd.DataFrame:

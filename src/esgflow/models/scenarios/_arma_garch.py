@@ -1,5 +1,6 @@
 """Fit one return series: ARMA orders by BIC, then ARMA-GARCH(1,1)-NIG by maximum likelihood."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
 
@@ -17,6 +18,8 @@ VARIANCE_LOWER = (1e-8, 0.0, 0.0, np.log(0.05), -0.95)
 VARIANCE_UPPER = (10.0, 0.9999, 1.0, np.log(1000.0), 0.95)
 # The likelihood often has separate peaks for short, medium and long memory.
 VARIANCE_STARTS = ((0.1, 0.9, 0.1, 0.3, 0.0), (0.6, 0.4, 0.4, 0.3, 0.0), (0.005, 0.995, 0.015, 0.3, 0.0))
+# As partial autocorrelations: none, real ones, and for ARMA(2, 2) complex pairs.
+CANCELLING_ROOTS = ((0, 0), (0.8, 0), (-0.8, 0), (0, 0.7), *((first / 10, -0.9) for first in (-9, -5, 1, 5, 9)))
 
 
 @dataclass(frozen=True)
@@ -64,12 +67,16 @@ def fit_arma_garch(returns: Array | pd.Series, *, max_order: int = 2) -> ArmaGar
 
     lower, upper = bounds(p, q)
     start_variance = backcast(x)
-    fits = [
-        likelihood.minimise(
-            np.concatenate([theta[:5], start]), lower, upper, x, start_variance, likelihood.BESSEL, True
-        )
-        for start in VARIANCE_STARTS
-    ]
+
+    def search(arma: Sequence[float], variance: Sequence[float]) -> tuple[Array, float, bool]:
+        start = np.clip([*arma, *variance], lower, upper)
+        return likelihood.minimise(start, lower, upper, x, start_variance, likelihood.BESSEL, True)
+
+    fits = [search(theta[:5].tolist(), variance) for variance in VARIANCE_STARTS]
+    best = min(fits, key=lambda fit: fit[1])[0].tolist()
+    # Without GARCH, a crash can decide the ARMA terms. Each pair of roots that cancel has a peak near it.
+    roots = CANCELLING_ROOTS[: (int(p + q > 0), 3, None)[min(p, q)]]
+    fits += [search([best[0], first, second, -first, -second], best[5:]) for first, second in roots]
     # Runs of unchanged prices let the variance collapse and the likelihood grow without limit.
     sound = [fit for fit in fits if fit[2] and not _collapsed(fit[0], x, start_variance)]
     if sound:
