@@ -12,7 +12,7 @@ from tests.project import Project
 PRICES = """
     SELECT printf('T%05d', stock) AS ticker, DATE '2004-01-05' + (day // 5 * 7 + day % 5)::INTEGER AS date,
         round(50 + 20 * sin(stock + day / 200) + hash(stock, day) % 1000 / 1000, 4) AS adj_close
-    FROM range({stocks}) AS stocks(stock), range(5000) AS days(day) ORDER BY ticker, date
+    FROM range({stocks}) AS stocks(stock), range(5000) AS days(day) ORDER BY date, ticker
 """
 
 

@@ -25,7 +25,8 @@ from esgflow.warehouse.writer import open_writer
 
 def affected_dates(sql: Connection, ingested: Ingested) -> list[str]:
     """The stored dates that a restatement can have touched."""
-    since = min((change.since for change in ingested.changes.values() if change.since), default=None)
+    # New holdings are no restatement, and redoing the past with them would replace its trades.
+    since = min((c.since for table, c in ingested.changes.items() if c.since and table != "holdings"), default=None)
     query = "SELECT count(DISTINCT as_of), min(as_of), max(as_of) FROM runs WHERE status = 'ok' AND as_of >= ?"
     count, first, last = sql.execute(query, [since]).fetchall()[0]
     line = (

@@ -13,7 +13,7 @@ from esgflow.tasks.scenarios import Market, fit_market
 from esgflow.tasks.shadow_rate import add_rates
 from esgflow.tasks.stage import Context, Result
 
-READS = ("daily_returns", "scores", "riskless", "benchmark")
+READS = ("daily_returns", "scores", "riskless", "benchmark", "benchmark_date")
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ def fit_day(context: Context) -> FittedDay:
     return FittedDay(context, market, rates.tables["rates"])
 
 
-def trade(books: dict[str, Portfolios], day: FittedDay, last_benchmark: pd.Series) -> dict[str, Portfolios]:
+def trade(books: dict[str, Portfolios], day: FittedDay, rebalanced_on: pd.Timestamp) -> dict[str, Portfolios]:
     """Each provider's books after the day's close. They open on the first day that it rates an asset."""
     snapshot, config = day.context.snapshot, day.context.config
     assert config.backtest is not None
@@ -69,7 +69,7 @@ def trade(books: dict[str, Portfolios], day: FittedDay, last_benchmark: pd.Serie
                 scenarios[rated] if scenarios is not None and rated else None,
                 snapshot.riskless.annual_yield,
                 delisted=recent.columns[recent.isna().all()],
-                targets={} if snapshot.benchmark.equals(last_benchmark) else targets,
+                targets={} if snapshot.benchmark_date == rebalanced_on else targets,
                 failure=day.failure,
             )
             after[provider] = advance_books(

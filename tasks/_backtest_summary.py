@@ -3,12 +3,14 @@
 import numpy as np
 import pandas as pd
 
+from esgflow._wording import listing
 from esgflow.config import Config
 from esgflow.models._common import derive_seed
 from esgflow.models.esg_valued import Valuation, performance, return_intervals
 from esgflow.models.esg_valued._performance import reward_ratios
 from esgflow.tasks._backtest_day import strategies_of
 from esgflow.tasks.stage import Result
+from esgflow.warehouse.snapshot import Snapshot
 
 RATIOS = ("sharpe", "sortino", "star", "rachev", "gini")
 
@@ -77,3 +79,18 @@ def _measure(rows: pd.DataFrame, config: Config) -> pd.DataFrame:
         esg_deviation=wide["esg"].std(),
         compared_with=rival,
     )
+
+
+def caveats(snapshot: Snapshot, start: pd.Timestamp, daily: pd.DataFrame) -> list[str]:
+    """Where the books differ from what an investor would have had."""
+    notes, benchmark = [], snapshot.benchmark
+    covered = benchmark[benchmark.index.isin(snapshot.daily_returns.columns)].sum()
+    if len(benchmark) and "benchmark" not in daily["strategy"].array:
+        notes.append(f"the benchmark has no priced member on {start:%Y-%m-%d}, so ewbh stands in for it")
+    elif covered < benchmark.sum() - 1e-9:
+        notes.append(f"the benchmark's book covers the {covered:.1%} of it that is in the daily universe")
+    breaks = snapshot.price_breaks
+    if len(missed := breaks[breaks["date"] > start]):
+        moves = listing(f"{row.ticker} up to {row.date:%Y-%m-%d}" for row in missed.itertuples())
+        notes.append(f"the books miss price moves across a long halt, or between files that do not overlap: {moves}")
+    return notes

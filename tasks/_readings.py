@@ -76,8 +76,9 @@ def read_once(
         sha256 = checksum(path)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from error
-    settings = _digest(READER_REVISION, file.reading.model_dump_json(exclude_defaults=True))
-    reading = _digest(settings, sha256, file.source, file.name, identifiers)
+    # A new `date` on a new file is the next release, not a correction of how the last was read.
+    settings = _digest(READER_REVISION, file.reading.model_dump_json(exclude_defaults=True, exclude={"date"}))
+    reading = _digest(settings, str(file.reading.date), sha256, file.source, file.name, identifiers)
     unchanged = stored is not None and stored["reading"] == reading
     if stored is not None and unchanged and cache_path(writer, reading).exists():
         return dict(stored)

@@ -9,7 +9,7 @@ from esgflow.errors import InsufficientData
 from esgflow.models.esg_valued import Portfolios
 from esgflow.progress import track
 from esgflow.tasks._backtest_day import READS, FittedDay, fit_day, trade
-from esgflow.tasks._backtest_summary import summarise
+from esgflow.tasks._backtest_summary import caveats, summarise
 from esgflow.tasks._window import return_window
 from esgflow.tasks.fingerprint import fingerprint
 from esgflow.tasks.journal import Journal
@@ -28,13 +28,8 @@ class Books:
     """Each day's fingerprint chains in the day before, so the books are redone from the first day that changed."""
 
     def __init__(self, journal: Journal, inputs: Inputs, mapper: Mapper, force: bool) -> None:
-        self._journal, self._inputs, self._config, self._map, self._force = (
-            journal,
-            inputs,
-            inputs.config,
-            mapper,
-            force,
-        )
+        self._journal, self._inputs, self._config = journal, inputs, inputs.config
+        self._map, self._force = mapper, force
         self._chain: dict[pd.Timestamp, str] = {}
         self._latest: tuple[pd.Timestamp, dict[str, Portfolios]] | None = None
         self._history: dict[str, pd.DataFrame] = {}
@@ -98,23 +93,19 @@ class Books:
         if daily.empty:
             raise InsufficientData("none of the assets has a current rating")
         summarise(daily, shadow, self._config, result)
-        given = Snapshot(self._inputs, day)
-        if (
-            covered := given.benchmark[given.benchmark.index.isin(given.daily_returns.columns)].sum()
-        ) < given.benchmark.sum() - 1e-9:
-            result.notes.append(f"the benchmark's book covers the {covered:.1%} of it that is in the daily universe")
+        result.notes += caveats(Snapshot(self._inputs, day), days[0], daily)
         return result
 
     def _trade(
         self, days: list[pd.Timestamp], earlier: pd.DatetimeIndex, market: Market | None, result: Result
     ) -> None:
         books = self._books_on(earlier[-1]) if len(earlier) else {}
-        benchmark = Snapshot(self._inputs, earlier[-1] if len(earlier) else days[0]).benchmark
+        rebalanced_on = Snapshot(self._inputs, earlier[-1] if len(earlier) else days[0]).benchmark_date
         contexts = (self._context(day, market if day == days[-1] else None) for day in days)
         fits = self._map(fit_day, contexts, len(days)) if len(days) > 1 else map(fit_day, contexts)
         for day, fitted in zip(days, track(fits, "backtest", len(days)) if len(days) > 1 else fits, strict=True):
-            books, snapshot = trade(books, fitted, benchmark), fitted.context.snapshot
-            benchmark = snapshot.benchmark
+            books, snapshot = trade(books, fitted, rebalanced_on), fitted.context.snapshot
+            rebalanced_on = snapshot.benchmark_date
             for provider, held in books.items():
                 figures = held.figures.rename_axis("strategy").reset_index()
                 result.add(

@@ -1,6 +1,7 @@
 """The ingest stage: bring the input tables in line with the configured files, then check them."""
 
 import json
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -16,8 +17,8 @@ from esgflow.tasks._readings import TABLES, InputFile, cache_path, find_files, r
 from esgflow.tasks._references import check_references
 from esgflow.warehouse.checks import run_checks
 from esgflow.warehouse.contracts import contracts
-from esgflow.warehouse.disk import literal
-from esgflow.warehouse.versions import Change, update_table
+from esgflow.warehouse.disk import literal, scan
+from esgflow.warehouse.versions import Change, Policy, update_table
 from esgflow.warehouse.writer import Writer, utc_now
 
 __all__ = ["Ingested", "InputFile", "ingest", "local_files"]
@@ -26,11 +27,15 @@ Record = dict[str, Any]
 
 @dataclass
 class Ingested:
-    """``files`` are the rows of source_files. ``stale`` says why a source kept its stored data."""
+    """``files`` are the rows of source_files. ``stale`` says why a source kept its stored data.
+
+    ``kept`` counts the rows that a source's files have dropped, where nobody has said what that means.
+    """
 
     files: list[Record] = field(default_factory=list)
     changes: dict[str, Change] = field(default_factory=dict)
     stale: list[tuple[str, str]] = field(default_factory=list)
+    kept: dict[str, int] = field(default_factory=dict)
     warnings: int = 0
 
     @property
@@ -47,7 +52,12 @@ class Ingested:
             for table, change in self.changes.items()
             if change.restated and table != "holdings"
         ]
-        return restated + [f"{source}: {message}" for source, message in self.stale]
+        kept = [
+            f"{source}: {count:,} stored rows are no longer in its files, and still count. Set `missing_rows` to "
+            '"withdraw" if they were wrong, or to "keep"'
+            for source, count in self.kept.items()
+        ]
+        return restated + kept + [f"{source}: {message}" for source, message in self.stale]
 
 
 def local_files(config: Config) -> list[InputFile]:
@@ -77,9 +87,11 @@ def ingest(writer: Writer, config: Config, files: list[InputFile], run_id: str, 
             for file in files
             if TABLES[file.reading.kind] == table
         ]
-        if {row["reading"] for row in now} != {row["reading"] for row in before}:
+        is_changed = {row["reading"] for row in now} != {row["reading"] for row in before}
+        if is_changed or _sources(config, "withdraw") & {row["source"] for row in now}:
             readings = [cache_path(writer, row["reading"]) for row in now]
-            done.changes[table] = update_table(writer, table, readings, _withdrawn(now, stored), stamp)
+            done.changes[table] = update_table(writer, table, readings, _policy(writer, config, now, stored), stamp)
+            done.kept |= {name: n for name, n in done.changes[table].kept.items() if name in _sources(config, None)}
         done.files += now
         if table == "assets":
             identifiers = identifier_map(writer.sql.execute("FROM assets").df())
@@ -102,6 +114,7 @@ def _keep_sample_apart(writer: Writer, config: Config) -> None:
         )
     if has_data and writer.manifest.synthetic and not config.synthetic:
         say("The warehouse held the synthetic sample. Those rows move to its history.")
+        writer.manifest.newest.clear()
         for contract in contracts().values():
             if contract.query is None and contract.has_history:
                 writer.supersede(contract.name, "true")
@@ -129,15 +142,28 @@ def _read(
     return read_once(writer, file, writer.folder / "raw" / stored["sha256"], identifiers, stored, stamp)
 
 
-def _withdrawn(now: list[Record], stored: dict[tuple[str, str], Record]) -> str:
-    """Rows of sources that are gone, and of files whose settings changed, since those were misread."""
-    conditions = [f"source NOT IN ({', '.join(literal(row['source']) for row in now)})"]
+def _policy(writer: Writer, config: Config, now: list[Record], stored: dict[tuple[str, str], Record]) -> Policy:
+    """Misread are the rows of sources that are gone, and of files whose settings or identifiers changed."""
+    misread = [f"NOT {_among(row['source'] for row in now)}"]
     for row in now:
         earlier = stored.get((row["source"], row["source_file"]), row)
-        remapped = earlier["sha256"] == row["sha256"] and earlier["reading"] != row["reading"]
-        if remapped or earlier["settings"] != row["settings"]:
-            conditions.append(f"(source = {literal(row['source'])} AND source_file = {literal(row['source_file'])})")
-    return " OR ".join(conditions)
+        own = f"source = {literal(row['source'])} AND source_file = {literal(row['source_file'])}"
+        if earlier["settings"] != row["settings"]:
+            misread.append(own)
+        elif earlier["sha256"] == row["sha256"] and earlier["reading"] != row["reading"]:
+            # Only what this very content gave: rows kept from the file's earlier versions were read rightly.
+            key, cached = ", ".join(contracts()[TABLES[row["kind"]]].key), cache_path(writer, earlier["reading"])
+            misread.append(f"{own} AND ({key}) IN (SELECT {key} FROM {scan([cached])})" if cached.exists() else own)
+    withdraw, keep = (_among(_sources(config, choice)) for choice in ("withdraw", "keep"))
+    return Policy(" OR ".join(f"({condition})" for condition in misread), withdraw, keep)
+
+
+def _sources(config: Config, missing_rows: str | None) -> set[str]:
+    return {source.label for source in config.sources if source.missing_rows == missing_rows}
+
+
+def _among(sources: Iterable[str]) -> str:
+    return f"source IN ({', '.join(map(literal, sorted({'', *sources})))})"
 
 
 def _issues(writer: Writer, config: Config, done: Ingested) -> pd.DataFrame:

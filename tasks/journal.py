@@ -92,7 +92,9 @@ class Journal:
 
     def write(self) -> None:
         """Put the recorded rows in the warehouse's unpublished state."""
+        newest = self.writer.manifest.newest
         for stage, days in self._replaced.items():
+            newest[stage] = max(*days, newest.get(stage, dt.date.min))
             dates = f"as_of IN ({', '.join(map(literal, days))})"
             own = [c.name for c in contracts().values() if c.group == stage and c.partition == "as_of" and not c.query]
             for table in own:

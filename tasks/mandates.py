@@ -11,6 +11,7 @@ from esgflow.errors import InsufficientData, SolverError
 from esgflow.models.mandates import Limits, MandateSolution, plan_trades, solve_mandate
 from esgflow.tasks.stage import Context, Result, Stage
 
+MAX_PRICE_GAP = 0.02
 FIGURES = ("expected_return", "risk", "volatility", "esg", "objective")
 BLANK = dict.fromkeys(
     [*FIGURES, "score_gain", "return_given_up_bps", "volatility_added_bps", "worth", "cash_after"], np.nan
@@ -58,6 +59,7 @@ def _manage(
     if position is not None:
         cash, shares = (float(position["shares"].get("CASH", 0.0)), position["shares"].drop("CASH", errors="ignore"))
         prices, shares = position["price"].dropna().combine_first(prices), shares[shares > 0]
+        notes += _doubts(context, position["price"], shares.index.difference(scores.dropna().index))
         worth = cash + float(shares @ prices.reindex(shares.index))
         no_trades = _unpriced(shares.index, prices) or ("" if worth > 0 else "the holdings are worth nothing")
         held = None if no_trades else shares * prices[shares.index] / worth
@@ -97,6 +99,18 @@ def _manage(
         result.add("trades", plan.trades.rename_axis("ticker").reset_index(), mandate=name)
         row |= {"worth": worth, "cash_after": plan.cash}
     return row
+
+
+def _doubts(context: Context, given_prices: pd.Series, ineligible: pd.Index) -> list[str]:
+    """What a manager should check before sending the orders."""
+    reasons = context.upstream["scenarios"].excluded
+    sold = [f"{ticker} ({reasons.get(ticker, 'not rated, or not in the universe')})" for ticker in ineligible]
+    gaps = (given_prices / context.snapshot.traded_prices - 1).abs()
+    far = gaps.index[gaps > MAX_PRICE_GAP]
+    doubts = [f"sold whole, since they cannot be modelled today: {listing(sold)}"] * bool(sold)
+    return doubts + [f"the holdings' prices are used, but are far from today's close for {listing(far)}"] * bool(
+        len(far)
+    )
 
 
 def _unpriced(tickers: pd.Index, prices: pd.Series) -> str:

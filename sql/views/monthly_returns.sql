@@ -1,12 +1,13 @@
 SELECT last_day(date) AS date, ticker, product(1 + simple_return ORDER BY prices.date) - 1 AS simple_return
 FROM price_history AS prices
+JOIN (SELECT frequency, max(date) AS newest FROM price_history GROUP BY frequency) USING (frequency)
 GROUP BY last_day(date), ticker
 -- The chain of returns must be unbroken, and start in the last week of the month before. A file of returns
--- does not say what came before its first row, so a holiday there is allowed for.
+-- does not say what came before its first row, so a holiday is allowed for where files meet and on the 1st.
 HAVING count(simple_return) = count(*)
-    AND max(prices.date) - min(previous_date) - sum(prices.date - previous_date) <= 4
+    AND max(prices.date) - min(previous_date) - sum(prices.date - previous_date)
+        BETWEEN 0 AND if(min(source_file) = max(source_file) AND min(ingested_at) = max(ingested_at), 0, 4)
     AND date_trunc('month', min(prices.date))::DATE - min(previous_date)
         BETWEEN [0, 0, 0, 0, 0, -2, -1][isodow(date_trunc('month', min(prices.date)))] AND 7
     -- A month is finished once prices reach its last weekday.
-    AND last_day(min(prices.date)) - greatest(isodow(last_day(min(prices.date))) - 5, 0)::INTEGER
-        <= (SELECT max(date) FROM price_history)
+    AND last_day(min(prices.date)) - greatest(isodow(last_day(min(prices.date))) - 5, 0)::INTEGER <= min(newest)

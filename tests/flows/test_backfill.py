@@ -9,6 +9,7 @@ from tests.project import assert_same_results
 DAILY = "optimize,backtest,mandates"
 
 
+@pytest.mark.slow
 def test_a_backfill_equals_the_nights_in_any_order_and_with_any_workers(project):
     stages, days = f"{DAILY},options,sort", ["2024-06-04", "2024-05-30", "2024-06-05", "2024-05-31", "2024-06-03"]
     project.settings["backtest"]["start"] = "2024-05-29"
@@ -31,6 +32,7 @@ def test_night_by_night_gives_the_books_of_one_catch_up_run(project):
     assert project.one("SELECT max(turnover) FROM backtest_daily") == pytest.approx(0.05, abs=1e-9)
 
 
+@pytest.mark.slow
 def test_finished_days_are_skipped_and_a_restatement_redoes_the_days_it_affects(project, capsys):
     project.backfill("2024-06-03", "2024-06-05", DAILY)
     project.backfill("2024-06-01", "2024-06-07", DAILY)

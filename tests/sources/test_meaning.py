@@ -139,3 +139,27 @@ def test_the_limits(read, monkeypatch):
     for packed in (stream.getvalue(), gzip.compress(b"0" * 200_000)):
         with pytest.raises(InputError, match="larger than the limit"):
             read(packed)
+
+
+@pytest.mark.parametrize(
+    ("kind", "header"),
+    [("ratings", "date,AAPL,ENV,SOC"), ("prices", "date,AAPL,LOW,OPEN"), ("prices", ",AAPL,DAY,MSFT")],
+)
+def test_tickers_that_look_like_headers_stay_tickers(read, kind, header):
+    rows = read(f"{header}\n2020-01-02,51,52,53\n2020-01-03,54,55,56\n", kind, provider="p")
+    assert sorted(set(rows["ticker"])) == header.split(",")[1:]
+
+
+@pytest.mark.parametrize("headers", ["esg,First released", "ESG Risk Score,note"])
+def test_a_header_that_suggests_another_reading_is_reported(read, headers):
+    assert read(f"ticker,year,{headers}\nA,2021,20,2022-10-15\n", "ratings", provider="p").attrs["found"] == ["header"]
+
+
+def test_two_lots_of_one_stock_are_not_taken_for_copies(read):
+    with pytest.raises(InputError, match=r"row 3.*'A' again"):
+        read("account,ticker,shares\n1,A,100\n2,A,100\n", "holdings")
+
+
+def test_days_on_which_other_assets_have_returns_are_a_gap(read):
+    rows = read("date,A,B,C\n2024-05-06,0.01,0,0\n2024-05-07,,0,0\n2024-05-08,0.01,0,0\n", "returns")
+    assert rows.attrs["found"] == ["gap"] and rows["previous_date"][1].day == 7

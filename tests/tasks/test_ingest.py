@@ -62,6 +62,7 @@ def test_a_rating_lapses_after_24_months(project):
     assert rated.values.tolist() == [["2024-03-28"]]
 
 
+@pytest.mark.slow
 def test_returns_isins_and_a_file_per_pillar_give_the_same_results(project):
     other, stages = project.twin("other"), "sort,regress,shadow_rate"
     assets, ratings = other.tables["assets.csv"], other.tables.pop("ratings_a.csv")
@@ -79,6 +80,7 @@ def test_returns_isins_and_a_file_per_pillar_give_the_same_results(project):
     assert_same_results(project.run(DAY, stages), other.run(DAY, stages), 1e-9)
 
 
+@pytest.mark.slow
 def test_monthly_prices_alone_run_the_monthly_stages(project):
     monthly, prices = project.twin("monthly"), project.tables["prices.parquet"]
     firsts = prices["date"].dt.to_period("M").dt.start_time
@@ -104,3 +106,58 @@ def test_each_check_lands_in_data_issues_and_status(project):
     }
     shown = project.cli("status")
     assert shown.returncode == 0 and all(name in shown.stdout for name in found["check_name"])
+
+
+def test_rows_that_a_file_drops_are_reported_unless_they_end_a_whole_history(two_files):
+    del two_files.tables["p2.csv"]
+    two_files.tables["p1.csv"] = "date,A\n2020-01-02,10\n2020-01-03,11\n2020-01-06,22\n2020-01-07,1\n"
+    returns(two_files)
+    two_files.tables["p1.csv"] = "date,A\n2020-01-03,11\n2020-01-06,22\n"
+    assert len(returns(two_files)) == 3 and "2 stored rows are no longer" in two_files.stages()["reason"]["ingest"]
+    two_files.tables["p1.csv"] = "date,A\n2020-01-02,10\n2020-01-03,11\n2020-01-06,22\n"
+    assert returns(two_files) == pytest.approx([0.1, 1])
+    two_files.tables["p1.csv"] = "date,A\n2020-01-03,11\n2020-01-06,22\n"
+    two_files.settings["sources"][0]["missing_rows"] = "withdraw"
+    returns(two_files)
+    assert two_files.one("SELECT min(date) FROM price_history") == pd.Timestamp("2020-01-03")
+
+
+def test_a_traded_price_goes_with_its_restatement_or_its_misreading(two_files):
+    def traded():
+        returns(two_files)
+        return two_files.query("FROM price_history ORDER BY date")["traded_price"].dropna().to_list()
+
+    two_files.tables = {"p1.csv": "date,close\n2020-01-02,10\n2020-01-03,11\n"}
+    assert traded() == [10, 11]
+    two_files.settings["sources"][0]["adjusted"] = True
+    assert traded() == [11]
+    two_files.tables["p1.csv"] = "date,close\n2020-01-02,10\n2020-01-03,9\n2020-01-06,8\n"
+    assert traded() == [8]
+    two_files.tables["p1.csv"] += "2020-01-07,7\n"
+    assert traded() == [8, 7]
+
+
+def test_an_undated_list_builds_a_history_that_new_identifiers_leave_alone(two_files):
+    listed = {"kind": "ratings", "provider": "p", "path": "list.csv", "date": "2018-06-30"}
+    two_files.settings["sources"] += [listed, {"kind": "assets", "path": "assets.csv"}]
+    two_files.tables |= {"list.csv": "ticker,esg\nA,50\n", "assets.csv": "ticker,alias\nA,a\n"}
+    returns(two_files)
+    two_files.tables["list.csv"], listed["date"] = "ticker,esg\nA,60\nX1,70\n", "2019-06-30"
+    returns(two_files)
+    two_files.tables["assets.csv"] += "B,X1\n"
+    returns(two_files)
+    rows = two_files.query("SELECT ticker, esg FROM esg_ratings ORDER BY ALL")
+    assert rows.values.tolist() == [["A", 50], ["A", 60], ["B", 70]]
+
+
+def test_a_month_is_neither_compounded_twice_nor_finished_by_another_frequency(two_files):
+    days = pd.bdate_range("2024-04-30", "2024-07-10")
+    two_files.tables = {
+        "p1.csv": pd.DataFrame({"date": days, "A": 1.01 ** pd.RangeIndex(len(days)).to_numpy()}),
+        "p2.csv": "date,B\n2024-05-01,1\n2024-06-01,2\n2024-07-01,3\n",
+        "p3.csv": "date,A\n2024-06-01,1.5\n",
+    }
+    two_files.settings["sources"] = [{"kind": "prices", "path": f"p{number}.csv"} for number in (1, 2, 3)]
+    two_files.settings["sources"][2]["frequency"] = "monthly"
+    rows = two_files.run(stages="ingest").query("SELECT ticker, month(date) FROM monthly_returns ORDER BY ALL")
+    assert rows.values.tolist() == [["A", 5], ["B", 6], ["B", 7]]

@@ -96,3 +96,40 @@ def test_historical_scenarios_are_the_windows_returns(project):
     prices = project.tables["prices.parquet"].pivot(index="date", columns="ticker", values="adj_close")
     outcomes = np.log(prices[:DAY]).diff()[-120:][weights.index] @ weights
     assert project.one(f"SELECT risk FROM frontier WHERE {point}") == pytest.approx(-outcomes.nsmallest(6).mean())
+
+
+def test_a_day_without_trades_shows_none_and_new_holdings_are_no_restatement(project, capsys):
+    assert len(project.run("2024-06-13", "mandates").query("FROM latest_trades"))
+    project.tables["holdings.csv"].loc[0, "shares"] = 7
+    project.settings["mandates"]["core"]["min_esg"] = 99.9
+    assert project.run(DAY, "mandates").query("FROM latest_trades").empty and len(project.query("FROM trades"))
+    assert "backfill" not in capsys.readouterr().out
+
+
+def test_a_forced_sale_and_a_doubtful_price_are_named(project):
+    project.tables["prices.parquet"] = project.tables["prices.parquet"].query(
+        "ticker != 'SYN002' or date < '2024-12-31'"
+    )
+    message = project.run(stages="mandates").one("SELECT message FROM mandate_summary")
+    assert "SYN002 (no price on 2024-12-31)" in message and "far from today's close for SYN001" in message
+
+
+def test_a_benchmark_is_rebalanced_on_each_of_its_dates_and_a_halt_is_noted(project):
+    dates = ["2024-05-31", "2024-05-31", "2024-06-07", "2024-06-07"]
+    project.tables["benchmark.csv"] = pd.DataFrame({"date": dates, "ticker": UNIVERSE[:2] * 2, "weight": 0.5})
+    project.settings["sources"].append({"kind": "benchmark", "path": "benchmark.csv"})
+    project.settings["backtest"]["cost_bps"] = 0
+    prices = project.tables["prices.parquet"]
+    project.tables["prices.parquet"] = prices.query("ticker != 'SYN003' or not '2024-06-04' < date < '2024-06-13'")
+    value = project.run(DAY, "backtest").one(
+        "SELECT 1 + total_return FROM backtest_summary WHERE strategy = 'benchmark'"
+    )
+    levels = prices.pivot(index="date", columns="ticker", values="adj_close").loc[["2024-06-03", "2024-06-07", DAY]]
+    assert value == pytest.approx((levels / levels.shift())[UNIVERSE[:2]].mean(axis=1).prod(), rel=1e-12)
+    assert "SYN003 up to 2024-06-13" in project.stages()["reason"]["backtest"]
+
+
+def test_a_late_revision_of_an_old_year_does_not_displace_the_newer_rating(project):
+    rows = "SYN001,2023-12-31,2024-04-01,80\nSYN001,2021-12-31,2024-05-01,20\n"
+    project.tables["ratings_a.csv"] = f"ticker,period_end,published,esg\n{rows}"
+    assert project.run(DAY, "optimize").one("SELECT min(esg) FROM frontier WHERE provider = 'synthetic_a'") == 80

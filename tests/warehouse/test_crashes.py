@@ -66,6 +66,7 @@ def doomed(project, *fate):
     return subprocess.run(command, capture_output=True, text=True, cwd=project.folder)
 
 
+@pytest.mark.slow
 def test_a_kill_between_the_two_renames_of_a_commit(started):
     assert doomed(started, "replace", 2, "SIGKILL").returncode == -signal.SIGKILL
     assert_only_whole_dates(started)

@@ -32,6 +32,7 @@ _APPLIES_TO = {
     **dict.fromkeys(("provider", "scale", "better", "scale_changes", "date_is", "lag_months", "pillar"), ("ratings",)),
     **dict.fromkeys(("ticker", "yahoo"), ("prices", "returns", "market")),
     **dict.fromkeys(("adjusted", "start"), ("prices", "market")),
+    "missing_rows": ("prices", "returns", "market", "ratings", "factors", "macro"),
     "frequency": ("prices", "returns", "market", "factors", "macro"),
     "unit": ("returns", "market", "factors", "macro"),
     "date": ("ratings", "benchmark"),
@@ -86,6 +87,7 @@ class Source(Reading):
     yahoo: SetOf[str] = ()
     start: dt.date | None = None
     timeout_seconds: PositiveFloat = 60
+    missing_rows: Literal["keep", "withdraw"] | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:

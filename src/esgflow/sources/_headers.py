@@ -30,7 +30,7 @@ ROLES = {
     "returns": {"ticker": _TICKER, "date": _DATE, "return": f"{_RETURN} value"},
     "ratings": {
         "ticker": _TICKER,
-        "published": "published publishedon publicationdate releasedate knownon",
+        "published": "published publishedon publisheddate datepublished publicationdate releasedate knownon",
         "period_end": "periodend periodenddate fiscalyearend fiscalperiodend",
         "year": "year fiscalyear fy fyear",
         "date": f"{_DATE} ratingdate",
@@ -67,7 +67,12 @@ ROLES = {
         "alias": "alias",
     },
     "benchmark": {"ticker": _TICKER, "date": _DATE, "weight": "weight weights indexweight benchmarkweight"},
-    "holdings": {"ticker": _TICKER, "date": "date asof", "shares": "shares quantity units", "price": "price"},
+    "holdings": {
+        "ticker": _TICKER,
+        "date": "date asof asofdate positiondate holdingsdate valuationdate",
+        "shares": "shares quantity units",
+        "price": "price",
+    },
 }
 DATE_ROLES = ("date", "published", "period_end", "year", "month")
 KEY_ROLES = ("ticker", "series", *DATE_ROLES)

@@ -109,11 +109,17 @@ def _long(top: Rows, row: int, reading: Reading) -> Layout | None:
         if (column := _unnamed_dates(top, row)) is None:
             return None
         roles["date"] = column
-    # E, S and G are also tickers, and so may be the headers of a wide table.
-    if kind == "ratings" and "ticker" not in roles and all(len(top[row][roles[v]]) == 1 for v in values):
+    if kind == "ratings" and "ticker" not in roles and _are_tickers(top[row], roles, values):
         return None
     refuse_twins(top[row], roles)
     return Layout("long", row, row + 1, [dict(roles)])
+
+
+def _are_tickers(header: list[str], roles: dict[str, int], values: list[str]) -> bool:
+    """E, S, G, ENV and SOC are also tickers, and so may be the headers of a wide table."""
+    symbols = {index for index, cell in enumerate(header) if re.fullmatch(r"[A-Z]{1,5}", cell)}
+    taken = {roles[role] for role in values}
+    return all(len(header[i]) == 1 for i in taken) or (taken <= symbols and bool(symbols - set(roles.values())))
 
 
 def _filled_right(row: list[str]) -> list[str]:
@@ -166,12 +172,16 @@ def _two_headers(top: Rows, row: int, reading: Reading) -> Layout | None:
 def _dates_down(top: Rows, row: int, reading: Reading) -> Layout | None:
     header, roles = top[row], _roles(top[row], reading)
     named = next(index for index, cell in enumerate(header) if cell)
+    if not reading.columns and _unnamed_dates(top, row) is not None:
+        roles = {role: at for role, at in roles.items() if not header[at].isupper() or role == "ticker"}  # as DAY
     role = next((role for role in DATE_ROLES if role in roles), "date")
     column = roles.get(role, named if fold(header[named]) == "code" else _unnamed_dates(top, row))
     if column is None or roles.get("ticker", column) != column or not set(reading.columns) <= set(roles):
         return None
     below = _first_below(top, row, column)
-    if (below and not is_date(below)) or len(_QUOTE_FIELDS & set(map(fold, header))) > 1:
+    # LOW and OPEN are tickers too.
+    quotes = [name for name in header if fold(name) in _QUOTE_FIELDS]
+    if (below and not is_date(below)) or (len(quotes) > 1 and set(quotes) != {"LOW", "OPEN"}):
         return None
     entity = "series" if reading.kind == "macro" else "ticker"
     names = {index: name for index, name in enumerate(header) if name and index != column}

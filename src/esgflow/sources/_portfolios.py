@@ -54,6 +54,11 @@ def _positions(table: Table, amount: str, *extras: str) -> pd.DataFrame:
     frame = pd.DataFrame({role: numbers[role].values if role in numbers else np.nan for role in (amount, *extras)})
     frame["date"] = np.datetime64(table.reading.date or UNDATED) if dates is None else dates
     frame = frame[rows].assign(ticker=np.asarray(table.tickers(rows)))
+    if amount == "shares" and len(lots := frame[frame.duplicated(["ticker", "date"])]):
+        raise InputError(
+            f"{table.cells['ticker'].show(lots.index[0])} again, which may be a copy, another lot or another day. "
+            "Give each position one row, and call a column of dates 'date'"
+        )
     return collapse(frame, ["ticker", "date"], [amount, *extras], table, amount)
 
 

@@ -59,13 +59,15 @@ def _refuse_impossible(
 
 def _sort(columns: dict[str, NDArray[np.generic]], table: Table, role: str, rows: Mask, names: pd.Index) -> str:
     """Order ``columns`` by ticker and date, one row each, and return their frequency."""
-    key = columns["date"].astype(np.int64) + (columns["code"].astype(np.int64) << 20)
-    order = None
-    if not (key[1:] > key[:-1]).all():
-        order = np.argsort(key, kind="stable")
-        for name, column in columns.items():
-            columns[name] = column[order]
+    pa.default_memory_pool().release_unused()  # this is the peak of a large file's memory
+    key = columns["code"].astype(np.int64)
+    key <<= 20
+    key += columns["date"].view(np.int64)
+    order = None if (key[1:] > key[:-1]).all() else np.argsort(key, kind="stable").astype(np.int32)
     del key
+    if order is not None:
+        for name in columns:
+            columns[name] = columns[name][order]
     same = columns["code"][1:] == columns["code"][:-1]
     frequency = frequency_of(np.diff(columns["date"][:1_000_001])[same[:1_000_000]], table)
     table.remarks.how.append(f"frequency: {frequency}")
@@ -82,17 +84,20 @@ def _sort(columns: dict[str, NDArray[np.generic]], table: Table, role: str, rows
 
 
 def _period_starts(dates: Dates, first: Mask, frequency: str, tickers: pd.Categorical, table: Table) -> Dates:
-    """A given return covers one period. A few absent days before it are holidays, and more are a gap."""
+    """A given return covers one period. A few absent days before it are holidays, unless other assets traded."""
     earlier = np.roll(dates, 1)
     if frequency == "monthly":
         starts = month_ends(dates, -1)
     else:
-        closed = ~first & (dates - earlier <= MAX_CLOSURE)
+        calendar, counts = np.unique(dates, return_counts=True)
+        calendar = calendar[counts >= np.median(counts) / 2]
+        skipped = calendar.searchsorted(dates) > calendar.searchsorted(earlier, "right")
+        closed = ~first & ~skipped & (dates - earlier <= MAX_CLOSURE)
         starts = np.where(closed, earlier, np.busday_offset(dates, -1, "forward"))
     if (gaps := ~first & (starts > earlier)).any():
         at = int(gaps.argmax())
         table.remarks.warn(
-            "gap", f"{gaps.sum()} gaps, whose months have no return. The first: {tickers[at]} before {dates[at]}"
+            "gap", f"{gaps.sum()} gaps, in which the returns are unknown. The first: {tickers[at]} before {dates[at]}"
         )
     return starts
 

@@ -77,6 +77,8 @@ def _dates(table: Table) -> tuple[Dates, Dates, str | None]:
     if "published" not in roles and "period_end" in roles:
         lag = LAG_MONTHS if reading.lag_months is None else reading.lag_months
         table.remarks.how.append(f"known {lag} months after the period end (`lag_months` overrides that)")
+        if unused := table.headers(r"publi(sh|cat)|releas|announc|available"):
+            table.remarks.warn("header", f"'{unused[0]}' is not used. If it is the publication date, set `columns`")
     return dates["published"], dates["period_end"], next(iter(roles.values()), None)
 
 
@@ -91,6 +93,8 @@ def _scales(table: Table, dated: Dates, numbers: dict[str, Numbers]) -> pd.DataF
         raise InputError(f"its scores are not numbers. If they are letters, set `scale` to one of {', '.join(LETTERS)}")
     lower = (reading.better or scale) in ("lower", "risk")
     table.remarks.how.append(f"scale: {scale}, {'lower' if lower else 'higher'} is better")
+    if not (lower or reading.scale or reading.better) and (risks := table.headers(r"esg.?risk")):
+        table.remarks.warn("header", f"it has '{risks[0]}', yet higher is read as better. Check `scale`")
     scales = pd.DataFrame({"scale": scale, "better": reading.better or ""}, index=range(len(dated)))
     for change in sorted(reading.scale_changes, key=lambda change: change.date):
         scales.loc[dated >= np.datetime64(change.mixed_from or change.date), "scale"] = ""

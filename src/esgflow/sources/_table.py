@@ -49,6 +49,9 @@ class Table:
     def __len__(self) -> int:
         return len(next(iter(self.cells.values())).values)
 
+    def headers(self, pattern: str) -> list[str]:
+        return [name for name in self._sheet.top[self.layout.header] if re.search(pattern, name, re.IGNORECASE)]
+
     def _header(self, column: int) -> str:
         row = self._sheet.top[self.layout.header]
         return " ".join(row[column].split()) if column < len(row) else ""

@@ -34,11 +34,14 @@ def _history_query(contract: Contract, folder: Path, manifest: Manifest) -> str:
 
 
 def _latest_query(contract: Contract, folder: Path, manifest: Manifest) -> str:
-    """Names only the files that hold the newest date, so that its cost does not grow with the years."""
-    files = manifest.of(contract.name)
-    newest = max((file.last for file in files if file.last), default=None)
-    rows = select_files(contract, folder, [file for file in files if file.last == newest])
-    return f"SELECT * FROM ({rows}) WHERE as_of = DATE '{newest}'" if newest else rows
+    """The stage's newest date, not the table's: a day without trades must not show yesterday's."""
+    name = contract.name
+    if (newest := manifest.newest.get(contract.group)) is None:
+        return f"SELECT * FROM {name} WHERE as_of = (SELECT max(as_of) FROM {name})"
+    # Only that date's files are named, so that the cost does not grow with the years.
+    files = [file for file in manifest.of(name) if file.last == newest]
+    rows = name if contract.query else f"({select_files(contract, folder, files)})"
+    return f"SELECT * FROM {rows} WHERE as_of = DATE '{newest}'"
 
 
 def has_latest(contract: Contract) -> bool:
@@ -52,10 +55,8 @@ def _statements(contract: Contract, folder: Path, manifest: Manifest) -> Iterabl
         query = _history_query(contract, folder, manifest)
         views[f"history.{contract.name}"] = query, f"{contract.about} With superseded rows."
     if has_latest(contract):
-        name = contract.name
-        query = f"SELECT * FROM {name} WHERE as_of = (SELECT max(as_of) FROM {name})"
-        query = query if contract.query else _latest_query(contract, folder, manifest)
-        views[f"latest_{name}"] = query, f"{contract.about} The newest as_of only."
+        query = _latest_query(contract, folder, manifest)
+        views[f"latest_{contract.name}"] = query, f"{contract.about} The stage's newest as_of only."
     for name, (query, about) in views.items():
         yield f"CREATE VIEW {name} AS {query}"
         yield f"COMMENT ON VIEW {name} IS {literal(label + about)}"

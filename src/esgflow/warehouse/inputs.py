@@ -65,6 +65,21 @@ class Inputs:
         return pd.DataFrame(values, days, tickers, copy=False)
 
     @cached_property
+    def price_breaks(self) -> pd.DataFrame:
+        """Each ticker and date in the daily universe whose return is unknown, or follows a gap that ends a holding."""
+        query = """
+            SELECT ticker, date, previous_date FROM price_history
+            JOIN (SELECT ticker, min(date) AS listed FROM price_history GROUP BY ticker) USING (ticker)
+            WHERE frequency = 'daily' AND date > listed AND coalesce(date - previous_date > $1 + 1, true)
+                AND list_contains($2, ticker)
+            ORDER BY date, ticker
+        """
+        allowed = self.config.scenarios.max_missing_days
+        rows = self._frame(query, allowed, list(self.daily_returns.columns))
+        first, last = (self.trading_days.searchsorted(rows[name]) for name in ("previous_date", "date"))
+        return rows[rows["previous_date"].isna() | (last - first - 1 > allowed)]
+
+    @cached_property
     def monthly_returns(self) -> pd.DataFrame:
         """Simple returns, (month ends, tickers)."""
         rows = self._frame("SELECT date, ticker, simple_return FROM monthly_returns")
@@ -78,13 +93,13 @@ class Inputs:
 
     @cached_property
     def ratings(self) -> pd.DataFrame:
-        """Oldest first. Where two periods are published on one day, the later period comes last."""
+        """By period, so that a late revision of an old year does not displace a newer year."""
         query = """
             SELECT
                 provider, ticker, known_on, (known_on + to_months($1))::DATE AS lapses_on,
                 coalesce(esg, (environmental + social + governance) / 3) AS esg,
                 environmental, social, governance
-            FROM rating_history ORDER BY known_on, provider, ticker, dated
+            FROM rating_history ORDER BY dated, known_on, provider, ticker
         """
         return self._frame(query, self.config.checks.rating_lapse_months)
 

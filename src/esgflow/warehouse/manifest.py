@@ -30,13 +30,17 @@ class StoredFile(BaseModel):
 
 
 class Manifest(BaseModel):
-    """``retired`` maps files that are no longer listed to the time they left, for open connections' sake."""
+    """``retired`` maps files that are no longer listed to the time they left, for open connections' sake.
+
+    ``newest`` is the last date that each stage finished, even if it gave no rows.
+    """
 
     format_version: int = FORMAT_VERSION
     generation: int = 0
     synthetic: bool = False
     files: list[StoredFile] = []
     raw: list[str] = []
+    newest: dict[str, dt.date] = {}
     retired: dict[str, dt.datetime] = {}
 
     def of(self, table: str, *, current: bool = True) -> list[StoredFile]:

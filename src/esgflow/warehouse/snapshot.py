@@ -25,7 +25,7 @@ class Riskless:
 
 @dataclass(frozen=True)
 class RatingHistory:
-    """One provider's releases, oldest first."""
+    """One provider's releases, by rated period and then by publication."""
 
     releases: pd.DataFrame
 
@@ -62,6 +62,10 @@ class Snapshot:
         """Log returns of the daily universe over the window and a little more. NaN where there was no price."""
         days = self._inputs.config.scenarios.window_days + SPARE_DAYS
         return _listed(self._inputs.daily_returns.loc[: self.as_of].iloc[-days:])
+
+    @cached_property
+    def price_breaks(self) -> pd.DataFrame:
+        return self._inputs.price_breaks[self._inputs.price_breaks["date"] <= self.as_of]
 
     @cached_property
     def monthly_returns(self) -> pd.DataFrame:
@@ -114,8 +118,14 @@ class Snapshot:
     @cached_property
     def benchmark(self) -> pd.Series:
         """The user's latest weights by ticker. Empty if there are none."""
-        known = self._inputs.benchmark[self._inputs.benchmark["date"] <= self.as_of]
-        return known[known["date"] == known["date"].max()].set_index("ticker")["weight"]
+        rows = self._inputs.benchmark
+        return rows[rows["date"] == self.benchmark_date].set_index("ticker")["weight"]
+
+    @cached_property
+    def benchmark_date(self) -> pd.Timestamp:
+        """The date of those weights, or NaT."""
+        dates = self._inputs.benchmark["date"]
+        return dates[dates <= self.as_of].max()
 
     @cached_property
     def holdings(self) -> dict[str, pd.DataFrame]:

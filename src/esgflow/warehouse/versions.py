@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from esgflow.errors import InputError
@@ -26,20 +26,34 @@ _MAY_DIFFER = ("traded_price", "previous_date", "period_end", "scale")
 
 @dataclass(frozen=True)
 class Change:
-    """``restated`` counts stored rows that were replaced or withdrawn, the earliest of them on ``since``."""
+    """``restated`` counts stored rows that were replaced or withdrawn, the earliest of them on ``since``.
+
+    ``kept`` counts, by source, the stored rows that its files no longer have.
+    """
 
     added: int = 0
     restated: int = 0
     since: dt.date | None = None
+    kept: Mapping[str, int] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Policy:
+    """SQL conditions on stored rows: those that were ``misread``, and those to ``withdraw`` or ``keep`` if missing."""
+
+    misread: str
+    withdraw: str
+    keep: str
 
 
 def update_table(
-    writer: Writer, table: str, readings: list[Path], withdrawn: str, lineage: Mapping[str, object]
+    writer: Writer, table: str, readings: list[Path], policy: Policy, lineage: Mapping[str, object]
 ) -> Change:
     """``readings`` are the Parquet files that all of the table's sources give.
 
-    Stored rows that they lack stay, as when a download covers only recent years, unless they fall within a
-    series' new span or match the ``withdrawn`` condition. ``lineage`` has ingested_at and run_id.
+    Stored rows from before a series' new start stay, as when a download covers only recent years. Missing rows
+    within its span go, and so do later ones if the same file now gives its whole history.
+    ``lineage`` has ingested_at and run_id.
     """
     contract = contracts()[table]
     stamp = ", ".join(f"{literal(value)} AS {name}" for name, value in lineage.items())
@@ -52,22 +66,31 @@ def update_table(
 
     key = ", ".join(contract.key)
     dated = contract.partition or "NULL::DATE"
-    missing = "true"
+    missing, start = "true", "NULL"
     if series := _SERIES.get(table):
-        spans = f"SELECT {', '.join(series)}, min({dated}) AS first, max({dated}) AS last FROM incoming GROUP BY ALL"
+        ends = f"min({dated}) AS first, max({dated}) AS last, arg_max(source_file, {dated}) AS last_file"
+        spans = f"SELECT {', '.join(series)}, {ends} FROM incoming GROUP BY ALL"
         same_series = " AND ".join(f"span.{name} = stored.{name}" for name in series)
-        within = f"FROM ({spans}) span WHERE {same_series} AND stored.{dated} BETWEEN span.first AND span.last"
-        missing = f"{withdrawn} OR EXISTS ({within})"
-    values = ", ".join(f"{_new_value(name)} AS {name}" for name in contract.names if name not in contract.key)
+        start = f"SELECT min(span.{dated}) FROM {table} span WHERE {same_series}"
+        is_whole = "stored.source_file = span.last_file AND span.first < span.last AND span.first <= stored.start"
+        covered = f"stored.{dated} <= span.last OR ({is_whole} AND NOT stored.keep)"
+        within = f"FROM ({spans}) span WHERE {same_series} AND stored.{dated} >= span.first AND ({covered})"
+        missing = f"misread OR withdraw OR EXISTS ({within})"
+    flags = ", ".join(f"({condition}) AS {name}" for name, condition in vars(policy).items())
+    stored = f"(SELECT *, {flags} FROM {table}) stored"
+    values = ", ".join(f"{_new_value(contract, name)} AS {name}" for name in contract.names if name not in contract.key)
     writer.sql.execute(f"""
         CREATE OR REPLACE TEMP TABLE changed AS
         SELECT {key}, {values}, stored.run_id IS NOT NULL AS replaces, {_restates(contract)} AS restates
-        FROM incoming LEFT JOIN {table} stored USING ({key})
+        FROM incoming LEFT JOIN {stored} USING ({key})
         WHERE stored.run_id IS NULL OR {_restates(contract)} OR {_completes(contract)};
+        CREATE OR REPLACE TEMP TABLE absent AS
+        SELECT {key}, source AS origin, {missing} AS goes
+        FROM (SELECT *, ({start}) AS start FROM {stored} ANTI JOIN incoming USING ({key})) stored;
         CREATE OR REPLACE TEMP TABLE outdated AS
         SELECT {key}, restates FROM changed WHERE replaces
         UNION ALL
-        SELECT {key}, true FROM (FROM {table} ANTI JOIN incoming USING ({key})) stored WHERE {missing}
+        SELECT {key}, true FROM absent WHERE goes
     """)
     summary = f"SELECT count(*), count(*) FILTER (restates), min({dated}) FILTER (restates) FROM outdated"
     outdated, restated, since = writer.sql.execute(summary).fetchall()[0]
@@ -75,25 +98,29 @@ def update_table(
         same_key = " AND ".join(f"outdated.{name} = stored.{name}" for name in contract.key)
         writer.supersede(table, f"EXISTS (FROM outdated WHERE {same_key})")
     writer.append(table, f"SELECT * REPLACE ({stamp}) FROM changed")
-    return Change(
-        writer.sql.execute("SELECT count(*) FROM changed WHERE NOT replaces").fetchall()[0][0], restated, since
-    )
+    added = writer.sql.execute("SELECT count(*) FROM changed WHERE NOT replaces").fetchall()[0][0]
+    kept = writer.sql.execute("SELECT origin, count(*) FROM absent WHERE NOT goes GROUP BY 1 ORDER BY 1").fetchall()
+    return Change(added, restated, since, dict(kept))
 
 
 def _values(contract: Contract) -> list[str]:
     return [name for name in contract.names if name not in (*contract.key, *LINEAGE)]
 
 
-def _new_value(name: str) -> str:
-    # A file's first price has no return, which is no reason to forget the stored one.
-    keeps = name in ("simple_return", "previous_date", "traded_price")
-    return f"coalesce(incoming.{name}, stored.{name})" if keeps else f"incoming.{name}"
+def _new_value(contract: Contract, name: str) -> str:
+    """A file's first price has no return, nor its older prices a traded one. The stored ones hold unless wrong."""
+    if name not in ("simple_return", "previous_date", "traded_price"):
+        return f"incoming.{name}"
+    return f"coalesce(incoming.{name}, if({_restates(contract)}, NULL, stored.{name}))"
 
 
 def _restates(contract: Contract) -> str:
     if "simple_return" in contract.names:
         moved = f"abs(incoming.simple_return - stored.simple_return) > {SAME_RETURN}"
-        return f"coalesce({moved} OR incoming.previous_date <> stored.previous_date, false)"
+        # A file of returns cannot know of a holiday before its first row.
+        respanned = "abs(incoming.previous_date - stored.previous_date) > 4"
+        untraded = "stored.misread AND incoming.traded_price IS NULL AND stored.traded_price IS NOT NULL"
+        return f"coalesce({moved} OR {respanned} OR ({untraded}), false)"
     names = [name for name in _values(contract) if not name.startswith("raw_")]
     return "(" + " OR ".join(f"incoming.{name} IS DISTINCT FROM stored.{name}" for name in names) + ")"
 
