@@ -11,7 +11,9 @@ from esgflow.tasks.stage import Context, Result
 
 
 def prepare(context: Context, sample: Sample, result: Result) -> Solver:
-    settings, covariance, names = (context.config.preferences.benchmark_tilt, sample.covariance, list(sample.returns))
+    settings = context.config.preferences.benchmark_tilt
+    covariance = sample.covariance
+    names = list(sample.returns)
     market = sample.benchmark[names]
     if market.sum() == 0:
         raise InsufficientData("no rated asset has a benchmark weight")

@@ -83,7 +83,7 @@ def _add_pair(
             "percentage_substitution": percentage,
             "merton_loss": pair.merton_loss(exponents, green, months),
             "no_green_loss": pair.no_green_loss(exponents, green, months),
-            "long_only_loss": pair.loss(exponents, pair.long_only_weights(exponents), green, months),
+            "long_only_loss": pair.loss(exponents, pair.long_only_weights(exponents, by_utility=True), green, months),
         }
 
     result.add("green_brown_pair", [describe(chosen)], provider=sample.provider)

@@ -57,10 +57,13 @@ class Study:
         for years, moments in self.moments.items():
             price = np.nan
             if name == "dynamic":
-                first, held = (policy.first_weights.loc[years], policy.weights(self._test, years, settings.max_change))
+                first = policy.first_weights.loc[years]
+                held = policy.weights(self._test, years, settings.max_change)
             elif name == "analytical":
                 best = model.allocate_analytically(moments, settings.gamma, floor)
-                first, held, price = (best.weights, best.weights, np.nan if floor is None else best.shadow_price)
+                first = best.weights
+                held = best.weights
+                price = np.nan if floor is None else best.shadow_price
             else:
                 shares = np.where(assets.isin(scores.index) & (name == "fair_equal"), 1 / len(scores), 1.0)
                 first = held = pd.Series(shares / shares.sum(), assets)

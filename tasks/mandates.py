@@ -51,13 +51,12 @@ def _manage(
         result.exclude(dict.fromkeys(scores.index[scores[provider].isna()], "no current rating"), provider)
 
     position = snapshot.holdings.get(name)
-    held, prices, no_trades = (
-        None,
-        snapshot.traded_prices,
-        f"no holdings are dated {snapshot.as_of:%Y-%m-%d} or earlier",
-    )
+    held = None
+    prices = snapshot.traded_prices
+    no_trades = f"no holdings are dated {snapshot.as_of:%Y-%m-%d} or earlier"
     if position is not None:
-        cash, shares = (float(position["shares"].get("CASH", 0.0)), position["shares"].drop("CASH", errors="ignore"))
+        cash = float(position["shares"].get("CASH", 0.0))
+        shares = position["shares"].drop("CASH", errors="ignore")
         prices, shares = position["price"].dropna().combine_first(prices), shares[shares > 0]
         notes += _doubts(context, position["price"], shares.index.difference(scores.dropna().index))
         worth = cash + float(shares @ prices.reindex(shares.index))
@@ -80,10 +79,8 @@ def _manage(
         notes.append(str(solution.message))
         return {"status": solution.status}
     cares = mandate.affinity or mandate.min_esg or mandate.exclude
-    own, plain = (
-        solution.figures,
-        (solve(replace(limits, min_esg=None, exclude=()), 0.0) if cares else solution).figures,
-    )
+    own = solution.figures
+    plain = (solve(replace(limits, min_esg=None, exclude=()), 0.0) if cares else solution).figures
     result.add("target_weights", solution.weights.rename_axis("ticker").reset_index(name="weight"), mandate=name)
     row: dict[str, object] = {
         **own,
@@ -115,7 +112,11 @@ def _doubts(context: Context, given_prices: pd.Series, ineligible: pd.Index) -> 
 
 def _unpriced(tickers: pd.Index, prices: pd.Series) -> str:
     missing = sorted(set(tickers) - set(prices.index))
-    return f"no price as traded for {listing(missing)}; give a price column in the holdings" if missing else ""
+    return (
+        f"no price as traded for {listing(missing)}; give each a price in the holdings, with 0 shares if need be"
+        if missing
+        else ""
+    )
 
 
 def _limits(context: Context, mandate: Mandate, tickers: pd.Index, held: pd.Series | None, notes: list[str]) -> Limits:

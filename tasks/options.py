@@ -44,7 +44,9 @@ def _benchmark(context: Context, tickers: pd.Index, provider: str, result: Resul
 
 
 def _value(context: Context, weights: pd.Series, provider: str, affinity: float, paths: Paths) -> pd.DataFrame:
-    settings, snapshot, year = (context.config.options, context.snapshot, context.config.scenarios.days_per_year)
+    settings = context.config.options
+    snapshot = context.snapshot
+    year = context.config.scenarios.days_per_year
     window = context.upstream["scenarios"].window[weights.index].to_numpy()
     returns = np.log1p(np.expm1(window) @ weights.to_numpy())
     # The benchmark's paths serve every affinity and provider.

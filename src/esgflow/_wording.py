@@ -1,5 +1,6 @@
 """Phrases shared by messages."""
 
+import math
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -9,6 +10,11 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     by_folded = {name.casefold(): name for name in known}
     nearest = get_close_matches(word.casefold(), by_folded, n=1, cutoff=0.5)
     return f" Did you mean '{by_folded[nearest[0]]}'?" if nearest else ""
+
+
+def reachable(value: float, *, is_floor: bool) -> float:
+    """A score floor to 2 decimals or a cap to 4, rounded so that it still holds when typed in as the limit."""
+    return math.floor(value * 100 + 1e-6) / 100 if is_floor else math.ceil(value * 1e4 - 1e-5) / 1e4
 
 
 def listing(items: Iterable[object], most: int = 6) -> str:

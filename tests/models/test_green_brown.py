@@ -55,7 +55,15 @@ def test_the_weights_and_the_value_are_those_of_a_numerical_optimum():
     long = optimize.minimize(
         lambda w: np.log(-simulated_utility(w, a)), np.zeros(3), bounds=[(0, 1)] * 3, constraints=budget, tol=1e-13
     )
-    assert PAIR.long_only_weights(exponents()).to_numpy() == pytest.approx(long.x, abs=1e-5)
+    assert PAIR.long_only_weights(exponents(), by_utility=True).to_numpy() == pytest.approx(long.x, abs=1e-5)
+
+
+def test_long_only_weights_are_the_closed_form_within_the_budget_and_favour_green_on_it():
+    timid = pd.Series([-8.0, -3.0, -9.0], PAIR.names)
+    assert PAIR.long_only_weights(timid).to_list() == pytest.approx(PAIR.weights(timid).to_list(), abs=1e-7)
+    twins = model.GreenBrownMarket(0.04, 1.0, pd.DataFrame([(0.05, 0.1, 9.0)] * 2, ["G", "B"], list(PAIR.stocks)))
+    weights = twins.long_only_weights(pd.Series({MARKET: -2.5, "G": -1.0, "B": -5.0}))
+    assert weights.sum() == pytest.approx(1) and weights["G"] > 2.5 * weights["B"]
 
 
 def test_each_loss_makes_the_optimum_as_good_as_the_worse_weights():

@@ -64,10 +64,12 @@ def test_a_floor_of_90_when_the_best_stock_has_80():
 
 def test_a_conflict_names_only_its_limits_and_each_nearest_value_resolves_it():
     limits = Limits(max_weight=0.1, min_esg=75, max_tracking_error=0.5)
-    conflict = solve_mandate(SCENARIOS, SCORES[["one"]], limits).limits.dropna(subset="attainable")
+    solution = solve_mandate(SCENARIOS, SCORES[["one"]], limits)
+    conflict = solution.limits.dropna(subset="attainable")
     assert conflict["limit_name"].to_list() == ["max_weight", "min_esg (one)"]
     weight, score = conflict["attainable"]
     assert score == pytest.approx(FIRST.nlargest(10).mean())
+    assert "(nearest attainable: 54.8)" in solution.message  # rounded down, so that it can be typed in
     assert solve_mandate(SCENARIOS, SCORES[["one"]], replace(limits, max_weight=weight + 1e-6)).status == "ok"
     assert solve_mandate(SCENARIOS, SCORES[["one"]], replace(limits, max_weight=weight - 1e-3)).status == "infeasible"
 

@@ -164,10 +164,8 @@ def raters(results: Results) -> Iterator[Block]:
     """For all providers together."""
     pairs = results("rater_correlations", "spearman IS NOT NULL")
     between = pairs[pairs["provider"] != pairs["other_provider"]]
-    years, unit = (
-        axis("Year in which the ratings became known", "d"),
-        axis("Spearman correlation", range=[min(0, pairs["spearman"].min()) - 0.05, 1.05]),
-    )
+    years = axis("Year in which the ratings became known", "d")
+    unit = axis("Spearman correlation", range=[min(0, pairs["spearman"].min()) - 0.05, 1.05])
     if len(between):
         between = between.assign(pair=between["provider"] + " and " + between["other_provider"])
         reading = "1 means that two providers rank the assets alike, and 0 that their rankings are unrelated."

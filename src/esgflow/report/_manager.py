@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from esgflow._wording import reachable
 from esgflow.report._blocks import Block, axis, bars, chart, table
 from esgflow.report._results import Results, nearest
 
@@ -43,7 +44,7 @@ def mandates(results: Results) -> Iterator[tuple[str, str, list[Block]]]:
                 ),
             )
         if len(rules):
-            blocks.insert(2, _limits(rules, row.status == "ok"))
+            blocks.insert(-1, _limits(rules, row.status == "ok"))
         yield row.mandate, sentence + ("" if pd.isna(row.message) else f" Note: {row.message}."), blocks
 
 
@@ -65,9 +66,13 @@ def _weights(held: pd.DataFrame) -> list[Block]:
 
 
 def _limits(rules: pd.DataFrame, solved: bool) -> Block:
+    floors = rules["limit_name"].str.startswith("min_esg")
+
+    def cell(x: float, is_floor: bool, column: str) -> str:
+        return format(reachable(x, is_floor=is_floor) if column == "attainable" else x, ".2f" if is_floor else ".2%")
+
     def show(column: str) -> list[str | None]:
-        pairs = zip(rules["limit_name"], rules[column], strict=True)
-        return [None if np.isnan(x) else format(x, ".1f" if name.startswith("min_esg") else ".1%") for name, x in pairs]
+        return [None if np.isnan(x) else cell(x, floor, column) for x, floor in zip(rules[column], floors, strict=True)]
 
     shown = rules.assign(
         bound=show("bound"),
@@ -83,7 +88,7 @@ def _limits(rules: pd.DataFrame, solved: bool) -> Block:
     if not solved:
         return table("Limits", "Loosen a conflicting limit to its attainable value.", shown, columns)
     # Per score point, or per percentage point of a weight.
-    step = np.where(rules["limit_name"].str.startswith("min_esg"), 1, 0.01)
+    step = np.where(floors, 1, 0.01)
     reading = "A binding limit's price is what one more point of room would gain, in bp of the daily objective."
     return table(
         "Limits",
@@ -105,7 +110,8 @@ def esg_costs(daily: Results, monthly: Results) -> list[Block]:
         point = curves[(curves["affinity"] == high) & (curves["alpha"] == nearest(curves["alpha"], 0.5))].head(1)
         if high > low and len(point):
             score, mean = (np.interp(point["risk"], plain["risk"], plain[c]) for c in ("esg", "expected_return"))
-            gain, cost = (point["esg"] - score).item(), 255e4 * (mean - point["expected_return"]).item()
+            gain = (point["esg"] - score).item()
+            cost = 255e4 * (mean - point["expected_return"]).item()
             basis = f"tomorrow's scenarios, at equal {point['risk_measure'].item()}"
             rows.append((f"{provider}: affinity {high:g} in place of {low:g}", gain, cost, basis))
     for provider, costs in monthly("floor_cost", order="horizon_years DESC, model, method").groupby("provider"):

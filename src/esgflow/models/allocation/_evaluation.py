@@ -35,10 +35,8 @@ def evaluate(
         log_equivalent, spread = np.log(wealth).mean(), np.log(wealth).std(ddof=1)
     else:
         powers = wealth ** (1 - gamma)
-        log_equivalent, spread = (
-            np.log(powers.mean()) / (1 - gamma),
-            powers.std(ddof=1) / powers.mean() / abs(1 - gamma),
-        )
+        log_equivalent = np.log(powers.mean()) / (1 - gamma)
+        spread = powers.std(ddof=1) / powers.mean() / abs(1 - gamma)
     annual = np.exp(log_equivalent / years)
     equity = pd.Series(held.mean(axis=(0, 1)), paths.assets)[scores.index]
     trades = np.abs(held[1:] - grown[:-1] / gross[:-1, :, None]).sum(axis=2)

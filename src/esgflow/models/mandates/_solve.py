@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from esgflow._wording import reachable
 from esgflow.errors import InputError, SolverError
 from esgflow.models._common import finite
 from esgflow.models._long_only import DUST, solve_precisely
@@ -58,10 +59,8 @@ def solve_mandate(
         return MandateSolution(
             "infeasible", pd.Series(dtype=float), pd.DataFrame(columns=LIMIT_COLUMNS), message=nothing
         )
-    everything, held = (
-        Scenarios(finite(scenarios[tickers], "scenarios")),
-        np.flatnonzero(np.isin(tickers, scores.index)),
-    )
+    everything = Scenarios(finite(scenarios[tickers], "scenarios"))
+    held = np.flatnonzero(np.isin(tickers, scores.index))
     needs_covariance = risk_measure == "variance" or limits.max_tracking_error is not None
     covariance = everything.covariance.matrix if needs_covariance else None
     weights = cp.Variable(len(held), nonneg=True)
@@ -70,20 +69,20 @@ def solve_mandate(
     constraints = [*(limit.constraint() for limit in built), cp.sum(weights) == 1]
 
     # The score only shifts Z, so the objective is a multiple of the financial risk less a linear reward.
-    returns, valuation, mean_scores = (
-        everything.returns[:, held],
-        Valuation(affinity, days_per_year),
-        scores.mean(axis=1).to_numpy(),
-    )
+    returns = everything.returns[:, held]
+    valuation = Valuation(affinity, days_per_year)
+    mean_scores = scores.mean(axis=1).to_numpy()
     reward = alpha * valuation.value(everything.mean[held], mean_scores)
     if risk_measure == "variance" and covariance is not None:
         matrix = covariance[np.ix_(held, held)]
-        multiple, unit = (1 - alpha) * (1 - affinity) ** 2, float(np.diag(matrix).mean())
+        multiple = (1 - alpha) * (1 - affinity) ** 2
+        unit = float(np.diag(matrix).mean())
         objective = cp.quad_form(weights, cp.psd_wrap(matrix / unit)) - reward / (multiple * unit) @ weights
         feasible = solve_precisely(cp.Problem(cp.Minimize(objective), constraints))
     else:
         reward += (1 - alpha) * valuation.bonus(mean_scores)
-        multiple, unit = (1 - alpha) * (1 - affinity), float(returns.std())
+        multiple = (1 - alpha) * (1 - affinity)
+        unit = float(returns.std())
         feasible = minimise_cvar(
             returns / unit, CVAR_LEVELS[risk_measure], reward / (multiple * unit), weights, constraints
         )
@@ -133,7 +132,7 @@ def _infeasible(limits: list[Limit], budget: cp.Constraint) -> MandateSolution:
         for limit in limits
     ]
     parts = [
-        f"{limit.name} = {limit.bound:g} (nearest attainable: {nearest[limit.name]:.6g})"
+        f"{limit.name} = {limit.bound:g} (nearest attainable: {reachable(nearest[limit.name], is_floor=limit.floor):g})"
         for limit in limits
         if limit.name in nearest
     ]

@@ -43,10 +43,8 @@ class EsgCapm:
 
 def esg_capm(market_weights: pd.Series, characteristics: pd.Series, covariance: pd.DataFrame) -> EsgCapm:
     tickers = sorted(characteristics.index)
-    matrix, signal = (
-        covariance.loc[tickers, tickers].to_numpy(),
-        by_ticker(characteristics, tickers, "characteristic"),
-    )
+    matrix = covariance.loc[tickers, tickers].to_numpy()
+    signal = by_ticker(characteristics, tickers, "characteristic")
     market = by_ticker(market_weights, tickers, "weight")
     market /= market.sum()
     variance = float(market @ matrix @ market)

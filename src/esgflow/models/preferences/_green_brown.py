@@ -70,13 +70,18 @@ class GreenBrownMarket:
         weights[0] -= self.betas @ weights[1:]
         return pd.Series(weights, self.names)
 
-    def long_only_weights(self, exponents: pd.Series) -> pd.Series:
-        """The same utility without short sales or borrowing. It is quadratic in the weights (B3)."""
+    def long_only_weights(self, exponents: pd.Series, *, by_utility: bool = False) -> pd.Series:
+        """Without short sales or borrowing: the best sum of each risk's certainty equivalent (B3).
+
+        The paper's utility, ``by_utility``, weighs each of those by -a. Without a budget that changes nothing;
+        with one, it hands the money to the brownest stocks.
+        """
         a = self._exponents(exponents)
+        say = -a if by_utility else np.ones(len(a))
         exposure = np.diag(self._risks)
         exposure[0, 1:] = self.market_volatility * self.betas
-        curvature = exposure.T @ ((-a * (1 - a))[:, None] * exposure)
-        return pd.Series(long_only(curvature, exposure.T @ (-a * self.sharpe_ratios)), self.names)
+        curvature = exposure.T @ ((say * (1 - a))[:, None] * exposure)
+        return pd.Series(long_only(curvature, exposure.T @ (say * self.sharpe_ratios)), self.names)
 
     def growth(self, exponents: pd.Series, weights: pd.Series | None = None, riskless: float = 0.0) -> float:
         """b of equation 21, or of B3 for any constant ``weights``. Utility is negative, so lower is better."""
@@ -115,10 +120,8 @@ def estimate_green_brown(returns: pd.DataFrame, market: pd.Series, riskless: pd.
     months = returns.dropna().index.intersection(market.dropna().index).intersection(riskless.dropna().index)
     if len(months) < 3:
         raise InsufficientData(f"only {len(months)} months have returns, the market and a riskless rate")
-    stocks, index = (
-        finite(returns.loc[months].sort_index(axis=1), "returns"),
-        finite(market[months], "market returns"),
-    )
+    stocks = finite(returns.loc[months].sort_index(axis=1), "returns")
+    index = finite(market[months], "market returns")
     rate = riskless[months].mean()
     market_volatility, volatility = index.std(ddof=1), stocks.std(axis=0, ddof=1)
     if market_volatility == 0 or volatility.min() == 0:

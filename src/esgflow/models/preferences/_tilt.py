@@ -52,10 +52,8 @@ def tilt_benchmark(
         raise InputError(f"The benchmark weights must be 0 or more and sum to 1 or 100, not {total:g}.")
     tickers = sorted(characteristics.index)
     base = (benchmark / total).reindex(benchmark.index.union(tickers).sort_values(), fill_value=0.0)
-    matrix, signal = (
-        covariance.loc[tickers, tickers].to_numpy(),
-        by_ticker(characteristics, tickers, "characteristic"),
-    )
+    matrix = covariance.loc[tickers, tickers].to_numpy()
+    signal = by_ticker(characteristics, tickers, "characteristic")
     direction = _neutral(matrix, signal)[0] if np.ptp(signal) > 0 else np.zeros(len(tickers))
     risk = float(np.sqrt(direction @ matrix @ direction))
     if target_tracking_error is not None:

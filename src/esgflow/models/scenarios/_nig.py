@@ -69,7 +69,8 @@ def _expectations(centred: Array, skew: Array, dispersion: Array, shape: float) 
     solved = solve_triangular(factor, np.vstack([centred, skew]).T, lower=True, check_finite=False)
     whitened, tilt = solved[:, :-1], solved[:, -1]
     chi, psi = shape + np.einsum("ij,ij->j", whitened, whitened), shape + tilt @ tilt
-    order, argument = (dimensions + 1) / 2, np.sqrt(chi * psi)
+    order = (dimensions + 1) / 2
+    argument = np.sqrt(chi * psi)
     log_bessel, ratio = _bessel(order, argument)
     log_density = log_bessel + tilt @ whitened + order / 2 * np.log(psi / chi)
     constant = shape + np.log(2 * np.sqrt(shape)) - order * np.log(2 * np.pi) - np.log(np.diag(factor)).sum()
