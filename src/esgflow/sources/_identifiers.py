@@ -1,6 +1,7 @@
 """One ticker for an asset, whether a file names it by ticker, RIC, ISIN or Bloomberg name."""
 
 import re
+import unicodedata
 from collections.abc import Mapping
 from pathlib import PurePath
 
@@ -21,6 +22,7 @@ def resolve_identifier(identifier: str, known: Mapping[str, str]) -> str:
     """By the assets file if it lists the identifier, else by the usual spellings of US listings."""
     if identifier in known:
         return known[identifier]
+    identifier = unicodedata.normalize("NFKC", identifier)  # full-width letters, no-break spaces
     for form in _US_FORMS:
         if match := form.fullmatch(identifier):
             return match[1] + (f"-{match[2].upper()}" if match[2] else "")
