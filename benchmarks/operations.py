@@ -64,8 +64,9 @@ def main():
     (total, inside), peak = isolated(backfill, "2023-01-03", 1)
     outside = total - inside
     row("Orchestration and publishing", span(outside), f"250 days {span(total)}", outside / total, at_most=0.15)
-    (parallel, _), _ = isolated(backfill, "2023-01-03", 2)
-    row("250 days on two workers", span(parallel), f"one worker {span(total)}", total / parallel, at_least=1.7)
+    (parallel, busy), _ = isolated(backfill, "2023-01-03", 2)
+    measured = f"{span(parallel)}, {busy / parallel / 2:.0%} busy"
+    row("250 days on two workers", measured, f"one worker {span(total)}", total / parallel, at_least=1.7)
     _, small = isolated(backfill, "2023-11-24", 1)
     row("Memory for 250 days", memory(peak), f"25 days {memory(small)}", peak / small)
     works = ("Publishing a night after ten years", "Reading the latest weights after ten years")

@@ -163,3 +163,7 @@ def test_two_lots_of_one_stock_are_not_taken_for_copies(read):
 def test_days_on_which_other_assets_have_returns_are_a_gap(read):
     rows = read("date,A,B,C\n2024-05-06,0.01,0,0\n2024-05-07,,0,0\n2024-05-08,0.01,0,0\n", "returns")
     assert rows.attrs["found"] == ["gap"] and rows["previous_date"][1].day == 7
+
+
+def test_full_width_letters_name_the_same_asset(read):
+    assert set(read("ticker,date,price\n\uff21,2020-01-02,1\nA,2020-01-03,2\n")["ticker"]) == {"A"}

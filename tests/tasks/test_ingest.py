@@ -95,14 +95,15 @@ def test_each_check_lands_in_data_issues_and_status(project):
     tables = project.tables
     ratings = tables["ratings_a.csv"]
     ratings.loc[ratings["period_end"] >= "2022", "esg"] *= 0.3
-    ratings.loc[0, "social"], ratings.loc[1, "ticker"] = 140, "NOBODY"
+    ratings.loc[0, "social"], ratings.loc[1, "ticker"] = 140, "syn002"
     tables["factors.csv"].iloc[:, 1:] /= 100
     tables["DGS10.csv"] = tables["DGS10.csv"][:-30]
     found = project.run(DAY, "ingest").query("SELECT check_name, ticker FROM data_issues ORDER BY 1").fillna("")
     assert dict(found.values) == {
         **dict.fromkeys(("scale_break", "stale_source", "unit"), ""),
         "score_range": "SYN001",
-        "unmatched_rating": "NOBODY",
+        "unmatched_rating": "syn002",
+        "lookalike": "SYN002",
     }
     shown = project.cli("status")
     assert shown.returncode == 0 and all(name in shown.stdout for name in found["check_name"])
