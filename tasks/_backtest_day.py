@@ -13,7 +13,7 @@ from esgflow.tasks.scenarios import Market, fit_market
 from esgflow.tasks.shadow_rate import add_rates
 from esgflow.tasks.stage import Context, Result
 
-READS = ("daily_returns", "scores", "riskless", "benchmark", "benchmark_date")
+READS = ("daily_returns", "price_breaks", "scores", "riskless", "benchmark", "benchmark_date")
 
 
 @dataclass(frozen=True)

@@ -92,5 +92,5 @@ def caveats(snapshot: Snapshot, start: pd.Timestamp, daily: pd.DataFrame) -> lis
     breaks = snapshot.price_breaks
     if len(missed := breaks[breaks["date"] > start]):
         moves = listing(f"{row.ticker} up to {row.date:%Y-%m-%d}" for row in missed.itertuples())
-        notes.append(f"the books miss price moves across a long halt, or between files that do not overlap: {moves}")
+        notes.append(f"the books miss price moves across a long halt or a hole in the data: {moves}")
     return notes

@@ -51,9 +51,9 @@ def build_sample(context: Context, provider: str, result: Result) -> Sample:
     scores = snapshot.ratings[provider].on(snapshot.as_of)["esg"].dropna()
     # A benchmark says which assets the investor may hold.
     wanted = benchmark.index if len(benchmark) else returns.columns
-    trading = returns.iloc[-1].dropna().index
+    trading = snapshot.trading_at(snapshot.as_of)
     reasons = dict.fromkeys(wanted.difference(scores.index), "no current rating")
-    reasons |= dict.fromkeys(wanted.difference(trading), "no return in the last month")
+    reasons |= dict.fromkeys(wanted.difference(trading), "no price at the month's end")
     if len(candidates := wanted.difference(list(reasons))) < 2:
         raise InsufficientData(f"{len(candidates)} assets have a rating and returns; 2 needed")
     window = common_window(returns[candidates], min_months=settings.min_months, coverage=settings.coverage)

@@ -12,7 +12,7 @@ def return_window(snapshot: Snapshot, config: Config) -> tuple[pd.DataFrame, dic
     """Log returns with no missing value, and the reason for each asset left out.
 
     A day on which a qualifying asset has no price is merged into the next, for all assets: a gap is not a
-    zero return, and merging keeps the returns simultaneous.
+    zero return, and merging keeps the returns simultaneous. Where the move over a gap is unknown, those days go.
     """
     returns, settings = snapshot.daily_returns, config.scenarios
     if returns.empty:
@@ -42,6 +42,9 @@ def return_window(snapshot: Snapshot, config: Config) -> tuple[pd.DataFrame, dic
     kept, complete = kept.iloc[first:], complete[first:]
     if not complete.all():
         kept = kept.groupby(complete.cumsum() - complete).sum().set_axis(kept.index[complete])
+    breaks = snapshot.price_breaks[snapshot.price_breaks["ticker"].isin(kept.columns)]
+    unknown = kept.index.searchsorted(breaks.loc[breaks["date"] >= returns.index[0], "date"])
+    kept = kept.drop(kept.index[unknown])
     if len(kept) < 0.8 * settings.window_days:
         raise InsufficientData(f"only {len(kept)} days have a price for every asset; {settings.window_days} needed")
     return kept.iloc[-settings.window_days :], reasons

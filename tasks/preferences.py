@@ -79,7 +79,7 @@ def _compare(context: Context, sample: Sample, solvers: dict[str, Solver], resul
 STAGE = Stage(
     "preferences",
     compute,
-    reads=("ratings", "monthly_returns", "market_returns", "factors", "macro", "benchmark"),
+    reads=("ratings", "monthly_returns", "part_months", "market_returns", "factors", "macro", "benchmark"),
     settings=("preferences",),
     wants=("regress",),
     monthly=True,

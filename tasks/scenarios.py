@@ -69,4 +69,6 @@ def _describe(ticker: str, fit: ArmaGarch) -> dict[str, object]:
     return row | {"ticker": ticker, "shape": fit.shape if np.isfinite(fit.shape) else np.nan}
 
 
-STAGE = Stage("scenarios", compute, reads=("daily_returns",), settings=("scenarios", "optimize.universe"))
+STAGE = Stage(
+    "scenarios", compute, reads=("daily_returns", "price_breaks"), settings=("scenarios", "optimize.universe")
+)

@@ -59,6 +59,6 @@ def _compare_raters(context: Context, result: Result) -> None:
 STAGE = Stage(
     "shadow_rate",
     compute,
-    reads=("daily_returns", "scores", "ratings"),
+    reads=("daily_returns", "price_breaks", "scores", "ratings"),
     settings=("shadow_rate", "scenarios", "optimize.universe"),
 )

@@ -37,7 +37,7 @@ def _sort_provider(context: Context, provider: str, result: Result) -> None:
     most = 0
     for day in months[months.month == settings.formation_month]:
         years.append(history.on(day)[PILLARS].dropna())
-        trading = returns.reindex([day]).iloc[0].dropna().index
+        trading = context.snapshot.trading_at(day)
         eligible = years[-1].index.intersection(trading)
         most = max(most, len(eligible))
         if len(eligible) >= settings.min_stocks:
@@ -64,4 +64,4 @@ def _sort_provider(context: Context, provider: str, result: Result) -> None:
         result.value[provider, method] = Buckets(series, sort.scores[PILLARS])
 
 
-STAGE = Stage("sort", compute, reads=("ratings", "monthly_returns"), settings=("sort",), monthly=True)
+STAGE = Stage("sort", compute, reads=("ratings", "monthly_returns", "part_months"), settings=("sort",), monthly=True)

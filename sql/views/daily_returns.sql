@@ -1,3 +1,3 @@
 SELECT date, ticker, simple_return, ingested_at, run_id
 FROM {schema}.price_history
-WHERE frequency = 'daily' AND simple_return IS NOT NULL AND date - previous_date <= 7
+WHERE frequency = 'daily' AND simple_return IS NOT NULL AND coalesce(date - previous_date, 1) <= 7

@@ -115,3 +115,19 @@ def test_an_empty_ratings_feed_keeps_the_history_and_is_reported(project):
     project.tables["ratings_a.csv"] = project.tables["ratings_a.csv"][:0]
     assert project.run(DAY, "ingest").query("FROM esg_ratings ORDER BY ALL").equals(before)
     assert "STALE" in project.cli("status").stdout
+
+
+def test_a_stock_whose_return_is_missing_does_not_seem_to_escape_a_crash(project):
+    returns = project.tables["prices.parquet"].pivot(index="date", columns="ticker", values="adj_close").pct_change()
+    returns.loc["2024-05-15"] = [np.nan, *[-0.45] * 47]
+    project.tables["prices.parquet"], project.settings["sources"][0]["kind"] = returns.reset_index(), "returns"
+    project.settings["scenarios"]["method"] = "historical"
+    assert project.run(DAY, "optimize").one("SELECT max(risk) FROM frontier WHERE risk_measure = 'cvar99'") < 0.1
+    assert project.one("SELECT assets FROM scenario_sets") == 6
+
+
+def test_a_stock_that_delisted_within_the_month_is_neither_sorted_nor_held(project):
+    drop(project, "SYN001", "2024-03-08")
+    project.run("2024-04-01", "sort,preferences")
+    for view in ("esg_sorts WHERE year(formed_on) = 2024", "preference_weights"):
+        assert {"SYN001", "SYN002"} & set(project.query(f"FROM {view}")["ticker"]) == {"SYN002"}

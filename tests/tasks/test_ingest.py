@@ -162,3 +162,23 @@ def test_a_month_is_neither_compounded_twice_nor_finished_by_another_frequency(t
     two_files.settings["sources"][2]["frequency"] = "monthly"
     rows = two_files.run(stages="ingest").query("SELECT ticker, month(date) FROM monthly_returns ORDER BY ALL")
     assert rows.values.tolist() == [["A", 5], ["B", 6], ["B", 7]]
+
+
+def test_a_month_has_a_return_exactly_when_its_gap_is_filled_whatever_came_before(tmp_path, server):
+    rows = pd.DataFrame({"date": pd.bdate_range("2023-06-28", "2023-08-02"), "A": 0.001, "B": 0.0, "C": 0.0})
+    hole = rows["date"] == "2023-07-12"
+    project = Project(tmp_path, {"sources": [{"kind": "returns", "path": "r.csv"}]})
+    july = []
+    for version in (rows[~hole][:15], rows.assign(A=rows["A"].mask(hole)), rows):
+        project.tables["r.csv"] = version
+        july.append(project.run(stages="ingest").one("SELECT count(*) FROM monthly_returns"))
+    assert july == [0, 2, 3]
+    assert project.one("SELECT max(simple_return) FROM monthly_returns") == pytest.approx(1.001**21 - 1)
+
+
+def test_a_rolling_file_beside_a_fixed_history_loses_nothing(two_files):
+    returns(two_files)
+    two_files.tables["p2.csv"] = "date,A\n2020-01-06,1\n2020-01-07,1.3\n"
+    returns(two_files)
+    two_files.tables["p2.csv"] = "date,A\n2020-01-07,1\n2020-01-08,1.4\n"
+    assert returns(two_files) == pytest.approx([0.1, 0.2, 0.3, 0.4])

@@ -94,6 +94,7 @@ def _period_starts(dates: Dates, first: Mask, frequency: str, tickers: pd.Catego
         skipped = calendar.searchsorted(dates) > calendar.searchsorted(earlier, "right")
         closed = ~first & ~skipped & (dates - earlier <= MAX_CLOSURE)
         starts = np.where(closed, earlier, np.busday_offset(dates, -1, "forward"))
+        starts[first] = np.datetime64("NaT")  # a holiday may lie before it
     if (gaps := ~first & (starts > earlier)).any():
         at = int(gaps.argmax())
         table.remarks.warn(

@@ -66,18 +66,34 @@ class Inputs:
 
     @cached_property
     def price_breaks(self) -> pd.DataFrame:
-        """Each ticker and date in the daily universe whose return is unknown, or follows a gap that ends a holding."""
+        """Where an asset of the daily universe resumes after a long gap, or after one that its return does not span."""
+        days, priced = self.trading_days, self.daily_returns.notna()
+        resumptions = []
+        for ticker, column in priced.items():
+            rows = np.flatnonzero(column)
+            for at in np.flatnonzero(np.diff(rows) > 1):
+                resumptions.append((ticker, days[rows[at]], days[rows[at + 1]], rows[at + 1] - rows[at] - 1))
+        if not resumptions:
+            return pd.DataFrame({"ticker": pd.Series(dtype=str), "date": days[:0]})
+        self._sql.register("gaps", pd.DataFrame(resumptions, columns=["ticker", "last", "resumed", "missed"]))
         query = """
-            SELECT ticker, date, previous_date FROM price_history
-            JOIN (SELECT ticker, min(date) AS listed FROM price_history GROUP BY ticker) USING (ticker)
-            WHERE frequency = 'daily' AND date > listed AND coalesce(date - previous_date > $1 + 1, true)
-                AND list_contains($2, ticker)
-            ORDER BY date, ticker
+            SELECT gaps.ticker, resumed AS date FROM gaps
+            JOIN price_history ON price_history.ticker = gaps.ticker AND date > last AND date <= resumed
+            GROUP BY gaps.ticker, last, resumed, missed
+            HAVING missed > ? OR count(previous_date) < count(*) OR min(previous_date) > last
+            ORDER BY resumed, gaps.ticker
         """
-        allowed = self.config.scenarios.max_missing_days
-        rows = self._frame(query, allowed, list(self.daily_returns.columns))
-        first, last = (self.trading_days.searchsorted(rows[name]) for name in ("previous_date", "date"))
-        return rows[rows["previous_date"].isna() | (last - first - 1 > allowed)]
+        return self._frame(query, self.config.scenarios.max_missing_days)
+
+    @cached_property
+    def part_months(self) -> pd.DataFrame:
+        """Each month end and ticker whose prices stop over 5 days before the others'."""
+        query = """
+            SELECT last_day(date) AS date, ticker FROM price_history AS prices GROUP BY last_day(date), ticker
+            QUALIFY max(max(prices.date)) OVER (PARTITION BY last_day(min(prices.date))) - max(prices.date) > 5
+            ORDER BY ALL
+        """
+        return self._frame(query)
 
     @cached_property
     def monthly_returns(self) -> pd.DataFrame:

@@ -72,6 +72,15 @@ class Snapshot:
         return _listed(self._inputs.monthly_returns.loc[: self.as_of].dropna(how="all"))
 
     @cached_property
+    def part_months(self) -> pd.DataFrame:
+        return self._inputs.part_months[self._inputs.part_months["date"] <= self.as_of]
+
+    def trading_at(self, month_end: pd.Timestamp) -> pd.Index:
+        """Tickers with a return for that month and a price near its end. Reads monthly_returns and part_months."""
+        stopped = self.part_months.loc[self.part_months["date"] == month_end, "ticker"]
+        return self.monthly_returns.reindex([month_end]).iloc[0].dropna().index.difference(stopped)
+
+    @cached_property
     def market_returns(self) -> pd.Series:
         return self._inputs.market_returns.loc[: self.as_of]
 

@@ -52,7 +52,7 @@ def update_table(
     """``readings`` are the Parquet files that all of the table's sources give.
 
     Stored rows from before a series' new start stay, as when a download covers only recent years. Missing rows
-    within its span go, and so do later ones if the same file now gives its whole history.
+    within its span in one file go, and so do later ones if the same file now gives its whole history.
     ``lineage`` has ingested_at and run_id.
     """
     contract = contracts()[table]
@@ -68,11 +68,11 @@ def update_table(
     dated = contract.partition or "NULL::DATE"
     missing, start = "true", "NULL"
     if series := _SERIES.get(table):
-        ends = f"min({dated}) AS first, max({dated}) AS last, arg_max(source_file, {dated}) AS last_file"
-        spans = f"SELECT {', '.join(series)}, {ends} FROM incoming GROUP BY ALL"
+        ends = f"source_file, min({dated}) AS first, max({dated}) AS last"
+        spans = f"SELECT {', '.join(series)}, {ends} FROM {scan(readings)} GROUP BY ALL"
         same_series = " AND ".join(f"span.{name} = stored.{name}" for name in series)
         start = f"SELECT min(span.{dated}) FROM {table} span WHERE {same_series}"
-        is_whole = "stored.source_file = span.last_file AND span.first < span.last AND span.first <= stored.start"
+        is_whole = "stored.source_file = span.source_file AND span.first < span.last AND span.first <= stored.start"
         covered = f"stored.{dated} <= span.last OR ({is_whole} AND NOT stored.keep)"
         within = f"FROM ({spans}) span WHERE {same_series} AND stored.{dated} >= span.first AND ({covered})"
         missing = f"misread OR withdraw OR EXISTS ({within})"
@@ -117,8 +117,7 @@ def _new_value(contract: Contract, name: str) -> str:
 def _restates(contract: Contract) -> str:
     if "simple_return" in contract.names:
         moved = f"abs(incoming.simple_return - stored.simple_return) > {SAME_RETURN}"
-        # A file of returns cannot know of a holiday before its first row.
-        respanned = "abs(incoming.previous_date - stored.previous_date) > 4"
+        respanned = "incoming.previous_date <> stored.previous_date"
         untraded = "stored.misread AND incoming.traded_price IS NULL AND stored.traded_price IS NOT NULL"
         return f"coalesce({moved} OR {respanned} OR ({untraded}), false)"
     names = [name for name in _values(contract) if not name.startswith("raw_")]
@@ -130,7 +129,8 @@ def _completes(contract: Contract) -> str:
     renamed = "incoming.source <> stored.source"
     if "simple_return" not in contract.names:
         return renamed
-    return f"""{renamed} OR (stored.simple_return IS NULL AND incoming.simple_return IS NOT NULL)
+    return f"""{renamed} OR (stored.previous_date IS NULL AND incoming.previous_date IS NOT NULL)
+        OR (stored.simple_return IS NULL AND incoming.simple_return IS NOT NULL)
         OR abs(incoming.traded_price / coalesce(stored.traded_price, -1) - 1) > {SAME_RETURN}"""
 
 
