@@ -9,6 +9,8 @@ from arch import arch_model
 from statsmodels.tsa.arima.model import ARIMA
 
 LEVELS = {"cvar95": 0.95, "cvar99": 0.99}
+# HiGHS can cycle without end on these quadratic programs.
+SOLVERS = dict.fromkeys(LEVELS, ("HiGHS", "Clarabel")) | {"variance": ("OSQP", "Clarabel")}
 PERCENT = 100  # solvers' tolerances suit numbers near 1
 
 

@@ -1,7 +1,6 @@
 """A day of the Dow study. The peers fit three of its days, and solve one portfolio of each kind on each."""
 
 from collections import defaultdict
-from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -25,7 +24,7 @@ def main():
         fits.append(sum(timed(_peers.arima_then_garch, column.to_numpy())[1] for _, column in window.items()))
         scenarios, held = fit_scenario_model(window).draw(), pd.Series(1 / len(scores), scores.index)
         z = _peers.valued(scenarios, scores, 0.5)
-        for measure, solver in product(("cvar99", "variance"), ("HiGHS", "Clarabel")):
+        for measure, solver in (("cvar99", "HiGHS"), ("cvar99", "Clarabel"), ("variance", "Clarabel")):
             weights, taken = timed(_peers.cvxpy_solver(z, measure, solver, held.to_numpy(), 0.004), 0.7)
             solves[measure, solver].append(taken)
             point = {"affinities": [0.5], "alphas": [0.7], "held": held, "turnover_limit": 0.004}

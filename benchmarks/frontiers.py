@@ -20,7 +20,7 @@ def main():
         peers = defaultdict(list)
         for affinity, curve in frontier.weights.groupby("affinity"):
             z = _peers.valued(scenarios, scores, affinity)
-            solvers = {f"cvxpy with {name}": _peers.cvxpy_solver(z, measure, name) for name in ("HiGHS", "Clarabel")}
+            solvers = {f"cvxpy with {name}": _peers.cvxpy_solver(z, measure, name) for name in _peers.SOLVERS[measure]}
             for (_, alpha), ours in curve[:: 1 if measure == "variance" else 45].iterrows():
                 calls = {name: partial(solve, alpha) for name, solve in solvers.items()}
                 if measure != "variance":
@@ -33,7 +33,8 @@ def main():
                     weights, taken = timed(call)
                     peers[name].append(taken)
                     reached.append(_peers.objective(z, weights, measure, alpha))
+                # Against the nearest, since some peers stop early or slightly outside the constraints.
                 gap = np.abs(np.array(reached) - _peers.objective(z, ours, measure, alpha))
-                agree(f"{measure} at {affinity}, {alpha}", np.sort(gap)[len(gap) // 2 - 1], 1e-8)
+                agree(f"{measure} at {affinity}, {alpha}", gap.min(), 1e-8)
         work = f"{measure} frontier, {len(scores)} x 10,000, per point"
         race(work, seconds / len(frontier.weights), {name: np.mean(times) for name, times in peers.items()}, target)
