@@ -1,9 +1,11 @@
 """The ingest stage on a clean CSV of prices, data checks included. Both sides may use every core."""
 
 import gzip
+import os
 import tempfile
 
 import duckdb
+import pyarrow
 
 from benchmarks import _data
 from benchmarks._measure import agree, isolated, memory, row, span, timed
@@ -17,6 +19,7 @@ PRICES = """
 
 
 def load(setup):
+    pyarrow.set_cpu_count(os.cpu_count())  # its default, which OMP_NUM_THREADS has lowered for the other benchmarks
     return _data.stage_seconds(setup, None, "ingest")["ingest"]
 
 

@@ -124,7 +124,9 @@ def with_lineage(rows: pa.Table, contract: Contract, lineage: Mapping[str, objec
 
 def _write(rows: pa.Table, path: Path) -> None:
     repeating = [field.name for field in rows.schema if field.type != pa.float64()]
-    pq.write_table(rows, path, use_dictionary=repeating, store_schema=False, write_statistics=["date"])
+    packing = {name: "snappy" if name in repeating else "none" for name in rows.column_names}  # returns do not shrink
+    options = {"store_schema": False, "write_statistics": ["date"], "write_batch_size": 1 << 16}
+    pq.write_table(rows, path, use_dictionary=repeating, compression=packing, **options)
 
 
 def _digest(*parts: object) -> str:

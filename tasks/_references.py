@@ -14,8 +14,10 @@ def check_references(sql: Connection, config: Config) -> None:
 
     if len(markets := values("SELECT DISTINCT ticker FROM market_history")) > 1:
         raise InputError(f"The market must be one series, but its source has {markets[0]} and {markets[1]}.")
-    tickers = values("SELECT DISTINCT ticker FROM price_history UNION SELECT ticker FROM assets")
     pair = config.preferences.green_brown
+    if not (config.mandates or pair.green or pair.brown):
+        return
+    tickers = values("SELECT DISTINCT ticker FROM price_history UNION SELECT ticker FROM assets")
     _require(filter(None, (pair.green, pair.brown)), tickers, "ticker", "preferences.green_brown")
     sectors = values("SELECT DISTINCT sector FROM assets")
     for name, mandate in config.mandates.items():

@@ -1,5 +1,7 @@
 """Prices or returns, as returns within one file: each dividend rescales the history of a download."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import pyarrow as pa
@@ -60,10 +62,14 @@ def _refuse_impossible(
 def _sort(columns: dict[str, NDArray[np.generic]], table: Table, role: str, rows: Mask, names: pd.Index) -> str:
     """Order ``columns`` by ticker and date, one row each, and return their frequency."""
     pa.default_memory_pool().release_unused()  # this is the peak of a large file's memory
-    key = columns["code"].astype(np.int64)
+    key: NDArray[Any] = columns["code"].astype(np.int64)
     key <<= 20
     key += columns["date"].view(np.int64)
-    order = None if (key[1:] > key[:-1]).all() else np.argsort(key, kind="stable").astype(np.int32)
+    order = None
+    if not (key[1:] > key[:-1]).all():
+        # Where the dates are in order already, sorting the small codes is enough, and several times faster.
+        key = columns["code"] if (columns["date"][1:] >= columns["date"][:-1]).all() else key
+        order = np.argsort(key, kind="stable").astype(np.int32)
     del key
     if order is not None:
         for name in columns:
