@@ -68,7 +68,9 @@ def _sort(columns: dict[str, NDArray[np.generic]], table: Table, role: str, rows
     order = None
     if not (key[1:] > key[:-1]).all():
         # Where the dates are in order already, sorting the small codes is enough, and several times faster.
-        key = columns["code"] if (columns["date"][1:] >= columns["date"][:-1]).all() else key
+        days = columns["date"].view(np.int64)
+        key = columns["code"] if (days[1:] >= days[:-1]).all() else key
+        del days
         order = np.argsort(key, kind="stable").astype(np.int32)
     del key
     if order is not None:

@@ -68,19 +68,25 @@ def fit_arma_garch(returns: Array | pd.Series, *, max_order: int = 2) -> ArmaGar
     lower, upper = bounds(p, q)
     start_variance = backcast(x)
 
-    def search(arma: Sequence[float], variance: Sequence[float]) -> tuple[Array, float, bool]:
-        start = np.clip([*arma, *variance], lower, upper)
-        return likelihood.minimise(start, lower, upper, x, start_variance, likelihood.BESSEL, True)
+    sound: list[tuple[Array, float]] = []
 
-    fits = [search(theta[:5].tolist(), variance) for variance in VARIANCE_STARTS]
-    best = min(fits, key=lambda fit: fit[1])[0].tolist()
-    # Without GARCH, a crash can decide the ARMA terms. Each pair of roots that cancel has a peak near it.
-    roots = CANCELLING_ROOTS[: (int(p + q > 0), 3, None)[min(p, q)]]
-    fits += [search([best[0], first, second, -first, -second], best[5:]) for first, second in roots]
-    # Runs of unchanged prices let the variance collapse and the likelihood grow without limit.
-    sound = [fit for fit in fits if fit[2] and not _collapsed(fit[0], x, start_variance)]
+    def search(start: Sequence[float]) -> None:
+        rival, inside = sound[-1][1] if sound else np.inf, np.clip(start, lower, upper)
+        found, reached, converged = likelihood.minimise(
+            inside, lower, upper, x, start_variance, likelihood.BESSEL, True, rival
+        )
+        # Runs of unchanged prices let the variance collapse and the likelihood grow without limit.
+        if converged and reached < rival and not _collapsed(found, x, start_variance):
+            sound.append((found, reached))
+
+    for variance in VARIANCE_STARTS:
+        search([*theta[:5], *variance])
     if sound:
-        theta, loss, _ = min(sound, key=lambda fit: fit[1])
+        best = sound[-1][0]
+        # Without GARCH, a crash can decide the ARMA terms. Each pair of roots that cancel has a peak near it.
+        for first, second in CANCELLING_ROOTS[: (int(p + q > 0), 3, None)[min(p, q)]]:
+            search([best[0], first, second, -first, -second, *best[5:]])
+        theta, loss = sound[-1]
     residuals = likelihood.arma_residuals(theta, x)
     if not sound:
         theta[5:] = np.mean(residuals**2), 0.0, 0.0, np.inf, 0.0
@@ -128,7 +134,7 @@ def _select_order(x: Array, max_order: int) -> tuple[tuple[int, int], Array, flo
         lower[5:] = upper[5:] = 0.0
         nested = [fits[order] for order in ((p - 1, q), (p, q - 1)) if order in fits]
         start = min(nested, key=lambda fit: fit[1])[0] if nested else np.zeros(likelihood.SIZE)
-        theta, loss, converged = likelihood.minimise(start, lower, upper, x, 0.0, likelihood.BESSEL, False)
+        theta, loss, converged = likelihood.minimise(start, lower, upper, x, 0.0, likelihood.BESSEL, False, np.inf)
         # A root on the boundary is not stationary, or not invertible.
         if (converged and np.abs(theta[1:5]).max() < ROOT_LIMIT) or not nested:
             fits[p, q] = theta, loss

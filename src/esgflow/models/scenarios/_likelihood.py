@@ -107,7 +107,7 @@ def nig_loss(theta: Array, x: Array, backcast: float, bessel: Array) -> tuple[fl
     loss = -n * (np.log(alpha**2 * delta / np.pi) + shape)
     by_log_alpha, by_log_delta, by_beta, by_location = -2.0 * n, -1.0 * n, 0.0, 0.0
     by_omega = by_arch = by_garch = later = 0.0
-    by_residual = np.empty(n)
+    by_residual, precisions = np.empty(n), 1.0
     for t in range(n - 1, -1, -1):
         precision = 1 / np.sqrt(variances[t])
         z = residuals[t] * precision
@@ -118,7 +118,10 @@ def nig_loss(theta: Array, x: Array, backcast: float, bessel: Array) -> tuple[fl
         node = min(max(int(position), 0), _NODES - 1)
         u = position - node
         c1, c2, c3 = bessel[node, 1], bessel[node, 2], bessel[node, 3]
-        loss += argument - bessel[node, 0] - u * (c1 + u * (c2 + u * c3)) - beta * distance - np.log(precision)
+        loss += argument - bessel[node, 0] - u * (c1 + u * (c2 + u * c3)) - beta * distance
+        precisions *= precision
+        if t % 16 == 0:  # one logarithm for many days
+            loss, precisions = loss - np.log(precisions), 1.0
 
         by_log_argument = argument - (c1 + u * (2 * c2 + 3 * u * c3)) / _NODE_STEP
         pull = by_log_argument / square
@@ -189,18 +192,23 @@ def _learn_curvature(hessian: Array, move: Array, change: Array) -> None:
 
 @compiled
 def minimise(
-    start: Array, lower: Array, upper: Array, x: Array, backcast: float, bessel: Array, nig: bool
+    start: Array, lower: Array, upper: Array, x: Array, backcast: float, bessel: Array, nig: bool, rival: float
 ) -> tuple[Array, float, bool]:
-    """Bounded BFGS on ``nig_loss`` or ``gaussian_loss``: parameters, loss and whether it converged."""
+    """Bounded BFGS on ``nig_loss`` or ``gaussian_loss``: parameters, loss and whether it converged.
+
+    It gives up once the gain in sight is far too small to beat the ``rival`` loss.
+    """
     # Rough curvature per observation; a sensible first step saves a third of the iterations.
     first_guess = np.diag(len(x) * np.array([1.5, 1.0, 1.0, 1.0, 1.0, 20.0, 10.0, 3.0, 0.03, 0.3]))
     theta, hessian, fresh = start.copy(), first_guess.copy(), True
     loss, gradient = nig_loss(theta, x, backcast, bessel) if nig else gaussian_loss(theta, x)
-    for _ in range(500):
+    for iteration in range(500):
         step = _direction(hessian, gradient, theta, lower, upper)
         gain = -np.dot(gradient, step)
         if 0 <= gain < 1e-9:
             return theta, loss, True
+        if iteration >= 15 and 0 <= 1000 * gain < loss - rival + 1e-4:
+            return theta, loss, False
         length = 1.0
         for i in range(SIZE):
             if step[i] != 0:
