@@ -13,9 +13,14 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     return f" Did you mean '{by_folded[nearest[0]]}'?" if nearest else ""
 
 
-def reachable(value: float, *, is_floor: bool) -> float:
-    """A score floor to 2 decimals or a cap to 4, rounded so that it still holds when typed in as the limit."""
-    return math.floor(value * 100 + 1e-6) / 100 if is_floor else math.ceil(value * 1e4 - 1e-5) / 1e4
+def reachable(value: float, limit_name: str) -> float:
+    """Rounded so that it still holds when typed in as that limit: a score to 2 decimals, and a weight to 4."""
+    digits = 2 if limit_name.startswith("min_esg") else 4
+    if "_metric" in limit_name or 0 < abs(value) < 1e-3:  # these may be of any size
+        digits = 3 - math.floor(math.log10(abs(value) or 1.0))
+    scaled = value * 10.0**digits
+    whole = math.floor(scaled + 1e-6) if limit_name.startswith("min_") else math.ceil(scaled - 1e-5)
+    return round(whole / 10.0**digits, max(digits, 0))
 
 
 def counted(count: int, noun: str) -> str:

@@ -22,11 +22,14 @@ def solve_precisely(problem: cp.Problem) -> bool:
                 problem.solve(cp.CLARABEL, warm_start=False, max_threads=1, **tolerances)
         except cp.SolverError:
             continue
-        if problem.status in (cp.OPTIMAL, cp.INFEASIBLE):
-            return bool(problem.status == cp.OPTIMAL)
+        if problem.status == cp.INFEASIBLE:
+            return False
+        # Where the limits nearly hold, it can diverge and still report an optimum.
+        if problem.status == cp.OPTIMAL and all(np.max(own.violation()) < 1e-5 for own in problem.constraints):
+            return True
     if problem.status == cp.INFEASIBLE_INACCURATE:
         return False
-    raise SolverError(f"Clarabel ended with '{problem.status}'")
+    raise SolverError(f"Clarabel ended with '{problem.status}', and with no answer that keeps the constraints")
 
 
 def long_only(curvature: Array, reward: Array, *, budget: float = 1.0, fully_invested: bool = False) -> Array:

@@ -1,46 +1,52 @@
-"""A mandate's limits as convex constraints, and which of them conflict."""
+"""A mandate's limits as its manager states them."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
-import cvxpy as cp
-
-from esgflow.models._long_only import solve_precisely
+import pandas as pd
 
 
 @dataclass(frozen=True)
-class Limit:
-    """``measure`` of the weights must be at most ``bound``, or for a ``floor`` at least."""
+class Limits:
+    """None means no limit. Each key means what it does in a ``[mandates.NAME]`` section.
 
-    name: str
-    measure: cp.Expression
-    bound: float
-    floor: bool = False
+    ``sectors``, ``countries`` and ``issuers`` are by ticker, and ``metrics`` is (tickers, metrics). Assets with no
+    sector count as one sector. With no ``benchmark``, it has equal weights. ``held`` may include assets that must be
+    sold, and sums to less than 1 if there is cash; all of that counts as turnover. ``frozen`` are weights that cannot
+    be traded. They count in the fund's limits, but are exempt from their own bounds and screens. Assets that
+    not every provider rates may be held up to their weights in ``unrated``; scores are then means over the rest.
+    """
 
-    def constraint(self) -> cp.Constraint:
-        return self.measure >= self.bound if self.floor else self.measure <= self.bound
+    max_weight: float | None = None
+    max_sector_weight: float | None = None
+    sector_limits: Mapping[str, float] = field(default_factory=dict)
+    sectors: pd.Series | None = None
+    min_esg: float | None = None
+    exclude: Sequence[str] = ()
+    max_tracking_error: float | None = None
+    benchmark: pd.Series | None = None
+    turnover_limit: float | None = None
+    held: pd.Series | None = None
+    frozen: Mapping[str, float] = field(default_factory=dict)
+    unrated: Mapping[str, float] = field(default_factory=dict)
 
-    @property
-    def slack(self) -> float:
-        return float(self.measure.value - self.bound) * (1 if self.floor else -1)
-
-
-def explain_conflict(limits: list[Limit], budget: list[cp.Constraint]) -> dict[str, float]:
-    """A smallest set of limits that cannot hold together, each with the nearest value that it can reach."""
-
-    def attempt(objective: cp.Expression | float, kept: list[Limit]) -> bool:
-        return solve_precisely(cp.Problem(cp.Minimize(objective), [*budget, *(limit.constraint() for limit in kept)]))
-
-    conflict = limits
-    for limit in limits:
-        rest = [other for other in conflict if other is not limit]
-        if not attempt(0, rest):
-            conflict = rest
-    nearest = {}
-    for limit in conflict:
-        # With all the other limits if they allow it, so that changing this one alone is enough.
-        objective = -limit.measure if limit.floor else limit.measure
-        for pool in (limits, conflict):
-            if attempt(objective, [other for other in pool if other is not limit]):
-                nearest[limit.name] = float(limit.measure.value)
-                break
-    return nearest
+    max_active_weight: float | None = None
+    max_active_sector_weight: float | None = None
+    max_active_country_weight: float | None = None
+    countries: pd.Series | None = None
+    max_benchmark_multiple: float | None = None
+    min_esg_gain: float | None = None
+    exclude_worst: float | None = None
+    within_sectors: bool = False
+    exclude_sectors: Sequence[str] = ()
+    screens: Mapping[str, float] = field(default_factory=dict)
+    max_metric: Mapping[str, float] = field(default_factory=dict)
+    min_metric: Mapping[str, float] = field(default_factory=dict)
+    metrics: pd.DataFrame | None = None
+    max_names: int | None = None
+    min_weight: float | None = None
+    min_trade: float | None = None
+    cash_buffer: float | None = None
+    ucits: bool = False
+    issuers: pd.Series | None = None
+    relax: Sequence[str] = ()

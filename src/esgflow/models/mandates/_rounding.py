@@ -1,56 +1,100 @@
 """Change orders in whole shares until they keep a mandate's limits."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from esgflow.models._common import Array, Integers
-from esgflow.models.mandates._rules import Rules
+from esgflow.models.mandates._rules import Rule
 
 MET = 1e-9
 MOST_MOVES = 2000
 MUCH_CASH = 0.02
+MOST_TRIED = 40  # stocks to buy, and to sell, for each move
 
 
 @dataclass(frozen=True)
 class Book:
-    """Before the trades. Its methods take orders as (candidates, tickers)."""
+    """Before the trades. Its methods take orders as (candidates, tickers). The rules are on ``ruled`` tickers."""
 
     tickers: list[str]
     held: Array
     price: Array
     cash: float
     rate: float
+    ruled: pd.Index
+
+    @property
+    def worth(self) -> float:
+        return float(self.held @ self.price + self.cash)
+
+    @cached_property
+    def _places(self) -> Integers:
+        return np.asarray(self.ruled.get_indexer(self.tickers))
+
+    def own(self, values: Array, otherwise: float) -> Array:
+        """From the order of the rules' tickers to the book's."""
+        return np.asarray(np.append(values, otherwise)[self._places])
 
     def cash_left(self, orders: Array) -> Array:
         return np.asarray(self.cash - orders @ self.price - self.rate * np.abs(orders) @ self.price)
 
-    def parts(self, orders: Array, rules: Rules) -> list[Array]:
-        """Turnover is a share of the worth before the trades, and weights of the worth after their costs."""
-        values, places = np.zeros((len(orders), len(rules.tickers))), rules.tickers.get_indexer(self.tickers)
-        values[:, places[places >= 0]] = ((self.held + orders) * self.price)[:, places >= 0]
-        before = self.held @ self.price + self.cash
-        weights = values / (before - self.rate * np.abs(orders) @ self.price)[:, None]
-        return [rule.parts(values / before if rule.shape == "distance" else weights) for rule in rules.each]
+    def _worth_for(self, rule: Rule, orders: Array) -> Array:
+        """Trades are shares of the worth before their costs, and weights of the worth after."""
+        return np.asarray(self.worth - (0 if rule.on_trades else self.rate) * np.abs(orders) @ self.price)
 
-    def excess(self, orders: Array, rules: Rules) -> Array:
-        each = [rule.excess(parts) for rule, parts in zip(rules.each, self.parts(orders, rules), strict=True)]
-        return np.asarray(np.sum(each, axis=0))
+    def weights(self, orders: Array, rules: list[Rule]) -> list[Array]:
+        """As each rule sees them."""
+        values = np.zeros((len(orders), len(self.ruled) + 1))
+        values[:, self._places] = (self.held + orders) * self.price
+        kinds = {rule.on_trades: rule for rule in rules}
+        shares = {kind: values[:, :-1] / self._worth_for(rule, orders)[:, None] for kind, rule in kinds.items()}
+        return [shares[rule.on_trades] for rule in rules]
+
+    def excess(self, orders: Array, rules: list[Rule]) -> Array:
+        seen = zip(rules, self.weights(orders, rules), strict=True)
+        return np.asarray(sum((rule.excess(rule.parts(weights)) for rule, weights in seen), np.zeros(len(orders))))
+
+    def slope(self, orders: Array, rules: list[Rule]) -> Array:
+        """Of the excess, in each stock's weight."""
+        seen = zip(rules, self.weights(orders[None], rules), strict=True)
+        return self.own(np.sum([rule.slope(weights[0]) for rule, weights in seen], axis=0), 0.0)
+
+    def order_range(self, wanted: Array, rules: list[Rule]) -> tuple[Array, Array]:
+        """The least and the most whole order that each stock's own bounds allow."""
+        least, most = -np.floor(self.held), np.full(len(wanted), np.inf)
+        for rule in rules:
+            if (box := rule.box()) is not None:
+                lots = self._worth_for(rule, wanted) / self.price
+                least = np.maximum(least, np.ceil(self.own(box[0], 0.0) * lots - self.held - 1e-6))
+                most = np.minimum(most, np.floor(self.own(box[1], 1.0) * lots - self.held + 1e-6))
+        return least, most
 
 
-def towards_limits(book: Book, orders: Array, wanted: Array, movable: Integers, rules: Rules) -> Array:
+def towards_limits(book: Book, orders: Array, wanted: Array, movable: Integers, rules: list[Rule]) -> Array:
     """Change one order at a time: the one that mends the limits most for the least distance from the target."""
-    worth, count = book.held @ book.price + book.cash, len(movable)
-    excess, patience = book.excess(orders[None], rules)[0], 1.0
+    # Among many stocks the steps start small, so that the mending is spread.
+    excess, patience = book.excess(orders[None], rules)[0], max(len(movable) / MOST_TRIED, 1.0)
+    least, most = book.order_range(wanted, rules)
     for _ in range(MOST_MOVES):
-        if excess <= MET or not count:
+        # No move takes a stock outside its own bounds, or further outside.
+        low, high = np.minimum(least, orders), np.maximum(most, orders)
+        buys, sales = movable[(orders < high)[movable]], movable[(orders > low)[movable]]
+        if excess <= MET or not len(buys) + len(sales):
             break
+        slope, surplus = book.slope(orders, rules), (orders - wanted) * book.price
+        buys = buys[np.lexsort((surplus[buys], slope[buys]))[:MOST_TRIED]]
+        sales = sales[np.lexsort((-surplus[sales], -slope[sales]))[:MOST_TRIED]]
         # Steps shrink with what is left to mend, and further while none helps.
-        steps = np.maximum(np.floor(worth * excess / patience / book.price[movable]), 1)
-        moves = np.zeros((2 * count, len(orders)))
-        moves[np.arange(2 * count), np.tile(movable, 2)] = np.append(steps, -steps)
+        steps = np.maximum(np.floor(book.worth * excess / patience / book.price), 1)
+        moves = np.zeros((len(buys) + len(sales), len(orders)))
+        moves[np.arange(len(moves)), np.append(buys, sales)] = np.append(
+            np.minimum(steps, high - orders)[buys], -np.minimum(steps, orders - low)[sales]
+        )
         found = _best_move(book, orders, orders + moves, wanted, excess, rules)
-        if found is None and (steps == 1).all():
+        if found is None and np.abs(moves).max() <= 1:
             found = _best_move(book, orders, _swaps(book, orders, moves, rules), wanted, excess, rules)
             if found is None:
                 break
@@ -62,7 +106,7 @@ def towards_limits(book: Book, orders: Array, wanted: Array, movable: Integers, 
 
 
 def _best_move(
-    book: Book, orders: Array, candidates: Array, wanted: Array, excess: float, rules: Rules
+    book: Book, orders: Array, candidates: Array, wanted: Array, excess: float, rules: list[Rule]
 ) -> tuple[Array, float] | None:
     candidates = candidates[(book.cash_left(candidates) >= 0) & (book.held + candidates >= 0).all(axis=1)]
     after = book.excess(candidates, rules)
@@ -74,25 +118,29 @@ def _best_move(
     return candidates[best], float(after[best])
 
 
-def _swaps(book: Book, orders: Array, moves: Array, rules: Rules, most: int = 30) -> Array:
+def _swaps(book: Book, orders: Array, moves: Array, rules: list[Rule], most: int = 30) -> Array:
     """Pairs of the least harmful moves, for when each alone mends one limit and breaks another."""
     best = moves[np.argsort(book.excess(orders + moves, rules), kind="stable")[:most]]
     first, second = np.triu_indices(len(best))
     return np.asarray(orders + best[first] + best[second])
 
 
-def with_cash_invested(book: Book, orders: Array, wanted: Array, movable: Integers, rules: Rules) -> Array:
+def with_cash_invested(
+    book: Book, orders: Array, wanted: Array, movable: Integers, rules: list[Rule], buffer: float
+) -> Array:
     """Where a dear share could not be bought, spread its money over the other targets as far as the limits allow."""
-    worth, allowed, share = book.held @ book.price + book.cash, book.excess(orders[None], rules)[0] + MET / 10, 0.01
+    allowed, share = book.excess(orders[None], rules)[0] + MET / 10, 0.01
     for _ in range(MOST_MOVES):
-        if book.cash_left(orders) <= MUCH_CASH * worth or not len(movable):
+        if book.cash_left(orders) <= (buffer + MUCH_CASH) * book.worth or not len(movable):
             break
-        steps = np.maximum(np.floor(share * worth / book.price[movable]), 1)
-        candidates = orders + np.eye(len(orders))[movable] * steps[:, None]
+        steps = np.maximum(np.floor(share * book.worth / book.price), 1)
+        strays = (steps * (2 * (orders - wanted) + steps) * book.price**2)[movable]
+        tried = np.sort(movable[np.argsort(strays, kind="stable")[: 5 * MOST_TRIED]])
+        candidates = orders + (tried[:, None] == np.arange(len(orders))) * steps
         candidates = candidates[(book.cash_left(candidates) >= 0) & (book.excess(candidates, rules) <= allowed)]
         if len(candidates):
             orders = candidates[(((candidates - wanted) * book.price) ** 2).sum(axis=1).argmin()]
-        elif (steps == 1).all():
+        elif (steps[movable] == 1).all():
             break
         else:
             share /= 4

@@ -1,141 +1,292 @@
-"""A mandate's limits, described once for the solver and for the orders."""
+"""A mandate's limits on arrays of weights. Both solvers, the recheck and the orders all work from these."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Literal
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import ClassVar
 
-import cvxpy as cp
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
+from scipy import sparse
 
-from esgflow.errors import InputError
-from esgflow.models._common import Array, by_ticker
+from esgflow.models._common import Array, Integers, Mask
 
-NO_SECTOR = "(no sector)"
-# An excess of this much counts like the whole fund's weight, so that limits of all shapes can be compared.
-_UNITS = {"largest": 1.0, "mean": 100.0, "length": 0.2, "distance": 1.0}
-
-
-@dataclass(frozen=True)
-class Limits:
-    """None means no limit. ``min_esg`` holds under every provider, and the tracking error is annual.
-
-    Assets missing from ``sectors`` count as one sector. ``held`` may include assets that must be sold, and
-    sums to less than 1 if there is cash; all of that counts as turnover. ``frozen`` are weights that cannot be
-    traded. They count in the fund's limits, but are exempt from ``max_weight`` and ``exclude``. Assets that
-    not every provider rates may be held up to their weights in ``unrated``; scores are then means over the rest.
-    """
-
-    max_weight: float | None = None
-    max_sector_weight: float | None = None
-    sector_limits: Mapping[str, float] = field(default_factory=dict)
-    sectors: pd.Series | None = None
-    min_esg: float | None = None
-    exclude: Sequence[str] = ()
-    max_tracking_error: float | None = None
-    benchmark: pd.Series | None = None
-    turnover_limit: float | None = None
-    held: pd.Series | None = None
-    frozen: Mapping[str, float] = field(default_factory=dict)
-    unrated: Mapping[str, float] = field(default_factory=dict)
+NOTHING = 1e-10  # a weight or a trade below this is none
+LARGE_ISSUER = 0.05
 
 
 @dataclass(frozen=True)
 class Rule:
-    """A bound on a measure of the weights w. With M the ``matrix`` and v the ``vector``, the shapes are:
+    """Each of its ``parts`` must be at most ``bound``, or for a floor at least.
 
-    - ``largest``: the largest of w M, or without M of w v, element by element.
-    - ``mean``: w M over w v, where v marks the rated assets. This one is a floor.
-    - ``length``: the length of (w - v) M.
-    - ``distance``: the sum of |w - v|.
+    Orders are checked as shares of the fund after their costs, or before them if the rule is ``on_trades``.
     """
 
     name: str
     bound: float
-    shape: Literal["largest", "mean", "length", "distance"]
-    vector: Array
-    matrix: Array | None = None
+    is_floor: bool = field(default=False, kw_only=True)
+    on_trades: bool = field(default=False, kw_only=True)
+    is_convex: ClassVar[bool] = True
 
-    def expression(self, weights: cp.Expression, frozen: Array) -> cp.Expression:
-        """For weights that sum to 1, and include the ``frozen`` ones."""
-        if self.shape == "largest":
-            return cp.max(cp.multiply(weights, self.vector) if self.matrix is None else weights @ self.matrix)
-        if self.shape == "mean":
-            # Linear, on the same side of the bound as the mean, and equal to it unless unrated assets can be traded.
-            rated = max(1 - frozen @ (1 - self.vector), 1e-9)
-            return self.bound + (weights @ self.matrix - self.bound * (weights @ self.vector)) / rated
-        if self.shape == "length":
-            return cp.norm((weights - self.vector) @ self.matrix)
-        return cp.norm1(weights - self.vector)
+    @property
+    def unit(self) -> float:
+        """An excess of this much counts like the whole fund's weight, so that all rules can be compared."""
+        return 1.0
 
     def parts(self, weights: Array) -> Array:
-        """For each row of ``weights``, the values that must each keep the bound."""
-        if self.shape == "largest":
-            return weights * self.vector if self.matrix is None else weights @ self.matrix
-        if self.shape == "distance":
-            return np.asarray(np.abs(weights - self.vector).sum(axis=1, keepdims=True))
-        assert self.matrix is not None
-        if self.shape == "mean":
-            return np.asarray(weights @ self.matrix / np.maximum(weights @ self.vector, 1e-12))[:, None]
-        return np.asarray(np.linalg.norm((weights - self.vector) @ self.matrix, axis=1, keepdims=True))
+        """(portfolios, parts) from (portfolios, tickers)."""
+        raise NotImplementedError
+
+    def box(self) -> tuple[Array, Array] | None:
+        """Its least and most weight for each stock, if it has any."""
+        return None
+
+    def rows(self) -> tuple[Array, Array, Array] | None:
+        """(tickers, rows), and the least and most for each row's weighted sum."""
+        return None
+
+    def slope(self, weights: Array) -> Array:
+        """How its excess grows with each weight."""
+        return np.zeros(len(weights))
+
+    def near(self, weights: Array) -> list["Rule"]:
+        """Convex rules that ``weights`` keep if they keep this one, and that together imply it."""
+        return [self]
+
+    def value(self, weights: Array) -> float:
+        parts = self.parts(weights[None])
+        worst = parts.min(initial=np.inf) if self.is_floor else parts.max(initial=-np.inf)
+        return float(worst) if np.isfinite(worst) else np.nan
+
+    def slack(self, weights: Array) -> float:
+        value = self.value(weights)
+        return np.inf if np.isnan(value) else (value - self.bound if self.is_floor else self.bound - value)
 
     def excess(self, parts: Array) -> Array:
-        over = self.bound - parts if self.shape == "mean" else parts - self.bound
-        return np.asarray(np.maximum(over, 0).sum(axis=1) / _UNITS[self.shape])
+        over = self.bound - parts if self.is_floor else parts - self.bound
+        return np.asarray(np.maximum(over, 0).sum(axis=1) / self.unit)
+
+
+@dataclass(frozen=True)
+class Each(Rule):
+    """Each (weight - ``centre``) x ``scale``, or its size if ``both_ways``. A stock with a scale of 0 is exempt."""
+
+    scale: Array
+    centre: Array | float = 0.0
+    both_ways: bool = False
+
+    def parts(self, weights: Array) -> Array:
+        values = (weights - self.centre) * self.scale
+        return np.asarray(np.abs(values) if self.both_ways else values)
+
+    def box(self) -> tuple[Array, Array]:
+        room = np.divide(self.bound, np.abs(self.scale), out=np.full(len(self.scale), np.inf), where=self.scale != 0)
+        lower = np.where(self.both_ways | (self.scale < 0), self.centre - room, -np.inf)
+        return lower, np.where(self.both_ways | (self.scale > 0), self.centre + room, np.inf)
+
+    def slope(self, weights: Array) -> Array:
+        lower, upper = self.box()
+        return np.asarray(np.abs(self.scale) * (1.0 * (weights > upper) - (weights < lower)))
+
+
+@dataclass(frozen=True)
+class Groups(Rule):
+    """Each group's weight less its ``centre``, or the size of that if ``both_ways``. A code of -1 is in no group."""
+
+    codes: Integers
+    centre: Array
+    both_ways: bool = False
+
+    @cached_property
+    def members(self) -> sparse.csr_array:
+        """(tickers, groups)."""
+        stocks = np.flatnonzero(self.codes >= 0)
+        shape = len(self.codes), len(self.centre)
+        return sparse.csr_array((np.ones(len(stocks)), (stocks, self.codes[stocks])), shape)
+
+    @cached_property
+    def _sizes(self) -> Integers:
+        return np.bincount(self.codes + 1, minlength=len(self.centre) + 1)[1:]
+
+    def _ends(self) -> tuple[Array, Array]:
+        return self.centre - (self.bound if self.both_ways else np.inf), self.centre + self.bound
+
+    def parts(self, weights: Array) -> Array:
+        sums = [np.bincount(self.codes + 1, own, len(self.centre) + 1)[1:] for own in weights]
+        values = np.reshape(sums, (len(weights), len(self.centre))) - self.centre
+        return np.asarray(np.abs(values) if self.both_ways else values)
+
+    def box(self) -> tuple[Array, Array]:
+        """For groups of one stock, as most issuers are."""
+        low, high = self._ends()
+        is_alone = np.append(self._sizes == 1, False)[self.codes]
+        lower = np.where(is_alone, np.append(low, 0.0)[self.codes], -np.inf)
+        return lower, np.where(is_alone, np.append(high, 0.0)[self.codes], np.inf)
+
+    def rows(self) -> tuple[Array, Array, Array]:
+        (low, high), shared = self._ends(), np.flatnonzero(self._sizes > 1)
+        return (self.codes[:, None] == shared).astype(float), low[shared], high[shared]
+
+    def slope(self, weights: Array) -> Array:
+        (low, high), sums = self._ends(), weights @ self.members
+        return np.asarray(self.members @ (1.0 * (sums > high) - (sums < low)))
+
+
+@dataclass(frozen=True)
+class Mean(Rule):
+    """The weighted mean of ``values`` over the ``covered`` stocks, less an ``offset``. Both are 0 for the others."""
+
+    values: Array
+    covered: Array
+    offset: float = 0.0
+
+    @property
+    def unit(self) -> float:
+        return float(np.abs(self.values).max()) or 1.0
+
+    def parts(self, weights: Array) -> Array:
+        return np.asarray(weights @ self.values / np.maximum(weights @ self.covered, 1e-12) - self.offset)[:, None]
+
+    def rows(self) -> tuple[Array, Array, Array]:
+        column = self.values - (self.bound + self.offset) * self.covered
+        low, high = (0.0, np.inf) if self.is_floor else (-np.inf, 0.0)
+        return column[:, None], np.array([low]), np.array([high])
+
+    def slope(self, weights: Array) -> Array:
+        return np.asarray(self.rows()[0][:, 0] * (self.slack(weights) < 0) * (-1 if self.is_floor else 1) / self.unit)
+
+
+@dataclass(frozen=True)
+class TrackingError(Rule):
+    """The length of w - ``centre`` under the covariance B B' + diag(d)."""
+
+    loadings: Array
+    specific: Array
+    centre: Array
+
+    @property
+    def unit(self) -> float:
+        return 0.2
+
+    def parts(self, weights: Array) -> Array:
+        active = weights - self.centre
+        return np.asarray(np.sqrt(((active @ self.loadings) ** 2).sum(axis=1) + active**2 @ self.specific))[:, None]
+
+    def slope(self, weights: Array) -> Array:
+        if self.slack(weights) >= 0:
+            return np.zeros(len(weights))
+        active = weights - self.centre
+        gradient = self.loadings @ (active @ self.loadings) + self.specific * active
+        return np.asarray(gradient / self.value(weights) / self.unit)
+
+
+@dataclass(frozen=True)
+class Turnover(Rule):
+    held: Array
+
+    def parts(self, weights: Array) -> Array:
+        return np.asarray(np.abs(weights - self.held).sum(axis=1, keepdims=True))
+
+    def slope(self, weights: Array) -> Array:
+        return np.asarray(np.sign(weights - self.held) * (self.slack(weights) < 0))
+
+
+@dataclass(frozen=True)
+class Cash(Rule):
+    """The share that is not in stocks. The solvers keep it through ``Rules.invested``."""
+
+    def parts(self, weights: Array) -> Array:
+        return np.asarray(1 - weights.sum(axis=1, keepdims=True))
+
+    def slope(self, weights: Array) -> Array:
+        return np.full(len(weights), float(self.slack(weights) < 0))
+
+
+@dataclass(frozen=True)
+class Screen(Rule):
+    """The weight in the stocks that a screen leaves out. The solvers keep it at 0 through ``Rules.fixed``."""
+
+    is_out: Mask
+
+    def parts(self, weights: Array) -> Array:
+        return np.asarray(weights[:, self.is_out].sum(axis=1, keepdims=True))
+
+
+@dataclass(frozen=True)
+class Names(Rule):
+    is_convex: ClassVar[bool] = False
+
+    def parts(self, weights: Array) -> Array:
+        return np.asarray((weights > NOTHING).sum(axis=1, keepdims=True), float)
+
+    def near(self, weights: Array) -> list[Rule]:
+        return [Each(self.name, 0.0, 1.0 * (weights <= NOTHING))]
+
+
+@dataclass(frozen=True)
+class Smallest(Rule):
+    """Each weight's distance from ``origin`` is 0 or at least the bound, where it ``applies``."""
+
+    origin: Array
+    applies: Mask
+    is_convex: ClassVar[bool] = False
+
+    def parts(self, weights: Array) -> Array:
+        distance = np.abs(weights - self.origin)
+        return np.where(self.applies & (distance > NOTHING), distance, np.inf)
+
+    def near(self, weights: Array) -> list[Rule]:
+        sides = np.sign(weights - self.origin) * (np.abs(weights - self.origin) > NOTHING)
+        away = Each(self.name, 0.0, -sides * self.applies, self.origin + sides * self.bound, on_trades=self.on_trades)
+        return [away, Each(self.name, 0.0, 1.0 * (sides == 0), self.origin, True, on_trades=self.on_trades)]
+
+
+@dataclass(frozen=True)
+class LargeIssuers(Rule):
+    """The weight in all issuers that have over 5% each. ``codes`` number the stocks' issuers."""
+
+    codes: Integers
+    is_convex: ClassVar[bool] = False
+
+    def sums(self, weights: Array) -> Array:
+        return np.asarray(np.bincount(self.codes, weights), float)
+
+    def parts(self, weights: Array) -> Array:
+        sums = np.array([self.sums(own) for own in weights])
+        return np.asarray((sums * (sums > LARGE_ISSUER + 1e-8)).sum(axis=1, keepdims=True))
+
+    def given(self, is_large: Mask) -> list[Rule]:
+        """The convex rules for one choice of the issuers that may be above 5%."""
+        small = Groups(self.name, LARGE_ISSUER, self.codes, np.where(is_large, 1.0, 0.0))
+        return [small, Groups(self.name, self.bound, np.where(is_large[self.codes], 0, -1), np.zeros(1))]
+
+    def near(self, weights: Array) -> list[Rule]:
+        return self.given(self.sums(weights) > LARGE_ISSUER + 1e-8)
 
 
 @dataclass(frozen=True)
 class Rules:
-    """``tickers`` are those with scenarios, and after them those that are only held."""
+    """``tickers`` are those that a model covers, and after them those that are only held.
+
+    ``fixed`` has the weight of each frozen or screened stock, and NaN for the others; ``fixed_by`` says why.
+    The weights sum to ``invested``. ``tracking`` and ``score`` measure them, whether or not they have a limit.
+    """
 
     tickers: pd.Index
     each: list[Rule]
+    fixed: Array
+    fixed_by: NDArray[np.object_]
+    invested: float
+    benchmark: Array
+    held: Array | None
+    tracking: TrackingError | None
+    score: Mean | None
 
+    @property
+    def solved_for(self) -> list[Rule]:
+        """Those that ``fixed`` and ``invested`` do not settle."""
+        return [rule for rule in self.each if not isinstance(rule, Cash | Screen)]
 
-def build_rules(limits: Limits, modelled: list[str], scores: pd.DataFrame, annual_covariance: Array | None) -> Rules:
-    """``scores`` are of the assets that all providers rate."""
-    held = pd.Series(dtype=float) if limits.held is None else limits.held
-    tickers = pd.Index([*modelled, *sorted({*held.index, *limits.frozen} - set(modelled))])
-    rules = []
-    if limits.max_weight is not None:
-        rules.append(Rule("max_weight", limits.max_weight, "largest", 1.0 - tickers.isin(list(limits.frozen))))
-    if caps := {t: cap for t, cap in limits.unrated.items() if cap > 0 and t not in {*limits.frozen, *scores.index}}:
-        rules.append(Rule("unrated", 1.0, "largest", (1 / pd.Series(caps)).reindex(tickers, fill_value=0.0).to_numpy()))
-    if limits.max_sector_weight is not None or limits.sector_limits:
-        rules += _sector_rules(limits, tickers)
-    if limits.min_esg is not None:
-        rated = tickers.isin(scores.index).astype(float)
-        for provider, own in scores.reindex(tickers, fill_value=0.0).items():
-            rules.append(Rule(f"min_esg ({provider})", limits.min_esg, "mean", rated, own.to_numpy()))
-    if limits.max_tracking_error is not None and annual_covariance is not None:
-        base = pd.Series(1 / len(modelled), modelled) if limits.benchmark is None else limits.benchmark
-        if unknown := sorted(set(base.index) - set(modelled)):
-            raise InputError(f"The benchmark member {unknown[0]} has no scenarios.")
-        root = np.pad(np.linalg.cholesky(annual_covariance), ((0, len(tickers) - len(modelled)), (0, 0)))
-        # What is frozen and has no scenarios is missing from the benchmark too, so the rest of both are compared.
-        unmodelled = sum(weight for ticker, weight in limits.frozen.items() if ticker not in modelled)
-        centre = (1 - unmodelled) * base.reindex(tickers, fill_value=0.0).to_numpy()
-        rules.append(Rule("max_tracking_error", limits.max_tracking_error, "length", centre, root))
-    if limits.turnover_limit is not None:
-        if limits.held is None:
-            raise InputError("A turnover limit needs the held weights.")
-        before = by_ticker(held.reindex(tickers, fill_value=0.0), list(tickers), "held weight")
-        rules.append(Rule("turnover_limit", limits.turnover_limit, "distance", before))
-    return Rules(tickers, rules)
-
-
-def _sector_rules(limits: Limits, tickers: pd.Index) -> list[Rule]:
-    if limits.sectors is None:
-        raise InputError("A sector limit needs the assets' sectors.")
-    members = pd.get_dummies(limits.sectors.reindex(tickers).fillna(NO_SECTOR), dtype=float)
-    others, everyone, rules = (
-        members.drop(columns=list(limits.sector_limits), errors="ignore"),
-        np.ones(len(tickers)),
-        [],
-    )
-    if limits.max_sector_weight is not None and not others.empty:
-        rules.append(Rule("max_sector_weight", limits.max_sector_weight, "largest", everyone, others.to_numpy()))
-    for sector in sorted(set(limits.sector_limits) & set(members)):
-        own = members[[sector]].to_numpy()
-        rules.append(Rule(f"sector_limits ({sector})", limits.sector_limits[sector], "largest", everyone, own))
-    return rules
+    def with_bounds(self, changed: list[Rule]) -> "Rules":
+        by_name = {rule.name: rule for rule in changed}
+        return replace(self, each=[by_name.get(rule.name, rule) for rule in self.each])

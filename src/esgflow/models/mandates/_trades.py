@@ -9,7 +9,7 @@ import pandas as pd
 from esgflow.errors import InputError, InsufficientData
 from esgflow.models._common import Array, Mask, by_ticker
 from esgflow.models.mandates._rounding import MET, Book, towards_limits, with_cash_invested
-from esgflow.models.mandates._rules import Rules
+from esgflow.models.mandates._rules import NOTHING, Rule, Rules
 
 
 @dataclass(frozen=True)
@@ -49,22 +49,19 @@ def plan_trades(
     lots = np.ones(len(tickers)) if lot_sizes is None else lot_sizes.reindex(tickers).fillna(1.0).to_numpy(float)
     # From here on a share is a lot, and an odd lot is a fraction of one.
     whole, quoted, held, price = held, price, held / lots, price * lots
-    book, is_free = Book(tickers, held, price, cash, cost_bps / 1e4), ~np.isin(tickers, list(frozen))
+    book = Book(tickers, held, price, cash, cost_bps / 1e4, pd.Index(tickers) if rules is None else rules.tickers)
+    is_free, each = ~np.isin(tickers, list(frozen)), [] if rules is None else rules.each
+    ruled_target = np.asarray(weights.reindex(book.ruled, fill_value=0.0), float)
+    guides = [near for rule in each for near in rule.near(ruled_target)]
     wanted = _exact_orders(book, target, is_free)
-    orders = np.maximum(np.round(wanted), -np.floor(held))
-    if sell_fractions:
-        orders = np.where(is_free & (target == 0), -held, orders)
-    while book.cash_left(orders) < 0:
-        can_sell = is_free & (held + orders >= 1)
-        if not can_sell.any():
-            raise InsufficientData("the stocks that can be sold do not cover the overdraft")
-        orders[np.where(can_sell, (orders - wanted) * price, -np.inf).argmax()] -= 1
+    orders = _rounded(book, wanted, is_free, is_free & (target == 0) & sell_fractions, guides)
     limits = pd.DataFrame(columns=["value", "is_met"])
-    if rules is not None and rules.each:
+    if rules is not None and each:
         movable = np.flatnonzero(is_free & (target > 0))
-        orders = with_cash_invested(book, towards_limits(book, orders, wanted, movable, rules), wanted, movable, rules)
-        for rule, parts in zip(rules.each, book.parts(orders[None], rules), strict=True):
-            limits.loc[rule.name] = parts.max(), rule.excess(parts)[0] <= MET
+        orders = towards_limits(book, orders, wanted, movable, guides)
+        orders = with_cash_invested(book, orders, wanted, movable, guides, 1 - rules.invested)
+        for rule, after in zip(each, book.weights(orders[None], each), strict=True):
+            limits.loc[rule.name] = rule.value(after[0]), rule.excess(rule.parts(after))[0] <= MET
     value, counts = orders * price, np.where(orders == -held, -whole, orders * lots)
     counts = counts if (counts % 1).any() else counts.astype(int)
     trades = pd.DataFrame(
@@ -73,8 +70,25 @@ def plan_trades(
     return TradeList(trades[orders != 0], float(book.cash_left(orders)), limits)
 
 
+def _rounded(book: Book, wanted: Array, is_free: Mask, is_sold_whole: Mask, rules: list[Rule]) -> Array:
+    """To the nearest whole order that a stock's own bounds allow, and then down until the cash suffices."""
+    least, most = book.order_range(wanted, rules)
+    orders = np.maximum(np.round(wanted), -np.floor(book.held))
+    orders = np.where(is_free & (least <= most), np.clip(orders, least, np.maximum(least, most)), orders)
+    orders = np.where(is_sold_whole, -book.held, orders)
+    while book.cash_left(orders) < 0:
+        can_sell = is_free & (book.held + orders >= 1)
+        if not can_sell.any():
+            raise InsufficientData("the stocks that can be sold do not cover the overdraft")
+        if (can_sell & (orders > least)).any():
+            can_sell &= orders > least
+        orders[np.where(can_sell, (orders - wanted) * book.price, -np.inf).argmax()] -= 1
+    return orders
+
+
 def _exact_orders(book: Book, target: Array, is_free: Mask) -> Array:
-    """In fractions of shares. The free stocks share what the frozen ones leave, and pay the costs."""
+    """In fractions of shares. The stocks whose weights change share what the others leave, and pay the costs."""
+    is_free = is_free & (np.abs(target * book.worth - book.held * book.price) > NOTHING * book.worth)
     values = book.held * book.price * is_free
     target = target * is_free / max(1 - float(target[~is_free].sum()), 1e-12)
     worth = invested = float(values.sum()) + book.cash

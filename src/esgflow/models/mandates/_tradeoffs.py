@@ -1,0 +1,79 @@
+"""What each ESG rule costs: the same mandate without it, and with it looser and tighter."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from esgflow.models.mandates._index import IndexProblem, Objective
+from esgflow.models.mandates._limits import Limits
+from esgflow.models.mandates._rules import Mean, Rules
+from esgflow.models.mandates._solution import fund_figures, why_nothing_is_free
+from esgflow.models.risk import RiskModel
+
+STEPS = (0.25, 0.5, 0.75, 1.0, 1.25, 1.5, 2.0)  # multiples of a bound's distance from the benchmark
+COLUMNS = ["limit_name", "bound", "tracking_error", "esg"]
+Variant = tuple[str, float, Limits]
+
+
+def find_tradeoffs(
+    risk: RiskModel,
+    limits: Limits,
+    scores: pd.DataFrame | None = None,
+    objective: Objective = "track",
+    *,
+    risk_aversion: float = 10,
+    cost_bps: float = 2,
+) -> pd.DataFrame:
+    """Rows of limit_name, bound, tracking_error and esg, for the arguments of ``solve_index_mandate``.
+
+    The bound is NaN where the rule is dropped, and the figures are NaN where the limits cannot hold. None gives way.
+    """
+    rows, rules = [], IndexProblem(risk, limits, scores, objective, risk_aversion, cost_bps).rules
+    for name, bound, changed in _variants(limits, rules, objective):
+        problem, figures = IndexProblem(risk, changed, scores, objective, risk_aversion, cost_bps), {}
+        if not why_nothing_is_free(problem.rules) and (found := problem.solve(problem.rules.solved_for)):
+            figures = fund_figures(problem.rules, found[1].weights)
+        rows.append((name, bound, figures.get("tracking_error", np.nan), figures.get("esg", np.nan)))
+    return pd.DataFrame(rows, columns=COLUMNS).drop_duplicates(COLUMNS[:2], ignore_index=True)
+
+
+def without_esg_rules(limits: Limits) -> Limits:
+    plain = replace(limits, min_esg=None, min_esg_gain=None, exclude_worst=None, exclude=(), exclude_sectors=())
+    return replace(plain, screens={}, max_metric={}, min_metric={})
+
+
+def _variants(limits: Limits, rules: Rules, objective: Objective) -> Iterator[Variant]:
+    def changed(key: str, value: Any) -> Limits:
+        return replace(limits, **{key: value})
+
+    neutral = {rule.name: rule.value(rules.benchmark) for rule in rules.each if isinstance(rule, Mean)}
+    for key in ("exclude", "exclude_sectors"):
+        if getattr(limits, key):
+            yield key, np.nan, changed(key, ())
+    if (rules.fixed_by == "unrated").any():
+        yield "unrated", np.nan, changed("unrated", dict.fromkeys(rules.tickers, np.inf))
+    for key in ("exclude_worst", "min_esg", "min_esg_gain"):
+        if (bound := getattr(limits, key)) is not None:
+            start = min((value for name, value in neutral.items() if name.startswith(f"{key} (")), default=0.0)
+            yield key, np.nan, changed(key, None)
+            for other in _range(start, bound):
+                if key != "exclude_worst" or other < 1:
+                    yield key, other, changed(key, other)
+    for key in ("screens", "max_metric", "min_metric"):
+        bounds = getattr(limits, key)
+        for metric, bound in sorted(bounds.items()):
+            name = f"{key} ({metric})"
+            yield name, np.nan, changed(key, {other: bounds[other] for other in bounds if other != metric})
+            for other in _range(neutral[name], bound) if name in neutral else [bound]:
+                yield name, other, changed(key, {**bounds, metric: other})
+    if objective == "max_score" and limits.max_tracking_error is not None:
+        for other in _range(0.0, limits.max_tracking_error):
+            yield "max_tracking_error", other, changed("max_tracking_error", other)
+
+
+def _range(neutral: float, bound: float) -> list[float]:
+    """The bound itself, and others to four digits."""
+    return [bound if step == 1 else float(f"{neutral + step * (bound - neutral):.4g}") for step in STEPS]

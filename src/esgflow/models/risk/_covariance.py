@@ -1,0 +1,101 @@
+"""F from the factors' returns, and the statistical factors and d from the residuals."""
+
+from functools import cache
+
+import numpy as np
+
+from esgflow.models._common import Array, Integers, Mask
+from esgflow.models.risk._series import decay, overlapping, ratio
+
+VOLATILITY_HALF_LIFE, CORRELATION_HALF_LIFE, SPECIFIC_HALF_LIFE = 63, 504, 126
+MOST_STATISTICAL, SPARE_VECTORS, ROUNDS = 30, 10, 3
+PEER_DAYS = 20  # what its peers' variance counts for on a stock's first day
+LEAST_VARIANCE = 1e-4 / 252  # a volatility of 1% a year, for a price that stands still
+LEAST_SPECIFIC_SHARE = 0.02
+LARGEST_SURPRISE = 5.0
+
+
+def factor_covariance(returns: Array, span: int) -> Array:
+    """Daily, from (days, factors)."""
+    is_known = np.isfinite(returns)
+    values = overlapping(np.where(is_known, returns, 0.0), span)
+    fast, slow = (decay(len(values), half_life) for half_life in (VOLATILITY_HALF_LIFE, CORRELATION_HALF_LIFE))
+    volatility = np.sqrt(ratio(fast @ values**2, fast @ is_known, 0.0))
+    products = values.T @ (values * slow[:, None])
+    scale = ratio(volatility, np.sqrt(np.diag(products)), 0.0)
+    return np.asarray(products * np.outer(scale, scale))
+
+
+def residual_risk(residuals: Array, is_known: Mask, peers: Integers, span: int) -> tuple[Array, Array]:
+    """Daily statistical loadings (stocks, factors) and specific variances. ``residuals`` are 0 where not known."""
+    values, known = overlapping(residuals, span), is_known.astype(float)
+    weights = np.array([decay(len(values), half_life) for half_life in (SPECIFIC_HALF_LIFE, CORRELATION_HALF_LIFE)])
+    sums, totals, days = weights @ (values * values), weights @ known, known.sum(axis=0)
+    recent, lasting = (_with_peers(sums[row], totals[row], days, peers) for row in range(2))
+
+    scores = values / np.sqrt(lasting)
+    np.clip(scores, -LARGEST_SURPRISE, LARGEST_SURPRISE, out=scores)
+    # Where a stock has no history it moves with the others, which gives a new one their mean loadings.
+    short = np.flatnonzero(days < len(values))
+    scores[:, short] += (1 - known[:, short]) * ratio(scores.sum(axis=1), known.sum(axis=1), 0.0)[:, None]
+    shares = weights[1] / weights[1].sum()
+    scores *= np.sqrt(shares)[:, None]
+    independent_days = 1 / (shares @ shares) * 3 * span / (2 * span**2 + 1)
+    loadings = _statistical_loadings(scores, independent_days)
+    explained = (loadings**2).sum(axis=1)
+    loadings *= np.sqrt(recent * np.minimum(ratio(np.array(1 - LEAST_SPECIFIC_SHARE), explained, 1.0), 1.0))[:, None]
+    return loadings, recent - (loadings**2).sum(axis=1)
+
+
+def _with_peers(sums: Array, totals: Array, days: Array, peers: Integers) -> Array:
+    """Variances, drawn towards the mean of each stock's peers while its own history is short."""
+    overall = sums.sum() / totals.sum()
+    prior = ratio(np.bincount(peers, sums), np.bincount(peers, totals), overall)[peers]
+    strength = PEER_DAYS * np.maximum(1 - days / SPECIFIC_HALF_LIFE, 0.0)
+    return np.asarray(np.maximum((sums + strength * prior) / (totals + strength), LEAST_VARIANCE))
+
+
+def _statistical_loadings(scores: Array, days: float) -> Array:
+    """The leading components of scores' scores, shrunk to nothing at the Marchenko-Pastur edge.
+
+    The shrinkage is the one for the Frobenius loss in Donoho, Gavish and Johnstone (2018).
+    """
+    stocks = scores.shape[1]
+    values, vectors = _leading_components(scores)
+    total, aspect = float(np.vdot(scores, scores)), stocks / days
+    edge, most, count = (1 + np.sqrt(aspect)) ** 2, min(MOST_STATISTICAL, stocks - 1, len(values)), 0
+    noise = total / stocks
+    while count < most and noise > 0 and values[count] > edge * noise:
+        count += 1
+        noise = max(total - values[:count].sum(), 1e-6 * total) / (stocks - count)
+    seen = np.maximum(values[:count] / noise, edge)
+    spike = (seen - 1 - aspect + np.sqrt(np.maximum((seen + 1 - aspect) ** 2 - 4 * seen, 0.0))) / 2
+    alignment = np.maximum(1 - aspect / spike**2, 0.0) / (1 + aspect / spike)
+    signs = np.where(vectors[:, :count].sum(axis=0) < 0, -1.0, 1.0)
+    return np.asarray(vectors[:, :count] * (signs * np.sqrt(noise * spike * alignment)))
+
+
+def _leading_components(scores: Array) -> tuple[Array, Array]:
+    """Eigenvalues, largest first, and (stocks, vectors). By subspace iteration, if there are many stocks."""
+    width = MOST_STATISTICAL + SPARE_VECTORS
+    if scores.shape[1] <= width:
+        values, vectors = np.linalg.eigh(scores.T @ scores)
+        return values[::-1], vectors[:, ::-1]
+    basis = _start(len(scores), width)
+    for _ in range(ROUNDS):
+        basis = _components((basis @ scores) @ scores.T)[1]
+    values, vectors = _components(basis @ scores)
+    return values, vectors.T
+
+
+def _components(rows: Array) -> tuple[Array, Array]:
+    """Squared singular values, largest first, and orthonormal rows with the same span. Far quicker than a QR."""
+    values, turns = np.linalg.eigh(rows @ rows.T)
+    kept = np.flatnonzero(values > 1e-13 * values.max(initial=0.0))[::-1]
+    return values[kept], (turns[:, kept] / np.sqrt(values[kept])).T @ rows
+
+
+@cache
+def _start(days: int, width: int) -> Array:
+    """Fixed, and in the space of days, so that the order of the stocks cannot matter."""
+    return np.random.default_rng(0).standard_normal((width, days))

@@ -1,0 +1,24 @@
+"""Arithmetic on daily series, which are (days, columns) with the newest day last."""
+
+import numpy as np
+
+from esgflow.models._common import Array
+
+
+def decay(days: int, half_life: float) -> Array:
+    """Each day's weight. The newest has 1."""
+    return np.asarray(0.5 ** (np.arange(days - 1, -1, -1) / half_life))
+
+
+def overlapping(values: Array, span: int) -> Array:
+    """Sums over ``span`` days, scaled to one day's variance. They catch a move that reaches some markets a day late."""
+    if span == 1:
+        return values
+    sums = values.copy()
+    for lag in range(1, span):
+        sums[lag:] += values[:-lag]
+    return np.asarray(sums / np.sqrt(np.minimum(np.arange(1, len(values) + 1), span))[:, None])
+
+
+def ratio(top: Array, bottom: Array, otherwise: float = np.nan) -> Array:
+    return np.divide(top, bottom, out=np.full(np.broadcast(top, bottom).shape, otherwise), where=bottom > 0)

@@ -1,0 +1,207 @@
+"""Made-up index funds, and their mandates written straight into cvxpy."""
+
+import contextlib
+import warnings
+from dataclasses import dataclass, replace
+
+import cvxpy as cp
+import numpy as np
+import pandas as pd
+
+from esgflow.models.mandates import Limits, solve_index_mandate
+from esgflow.models.risk import RiskModel
+
+AVERSION, COST = 10, 5e-4
+
+
+def risk_model(stocks, factors, generator):
+    tickers = pd.Index([f"S{number:04}" for number in range(stocks)])
+    loadings = generator.normal(0, 0.12 / np.sqrt(max(factors, 1)), (stocks, factors))
+    loadings[:, :1] = generator.normal(0.17, 0.04, (stocks, 1))[:, :factors]
+    specific = pd.Series(generator.uniform(0.12, 0.4, stocks) ** 2, tickers)
+    return RiskModel(pd.DataFrame(loadings, tickers), pd.DataFrame(np.eye(factors)), specific, pd.DataFrame())
+
+
+@dataclass(frozen=True)
+class Fund:
+    risk: RiskModel
+    scores: pd.DataFrame
+    limits: Limits
+    objective: str = "track"
+
+    @classmethod
+    def made_up(cls, seed, stocks=40, factors=5, sectors=4, objective="track", holds=False, **limits):
+        generator = np.random.default_rng(seed)
+        risk = risk_model(stocks, factors, generator)
+        tickers, sizes = risk.tickers, generator.lognormal(0, 1, stocks)
+        benchmark = pd.Series(sizes / sizes.sum(), tickers)
+        held = benchmark * generator.lognormal(0, 0.4, stocks) * np.append(True, generator.random(stocks - 1) > 0.2)
+        data = Limits(
+            benchmark=benchmark,
+            held=held / held.sum() if holds else None,
+            sectors=pd.Series([f"sector {at % sectors}" for at in range(stocks)], tickers),
+            countries=pd.Series(generator.choice(["DE", "JP", "US"], stocks), tickers),
+            issuers=pd.Series("twins", tickers[:2]),
+            metrics=pd.DataFrame({"carbon": generator.lognormal(4, 1.5, stocks)}, tickers).iloc[3:],
+        )
+        scores = pd.DataFrame(generator.uniform(20, 90, (stocks, 2)), tickers, ["one", "two"])
+        return cls(risk, scores, replace(data, **limits), objective)
+
+    def having(self, **limits):
+        return replace(self, limits=replace(self.limits, **limits))
+
+    def solve(self):
+        return solve_index_mandate(
+            self.risk, self.limits, self.scores, self.objective, risk_aversion=AVERSION, cost_bps=1e4 * COST
+        )
+
+    def weights(self, solution):
+        return solution.weights.reindex(self.risk.tickers, fill_value=0.0)
+
+    def screened(self):
+        limits, means = self.limits, self.scores.mean(axis=1, skipna=False)
+        out = set(limits.exclude) | set(limits.sectors.index[limits.sectors.isin(limits.exclude_sectors)])
+        out |= set(means.index[means.isna()]) - set(limits.unrated)
+        for metric, threshold in limits.screens.items():
+            out |= set(limits.metrics.index[limits.metrics[metric] >= threshold])
+        for _, own in means.dropna().groupby(limits.sectors if limits.within_sectors else lambda _: 0):
+            out |= set(own.nsmallest(int((limits.exclude_worst or 0) * len(own) + 1e-9)).index)
+        return self.risk.tickers.isin(out - set(limits.frozen))
+
+    def plain(self, solver=cp.CLARABEL, **options):
+        """The least objective and its weights, or None."""
+        limits, tickers, w = self.limits, self.risk.tickers, cp.Variable(len(self.risk.tickers), nonneg=True)
+        b, frozen, out = limits.benchmark.to_numpy(), tickers.isin(list(limits.frozen)), self.screened()
+        held, free = 0 * b if limits.held is None else limits.held.to_numpy(), ~out & ~frozen
+        # In percent, since solvers' tolerances are absolute.
+        risk = 100 * cp.hstack(
+            [self.risk.loadings.T @ (w - b), cp.multiply(self.risk.specific.to_numpy() ** 0.5, w - b)]
+        )
+        kept = [cp.sum(w) == 1 - (limits.cash_buffer or 0), out @ w == 0]
+        kept += [w[tickers.get_loc(ticker)] == weight for ticker, weight in limits.frozen.items()]
+        kept += [w[tickers.get_loc(t)] <= cap for t, cap in limits.unrated.items() if t not in limits.frozen]
+        sectors, countries = (
+            pd.get_dummies(own, dtype=float).to_numpy().T for own in (limits.sectors, limits.countries)
+        )
+        rated = self.scores.notna().all(axis=1).to_numpy(float)
+        scores = self.scores.fillna(0).to_numpy().T * rated
+        measures = {
+            "max_weight": lambda: w[~frozen],
+            "max_sector_weight": lambda: sectors @ w,
+            "max_active_weight": lambda: cp.multiply(cp.abs(w - b), free),
+            "max_active_sector_weight": lambda: cp.multiply(cp.abs(sectors @ (w - b)), sectors @ free > 0),
+            "max_active_country_weight": lambda: cp.multiply(cp.abs(countries @ (w - b)), countries @ free > 0),
+            "max_benchmark_multiple": lambda: (w / b)[~frozen],
+            "max_tracking_error": lambda: cp.norm(risk) / 100,
+            "turnover_limit": lambda: cp.norm1(w - held),
+        }
+        kept += [
+            measure() <= getattr(limits, key) for key, measure in measures.items() if getattr(limits, key) is not None
+        ]
+        if limits.min_esg is not None:
+            kept.append(scores @ w >= limits.min_esg * (rated @ w))
+        if limits.min_esg_gain is not None:
+            kept.append(scores @ w >= (scores @ b / (rated @ b) + limits.min_esg_gain) * (rated @ w))
+        for sign, bounds in ((1, limits.max_metric), (-1, limits.min_metric)):
+            for metric, bound in bounds.items():
+                kept.append(
+                    sign * (limits.metrics[metric] - bound).reindex(tickers).fillna(0).to_numpy() @ w / 100 <= 0
+                )
+        kept += self._whole_positions(w, held, free)
+        if self.objective == "track":
+            costs = 0 if limits.held is None else 1e4 * COST * cp.norm1(w - held)
+            objective, unit = AVERSION * cp.sum_squares(risk) + costs, 1e4
+        else:
+            objective, unit = -scores.mean(axis=0) @ w / (1 - (limits.cash_buffer or 0)), 1
+        problem = cp.Problem(cp.Minimize(objective), kept)
+        if solver == cp.CLARABEL:
+            options = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), 1e-10)
+        with warnings.catch_warnings(action="ignore"), contextlib.suppress(cp.SolverError):
+            problem.solve(solver, **options)
+        found = None if w.value is None else (problem.value / unit, pd.Series(w.value, tickers))
+        is_sure = problem.status == cp.INFEASIBLE or (problem.status == cp.OPTIMAL and kept[0].violation() < 1e-6)
+        if solver == cp.CLARABEL and not is_sure:
+            # It cannot prove that limits which nearly hold do not. Their least breach does.
+            breach = cp.Variable()
+            eased = [own if isinstance(own, cp.constraints.Equality) else own.expr <= breach for own in kept]
+            with warnings.catch_warnings(action="ignore"):
+                return None if cp.Problem(cp.Minimize(breach), eased).solve(solver, **options) > 1e-9 else found
+        assert solver == cp.CLARABEL or problem.status in (cp.OPTIMAL, cp.INFEASIBLE)
+        return found
+
+    def _whole_positions(self, w, held, free):
+        limits, kept, count = self.limits, [], len(held)
+        if limits.max_names or limits.min_weight:
+            holds = cp.Variable(count, boolean=True)
+            kept += [w <= holds, w >= (limits.min_weight or 0) * holds, cp.sum(holds) <= (limits.max_names or count)]
+        if limits.min_trade:
+            buys, sells = cp.Variable(count, boolean=True), cp.Variable(count, boolean=True)
+            kept.append(buys + sells <= 1)
+            kept.append((w - held)[free] <= (buys - limits.min_trade * sells)[free])
+            kept.append((w - held)[free] >= (limits.min_trade * buys - sells)[free])
+        if limits.ucits:
+            issuers = cp.hstack([w[0] + w[1], w[2:]])
+            is_large, counted = cp.Variable(count - 1, boolean=True), cp.Variable(count - 1, nonneg=True)
+            kept += [
+                issuers <= 0.05 + 0.05 * is_large,
+                counted >= issuers - 0.05 * (1 - is_large),
+                cp.sum(counted) <= 0.4,
+            ]
+        return kept
+
+
+def random_fund(seed):
+    """Some have repeated or constant data, or limits that leave a single portfolio."""
+    generator = np.random.default_rng([seed, 1])
+    stocks, uniform = int(generator.choice([3, 8, 25, 60, 150])), generator.uniform
+    objective, holds = "max_score" if seed % 4 == 0 else "track", seed % 3 > 0
+    fund = Fund.made_up(
+        seed, stocks, int(generator.choice([1, 4, 12])), int(generator.integers(1, 7)), objective, holds
+    )
+    tickers, limits = fund.risk.tickers, fund.limits
+    choices = {
+        "max_weight": generator.choice([1, 1.5, 3, 8]) / stocks,
+        "max_sector_weight": generator.choice([1, 1.2, 2]) / limits.sectors.nunique(),
+        "max_active_weight": uniform(0.5, 4) / stocks,
+        "max_active_sector_weight": generator.choice([0, 0.01, 0.05]),
+        "max_active_country_weight": generator.choice([0, 0.03]),
+        "max_benchmark_multiple": generator.choice([1, 2, 10]),
+        "min_esg": uniform(45, 68),
+        "min_esg_gain": generator.choice([0, 2, 8]),
+        "exclude_worst": uniform(0, 0.35),
+        "within_sectors": True,
+        "exclude": [tickers[0]],
+        "cash_buffer": 0.02,
+        "max_tracking_error": uniform(0.05, 0.6) / np.sqrt(stocks),
+    }
+    if stocks > 8:
+        mean = limits.metrics["carbon"].mean()
+        choices |= {
+            "max_metric": {"carbon": mean / 2},
+            "min_metric": {"carbon": mean / 3},
+            "screens": {"carbon": 4 * mean},
+        }
+    if holds:
+        choices |= {"turnover_limit": generator.choice([0, 0.2, 0.5, 0.9]), "frozen": {tickers[1]: limits.held.iloc[1]}}
+    chosen = {key: value for key, value in choices.items() if generator.random() < 0.25}
+    if objective == "max_score":
+        chosen["max_tracking_error"] = choices["max_tracking_error"]
+    scores = fund.scores.copy()
+    if seed % 7 == 0:
+        scores["two"] = scores["one"]
+    if seed % 5 == 0 and objective == "track":
+        scores.iloc[-1, 0] = np.nan
+        chosen["unrated"] = {tickers[-1]: limits.benchmark.iloc[-1]} if seed % 2 else {}
+    return replace(fund, scores=scores).having(**chosen)
+
+
+def whole_fund(seed):
+    """30 stocks under one or two rules that are not convex."""
+    kinds = [
+        {"max_names": 8 + seed % 9},
+        {"min_weight": 0.02 + 0.005 * (seed % 5)},
+        {"ucits": True},
+        {"max_names": 20, "ucits": True},
+        {"max_names": 14, "min_weight": 0.04},
+    ]
+    return Fund.made_up(seed, 30, min_esg_gain=3, max_active_sector_weight=0.05, **kinds[seed % len(kinds)])
