@@ -12,6 +12,7 @@ from esgflow.tasks import (
     preferences,
     regress,
     report,
+    risk,
     scenarios,
     shadow_rate,
     sort,
@@ -31,6 +32,7 @@ STAGES: list[Declaration] = [
     backtest.STAGE,
     allocate.STAGE,
     preferences.STAGE,
+    risk.STAGE,
     mandates.STAGE,
     report.STAGE,
 ]

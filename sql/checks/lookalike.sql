@@ -2,6 +2,7 @@
 WITH named AS (
     SELECT DISTINCT source, ticker FROM price_history
     UNION SELECT DISTINCT source, ticker FROM rating_history
+    UNION SELECT DISTINCT source, ticker FROM metric_history
     UNION SELECT DISTINCT source, ticker FROM market_caps
     UNION SELECT DISTINCT source, ticker FROM split_history
     UNION SELECT DISTINCT source, ticker FROM benchmark_weights

@@ -23,6 +23,13 @@ def reachable(value: float, limit_name: str) -> float:
     return round(whole / 10.0**digits, max(digits, 0))
 
 
+def limit_format(limit_name: str) -> str:
+    """How to show that limit's bound and value."""
+    key = limit_name.split(" (")[0]
+    units = {"min_esg": ".2f", "min_esg_gain": ".2f", "max_names": ",.0f", "max_benchmark_multiple": ".2f"}
+    return ",.5g" if key.endswith("_metric") else units.get(key, ".2%")
+
+
 def counted(count: int, noun: str) -> str:
     """``1 row``, ``1,200 rows``."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"

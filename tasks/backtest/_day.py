@@ -11,10 +11,9 @@ from esgflow.engine.result import Context, Result, long_form
 from esgflow.errors import InsufficientData, SolverError
 from esgflow.models.esg_valued import Portfolios, Strategy, TradingDay, advance_books, open_books
 from esgflow.tasks.scenarios import Market, fit_market
-from esgflow.tasks.scenarios.window import on_trading_days
 from esgflow.tasks.shadow_rate import add_rates
 from esgflow.warehouse.drift import UNDATED
-from esgflow.warehouse.prices import DELISTED_AFTER
+from esgflow.warehouse.prices import DELISTED_AFTER, on_trading_days
 from esgflow.warehouse.snapshot import Snapshot
 
 

@@ -28,6 +28,7 @@ TABLES = {
     "returns": "price_history",
     "market": "market_history",
     "ratings": "rating_history",
+    "metrics": "metric_history",
     "factors": "factors",
     "macro": "macro",
     "fx": "fx",

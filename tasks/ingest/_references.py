@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 
 from esgflow._tickers import CASH, STOCK_NAMED_CASH
 from esgflow._wording import listing, suggestion
-from esgflow.config import Config
+from esgflow.config import Config, Mandate
 from esgflow.errors import InputError
 from esgflow.warehouse.disk import Connection
 from esgflow.warehouse.inputs import sector_key
@@ -35,11 +35,30 @@ def check_references(sql: Connection, config: Config, moved: Mapping[str, str]) 
                     "stock its price."
                 )
         _require(mandate.exclude, tickers, "ticker", f"mandates.{name}.exclude")
-        spelled = {sector_key(sector): sector for sector in sectors}
-        limited = [spelled.get(sector_key(sector), sector) for sector in mandate.sector_limits]
-        _require(limited, sectors, "sector", f"mandates.{name}.sector_limits")
-        if mandate.max_sector_weight is not None and not sectors:
-            raise InputError(f"mandates.{name}.max_sector_weight needs an `assets` source with a sector column.")
+        _check_groups(name, mandate, sectors, values("SELECT DISTINCT country FROM assets"))
+        _check_metrics(name, mandate, values("SELECT DISTINCT provider || '.' || metric FROM metric_history"))
+
+
+def _check_groups(name: str, mandate: Mandate, sectors: list[str], countries: list[str]) -> None:
+    spelled = {sector_key(sector): sector for sector in sectors}
+    for key in ("sector_limits", "exclude_sectors"):
+        named = [spelled.get(sector_key(sector), sector) for sector in getattr(mandate, key)]
+        _require(named, sectors, "sector", f"mandates.{name}.{key}")
+    needs = dict.fromkeys(("max_sector_weight", "max_active_sector_weight", "within_sectors"), ("sector", sectors))
+    for key, (column, known) in (needs | {"max_active_country_weight": ("country", countries)}).items():
+        if getattr(mandate, key) is not None and getattr(mandate, key) is not False and not known:
+            raise InputError(f"mandates.{name}.{key} needs an `assets` source with a {column} column.")
+
+
+def _check_metrics(name: str, mandate: Mandate, qualified: list[str]) -> None:
+    """``qualified`` are provider.metric. Providers' values differ, so they are never spliced."""
+    plain = [metric.rpartition(".")[2] for metric in qualified]
+    for key in ("screens", "max_metric", "min_metric"):
+        _require(getattr(mandate, key), plain + qualified, "metric", f"mandates.{name}.{key}")
+    for metric in mandate.metrics:
+        if plain.count(metric) > 1:
+            choices = " or ".join(f'"{own}"' for own in qualified if own.endswith(f".{metric}"))
+            raise InputError(f"mandates.{name}: several providers have '{metric}'. Write {choices}, with the quotes.")
 
 
 def _require_one_list_a_date(sql: Connection, config: Config, moved: Mapping[str, str]) -> None:

@@ -1,21 +1,27 @@
 """The mandates stage: each manager's target weights, binding limits and trades."""
 
+from collections.abc import Callable
+from functools import cache
+
 import numpy as np
 import pandas as pd
 
-from esgflow.config import Config
+from esgflow.config import Config, Mandate
 from esgflow.engine.result import Context, Result
 from esgflow.engine.stage import Stage
 from esgflow.errors import InsufficientData, SolverError
+from esgflow.tasks.mandates import _limits
 from esgflow.tasks.mandates._decision import Decision
-from esgflow.tasks.mandates._gate import open_gate
+from esgflow.tasks.mandates._gate import Gate, open_gate
+from esgflow.tasks.mandates._objectives import AgainstIndex, EsgValued
 from esgflow.tasks.scenarios.window import READS
 from esgflow.warehouse.disk import Connection
 
 FIGURES = (
     *("expected_return", "risk", "volatility", "esg", "objective"),
     *("score_gain", "return_given_up_bps", "volatility_added_bps", "worth", "cash_after"),
-    *("holdings_date", "positions"),
+    *("holdings_date", "positions", "tracking_error", "turnover", "names", "benchmark_esg", "esg_coverage"),
+    *("relaxed", "solver"),
 )
 
 
@@ -23,16 +29,17 @@ def compute(context: Context) -> Result:
     if not context.config.mandates:
         raise InsufficientData("no [mandates.NAME] is configured")
     gate = open_gate(context)
-    result, scenarios, solved = Result(), gate.market.scenarios(), 0
+    result, statuses = Result(), []
+    draw = cache(lambda: gate.market and gate.market.scenarios())
     for name, mandate in sorted(context.config.mandates.items()):
-        decision = Decision(context, name, gate, scenarios)
+        decision = Decision(context, name, gate)
         try:
             if unknown := context.snapshot.unknown_holdings.get(name):
                 status = "refused"
                 decision.alerts.append(f"its holdings have an {unknown}")
                 result.refusals.append(f"{context.config.holdings[name].path}, the holdings of {name}: {unknown}")
             else:
-                status = decision.make()
+                status = decision.make(_objective(context, mandate, gate, draw))
         except (InsufficientData, SolverError) as reason:
             status = "failed" if isinstance(reason, SolverError) else "skipped"
             decision.alerts.append(str(reason))
@@ -40,14 +47,38 @@ def compute(context: Context) -> Result:
         figures = dict.fromkeys(FIGURES, np.nan) | decision.figures
         notes = decision.alerts + decision.notes
         message = "; ".join(notes) or None
-        labels = {"mandate": name, "risk_measure": mandate.risk_measure, "status": status, "message": message}
-        result.add("mandate_summary", [figures], **labels)
-        subject = name if status == "ok" else f"{name} is {status}"
+        measure = "tracking_error" if mandate.follows_index else mandate.risk_measure
+        labels = {"mandate": name, "risk_measure": measure, "objective_name": mandate.objective}
+        result.add("mandate_summary", [figures], **labels, status=status, message=message)
+        subject = name if status in ("ok", "hold") else f"{name} is {status}"
         result.notes += [f"{subject}: {note}" for note in notes]
-        if status == "ok":
-            solved += 1
-    result.summary = f"{solved} of {len(context.config.mandates)} mandates solved, {result.count('trades')} trades"
+        statuses.append(status)
+    holding = f", {statuses.count('hold')} on hold" if "hold" in statuses else ""
+    result.summary = (
+        f"{statuses.count('ok')} of {len(statuses)} mandates solved{holding}, {result.count('trades')} trades"
+    )
     return result
+
+
+def _objective(
+    context: Context, mandate: Mandate, gate: Gate, draw: Callable[[], pd.DataFrame]
+) -> EsgValued | AgainstIndex:
+    risk = context.upstream.get("risk")
+    if mandate.follows_index and risk is not None:
+        return AgainstIndex(mandate, risk)
+    if mandate.follows_index or gate.market is None:
+        raise InsufficientData(f"needs {'risk' if mandate.follows_index else 'scenarios'}, which was skipped")
+    return EsgValued(mandate, gate.market.window.columns, draw, risk, context.config.scenarios.days_per_year)
+
+
+def _needs(config: Config) -> tuple[str, ...]:
+    """What all of the mandates need. Where they differ, each does without what the others need."""
+    kinds = {"risk" if mandate.follows_index else "scenarios" for mandate in config.mandates.values()} or {"scenarios"}
+    return tuple(kinds) if len(kinds) == 1 else ()
+
+
+def _wants(config: Config) -> tuple[str, ...]:
+    return {(): ("scenarios", "risk"), ("scenarios",): ("risk",)}.get(_needs(config), ())
 
 
 def shortfalls(sql: Connection, config: Config, day: pd.Timestamp) -> list[str]:
@@ -56,7 +87,7 @@ def shortfalls(sql: Connection, config: Config, day: pd.Timestamp) -> list[str]:
     found = []
     for name in sorted(config.mandates):
         status, has_orders, message = stored.get(name, ("skipped", False, "its stage did not finish"))
-        if status not in ("ok", "refused"):  # a refusal fails every run by itself
+        if status not in ("ok", "hold", "refused"):  # a refusal fails every run by itself
             found.append(f"the mandate {name} is {status}: {message}")
         elif status == "ok" and name in config.mandates_with_holdings and not has_orders:
             found.append(f"the mandate {name} has no orders: {message}")
@@ -68,12 +99,13 @@ STAGE = Stage(
     cadence="daily",
     compute=compute,
     reads=(
-        *("scores", "lapses", "sectors", "benchmark", "benchmarks", "missing_benchmark"),
+        *("all_scores", "lapses", "resting", *_limits.READS),
         *("holdings", "unknown_holdings", "recent_prices", "splits", "money", *READS),
     ),
     settings=("mandates", "checks", "mandates_with_holdings"),
-    revision=2,
-    needs=("scenarios",),
+    revision=3,
+    needs=_needs,
+    wants=_wants,
     shortfalls=shortfalls,
     shows=("trades", "target_weights", "mandate_summary"),
 )

@@ -8,12 +8,20 @@ import pandas as pd
 from esgflow._wording import listing
 from esgflow.engine.result import Context, Result
 from esgflow.errors import InsufficientData
-from esgflow.models.mandates import Limits, MandateSolution, plan_trades, solve_mandate
+from esgflow.models.mandates import Limits, MandateSolution, plan_trades
+from esgflow.models.mandates._building import OUTSIDE
 from esgflow.models.mandates._rounding import MUCH_CASH
+from esgflow.models.mandates._rules import Each, Rules
+from esgflow.models.mandates._solution import check_limits, fund_figures
 from esgflow.tasks.mandates._account import Account, open_account
 from esgflow.tasks.mandates._frozen import lapse_alerts, split_alerts, uncovered
 from esgflow.tasks.mandates._gate import Doubt, Gate
-from esgflow.tasks.mandates._limits import limits_of
+from esgflow.tasks.mandates._limits import benchmark_of, gaps_in, limits_of, needs_benchmark
+from esgflow.tasks.mandates._objectives import AgainstIndex, EsgValued
+
+# Why a stock is left out although no setting names it.
+UNSTATED = {OUTSIDE: OUTSIDE, "unrated": "no current rating"}
+NO_ORDERS = pd.DataFrame(columns=["value", "is_met"])
 
 
 class Decision:
@@ -22,36 +30,103 @@ class Decision:
     ``alerts`` are what a manager must know before sending the orders.
     """
 
-    def __init__(self, context: Context, name: str, gate: Gate, scenarios: pd.DataFrame) -> None:
-        self._context, self._snapshot, self._gate, self._scenarios = context, context.snapshot, gate, scenarios
+    def __init__(self, context: Context, name: str, gate: Gate) -> None:
+        self._context, self._snapshot, self._gate = context, context.snapshot, gate
         self._name, self._mandate = name, context.config.mandates[name]
+        self._market = None if self._mandate.follows_index else gate.market
         self.rows = Result()
         self.figures: dict[str, object] = {}
         self.alerts: list[str] = []
         self.notes: list[str] = []
 
-    def make(self) -> str:
-        """Gives the status: ok or infeasible."""
-        scores = self._scores()
-        limits, notes = limits_of(self._mandate, self._snapshot, self._scenarios.columns)
-        self.notes += notes
-        allowed = scores.dropna().index.union([ticker for ticker, cap in limits.unrated.items() if cap > 0])
-        eligible = allowed.difference(self._mandate.exclude)
+    def make(self, objective: EsgValued | AgainstIndex) -> str:
+        """Gives the status: ok, hold or infeasible."""
+        benchmark = self._benchmark(objective)
+        tickers = benchmark.index if benchmark is not None and self._mandate.follows_index else objective.modelled
+        scores = self._scores(tickers)
+        limits = limits_of(self._mandate, self._snapshot, tickers, benchmark)
+        self.notes += gaps_in(self._mandate, self._snapshot, tickers)
         account = self._account() if self._name in self._context.config.mandates_with_holdings else None
+        held = pd.Series(dtype=float) if account is None else account.weights()
+        screened = objective.rules(scores, replace(limits, held=held))
+        eligible = screened.tickers[np.isnan(screened.fixed)]
         if account is None:
             self._tell_doubts({t: doubt for t, doubt in self._gate.doubts.items() if t in eligible}, None)
-            limits = replace(limits, frozen=dict.fromkeys(self._gate.market.halted, 0.0))
+            limits = replace(limits, frozen=dict.fromkeys(self._market.halted if self._market else (), 0.0))
         else:
-            limits = self._with_holdings(limits, account, eligible, allowed)
-        if spikes := [f"{jump.ticker} on {jump.first:%Y-%m-%d}" for jump in self._gate.spikes]:
-            self.notes.append(f"its scenarios leave out jumps that went back within days: {listing(spikes)}")
-        if lapsed := [f"{jump.ticker} {jump.size:+,.0%} on {jump.first:%Y-%m-%d}" for jump in self._gate.lapsed]:
-            self.alerts.append(f"nobody has confirmed these jumps, which count since they lasted: {listing(lapsed)}")
-        solution = self._solve(scores, limits, self._mandate.affinity)
-        reached = pd.DataFrame(columns=["value", "is_met"])
+            limits = replace(limits, held=held, frozen=self._frozen(account, eligible))
+        self._tell_jumps()
+        if len(held) and self._name in self._snapshot.resting:
+            status, weights = "hold", held
+            self._hold(objective.rules(scores, limits), held)
+        else:
+            solution = objective.solve(scores, limits)
+            status, weights = solution.status, solution.weights
+            self._report(objective, solution, scores, limits, account)
+        self._tell_holdings(screened, limits, status)
+        if scores is not None and self._mandate.uses_scores:
+            self.alerts += lapse_alerts(self._snapshot, scores.columns, weights.index.union(held.index))
+        self.rows.add("target_weights", weights.rename_axis("ticker").reset_index(name="weight"))
+        if benchmark is None:
+            self.figures |= dict.fromkeys(("tracking_error", "benchmark_esg"), np.nan)
+        return status
+
+    def _benchmark(self, objective: EsgValued | AgainstIndex) -> pd.Series | None:
+        """Over its members that the objective's model covers. None if it has no weights and no limit needs it."""
+        is_needed = needs_benchmark(self._mandate)
+        try:
+            weights = self._gate.without_wrong_moves(benchmark_of(self._mandate, self._snapshot))
+            covered = weights[weights.index.isin(objective.modelled) & (weights > 0)]
+            if covered.empty:
+                raise InsufficientData(f"no member of the benchmark has {objective.model_name}")
+        except InsufficientData:
+            if is_needed:
+                raise
+            return None
+        if is_needed and covered.sum() < 1 - 1e-9:
+            share = f"{covered.sum():.1%} of the benchmark that has {objective.model_name}"
+            self.notes.append(f"tracking error is against the {share}")
+        return covered / covered.sum()
+
+    def _scores(self, tickers: pd.Index) -> pd.DataFrame | None:
+        """(tickers, the mandate's providers). None if it has no use for them, and there are none."""
+        providers = self._mandate.providers or self._snapshot.all_scores
+        scores = pd.DataFrame({name: self._snapshot.all_scores[name] for name in providers})
+        own = scores.reindex(tickers)
+        if not self._mandate.uses_scores:
+            return None if own.dropna().empty else scores
+        if own.dropna().empty:
+            raise InsufficientData(f"no asset has a current rating from {' and '.join(scores) or 'any provider'}")
+        for provider in own:
+            self.rows.exclude(dict.fromkeys(tickers[own[provider].isna()], "no current rating"), provider)
+        return scores
+
+    def _hold(self, rules: Rules, held: pd.Series) -> None:
+        weights = np.asarray(held.reindex(rules.tickers, fill_value=0.0))
+        table = check_limits(rules, weights)
+        self.figures |= fund_figures(rules, weights)
+        self.rows.add("mandate_limits", table.join(NO_ORDERS.add_prefix("traded_"), on="limit_name"))
+        if len(broken := table[~table["is_met"]]):
+            cases = (f"{row.limit_name} ({row.value:.4g} against {row.bound:g})" for row in broken.itertuples())
+            self.alerts.append(f"its weights have drifted out of {listing(cases, 20)}")
+
+    def _report(
+        self,
+        objective: EsgValued | AgainstIndex,
+        solution: MandateSolution,
+        scores: pd.DataFrame | None,
+        limits: Limits,
+        account: Account | None,
+    ) -> None:
+        reached = NO_ORDERS
         if solution.status == "ok":
-            self.figures |= solution.figures | self._cost_of_esg(solution, scores, limits)
-            self.rows.add("target_weights", solution.weights.rename_axis("ticker").reset_index(name="weight"))
+            figures, rows = objective.explain(solution, scores, limits)
+            self.figures |= solution.figures | figures
+            self.rows.include(rows)
+            if len(eased := solution.limits.dropna(subset="relaxed_to")):
+                self.figures["relaxed"] = ", ".join(eased["limit_name"])
+                cases = (f"{row.limit_name} from {row.bound:g} to {row.relaxed_to:.4g}" for row in eased.itertuples())
+                self.alerts.append(f"its limits could not all hold, so these gave way: {listing(cases, 20)}")
             if account is not None:
                 try:
                     reached = self._trade(solution, account, limits)
@@ -59,21 +134,14 @@ class Decision:
                     self.alerts.append(f"no trades: {reason}")
         else:
             self.alerts.append(str(solution.message))
-        held = solution.weights.index.union([] if account is None else account.shares.index)
-        self.alerts += lapse_alerts(self._snapshot, scores.columns, held)
         self.rows.add("mandate_limits", solution.limits.join(reached.add_prefix("traded_"), on="limit_name"))
-        return solution.status
 
-    def _scores(self) -> pd.DataFrame:
-        """(tickers with scenarios, the mandate's providers)."""
-        providers = self._mandate.providers or self._snapshot.scores
-        scores = pd.DataFrame({name: self._snapshot.scores[name] for name in providers})
-        scores = scores.reindex(self._scenarios.columns)
-        if scores.dropna().empty:
-            raise InsufficientData(f"no asset has a current rating from {' and '.join(scores) or 'any provider'}")
-        for provider in scores:
-            self.rows.exclude(dict.fromkeys(scores.index[scores[provider].isna()], "no current rating"), provider)
-        return scores
+    def _tell_jumps(self) -> None:
+        spikes = [f"{jump.ticker} on {jump.first:%Y-%m-%d}" for jump in self._gate.spikes]
+        if spikes and self._market is not None:
+            self.notes.append(f"its scenarios leave out jumps that went back within days: {listing(spikes)}")
+        if lapsed := [f"{jump.ticker} {jump.size:+,.0%} on {jump.first:%Y-%m-%d}" for jump in self._gate.lapsed]:
+            self.alerts.append(f"nobody has confirmed these jumps, which count since they lasted: {listing(lapsed)}")
 
     def _account(self) -> Account | None:
         """None if the holdings cannot be valued."""
@@ -83,36 +151,48 @@ class Decision:
             self.figures |= {"holdings_date": account.date, "positions": len(account.shares)}
             account.weights()
         except InsufficientData as reason:
-            if self._mandate.turnover_limit is not None:
+            if self._mandate.turnover_limit is not None or self._mandate.min_trade is not None:
                 raise InsufficientData(f"its turnover cannot be measured: {reason}") from reason
             self.alerts.append(f"no trades: {reason}")
             return None
         return account
 
-    def _with_holdings(self, limits: Limits, account: Account, eligible: pd.Index, allowed: pd.Index) -> Limits:
+    def _frozen(self, account: Account, eligible: pd.Index) -> dict[str, float]:
+        """The weights that cannot be traded tonight."""
         held = account.weights()
         doubts = {t: doubt for t, doubt in (self._gate.doubts | account.doubts).items() if t in held or t in eligible}
         self._tell_doubts(doubts, account)
         closed = [ticker for ticker in self._gate.closed if ticker in held or ticker in eligible]
         if closed:
             self.notes.append(f"not traded, since their market is closed: {listing(closed)}")
-        beyond = uncovered(self._context, self._gate, held.index.difference([*doubts, *closed]))
+        others = held.index.difference([*doubts, *closed])
+        beyond = {} if self._market is None else uncovered(self._context, self._market, others)
         if beyond:
             self._add_doubts(beyond, account.quotes)
             named = listing((f"{ticker} ({doubt.reason})" for ticker, doubt in beyond.items()), 10)
             self.alerts.append(f"not traded, since no model covers them: {named}")
         self.alerts += split_alerts(self._snapshot, account.date, held.index)
-        frozen = {ticker: float(held.get(ticker, 0.0)) for ticker in [*doubts, *closed, *beyond]}
-        cap = 1.0 if limits.max_weight is None else limits.max_weight
-        if breaking := [t for t, weight in frozen.items() if weight > (0.0 if t in limits.exclude else cap)]:
-            self.alerts.append(f"held back although excluded or above max_weight: {listing(breaking)}")
-        if len(forced := held.index.difference(allowed).difference(list(frozen))):
-            sold = (f"{t} ({'no current rating' if t in self._scenarios else 'not in the universe'})" for t in forced)
-            self.alerts.append(f"sold whole: {listing(sold)}")
         if len(account.far_from_close):
             far = listing(account.far_from_close)
             self.alerts.append(f"the holdings' prices are used, but are far from today's close for {far}")
-        return replace(limits, held=held, frozen=frozen)
+        return {ticker: float(held.get(ticker, 0.0)) for ticker in [*doubts, *closed, *beyond]}
+
+    def _tell_holdings(self, screened: Rules, limits: Limits, status: str) -> None:
+        """``screened`` are the rules as if nothing were frozen."""
+        if limits.held is None:
+            return
+        reasons = pd.Series(screened.fixed_by, screened.tickers)
+        frozen = pd.Series(limits.frozen, dtype=float).reindex(screened.tickers, fill_value=0.0)
+        broken = {"excluded": (frozen > 0) & ~reasons.isin(["", *UNSTATED])}
+        broken |= {f"above {rule.name}": frozen > rule.box()[1] for rule in screened.each if isinstance(rule, Each)}
+        for what, is_broken in broken.items():
+            if is_broken.any():
+                self.alerts.append(f"held back although {what}: {listing(frozen.index[is_broken])}")
+        free = reasons[limits.held.index.difference(list(limits.frozen))]
+        forced = free[free != ""] if status == "hold" else free[free.isin(list(UNSTATED))]
+        if len(forced):
+            cases = listing(f"{ticker} ({UNSTATED.get(reason, reason)})" for ticker, reason in forced.items())
+            self.alerts.append(f"{'to be sold when it next decides' if status == 'hold' else 'sold whole'}: {cases}")
 
     def _add_doubts(self, doubts: dict[str, Doubt], quotes: pd.Series) -> None:
         rows = [
@@ -131,29 +211,6 @@ class Decision:
             entry = f'{{ ticker = "{example}", date = {doubts[example].since:%Y-%m-%d} }}'
             alert += f". If it is right, set confirmed_prices = [{entry}] under [checks]"
         self.alerts.insert(0, alert)
-
-    def _solve(self, scores: pd.DataFrame, limits: Limits, affinity: float) -> MandateSolution:
-        return solve_mandate(
-            self._scenarios,
-            scores,
-            limits,
-            self._mandate.risk_measure,
-            affinity=affinity,
-            alpha=self._mandate.alpha,
-            days_per_year=self._context.config.scenarios.days_per_year,
-        )
-
-    def _cost_of_esg(self, solution: MandateSolution, scores: pd.DataFrame, limits: Limits) -> dict[str, float]:
-        """Against the same mandate without affinity, floor and exclusions."""
-        own = plain = solution.figures
-        if self._mandate.affinity or self._mandate.min_esg or self._mandate.exclude:
-            plain = self._solve(scores, replace(limits, min_esg=None, exclude=()), 0.0).figures
-        year = self._context.config.scenarios.days_per_year
-        return {
-            "score_gain": own["esg"] - plain["esg"],
-            "return_given_up_bps": 1e4 * year * (plain["expected_return"] - own["expected_return"]),
-            "volatility_added_bps": 1e4 * np.sqrt(year) * (own["volatility"] - plain["volatility"]),
-        }
 
     def _trade(self, solution: MandateSolution, account: Account, limits: Limits) -> pd.DataFrame:
         """Gives each limit's value after the orders."""
@@ -175,12 +232,12 @@ class Decision:
         trades = plan.trades.assign(price=account.quotes.reindex(plan.trades.index), currency=currencies, fx_rate=rates)
         self.rows.add("trades", trades.rename_axis("ticker").reset_index())
         self.figures |= {"worth": account.worth, "cash_after": plan.cash}
-        bounds = solution.limits.set_index("limit_name")["bound"]
+        bounds = solution.limits["relaxed_to"].fillna(solution.limits["bound"]).set_axis(solution.limits["limit_name"])
         for row in plan.limits.itertuples():
             if not row.is_met:
                 self.alerts.append(
                     f"in whole shares {row.Index} is broken: {row.value:.6g} against {bounds[row.Index]:g}"
                 )
-        if plan.cash > MUCH_CASH * account.worth:
+        if plan.cash > (MUCH_CASH + (limits.cash_buffer or 0.0)) * account.worth:
             self.alerts.append(f"whole shares within the limits leave {plan.cash / account.worth:.1%} in cash")
         return plan.limits

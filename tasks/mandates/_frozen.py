@@ -4,14 +4,15 @@ import pandas as pd
 
 from esgflow._wording import listing
 from esgflow.engine.result import Context
-from esgflow.tasks.mandates._gate import Doubt, Gate
+from esgflow.tasks.mandates._gate import Doubt
+from esgflow.tasks.scenarios import Market
 from esgflow.warehouse.drift import UNDATED
 from esgflow.warehouse.snapshot import RECENT_DAYS, Snapshot
 
 
-def uncovered(context: Context, gate: Gate, held: pd.Index) -> dict[str, Doubt]:
+def uncovered(context: Context, market: Market, held: pd.Index) -> dict[str, Doubt]:
     """Holdings that the scenarios cannot cover. One that the user has left out of the universe is sold, unless new."""
-    snapshot, market = context.snapshot, gate.market
+    snapshot = context.snapshot
     first, universe, found = snapshot.recent_prices.first, context.config.optimize.universe, {}
     for ticker in held.difference(market.window.columns):
         reason = market.excluded.get(ticker)

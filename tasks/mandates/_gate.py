@@ -10,6 +10,7 @@ from esgflow.engine.result import Context
 from esgflow.models.mandates._doubts import Jump, find_frozen, find_jumps, without_jumps
 from esgflow.tasks.scenarios import Market, fit_market
 from esgflow.tasks.scenarios.window import READS
+from esgflow.warehouse.drift import UNDATED, Benchmark
 
 
 @dataclass(frozen=True)
@@ -24,15 +25,24 @@ class Gate:
     """``prices`` are the last good ones as traded. ``market`` is fitted without doubted jumps and ``spikes``.
 
     ``lapsed`` are recent jumps that nobody confirmed, and that count only because they have lasted. The ``closed``
-    have no price because of a holiday.
+    have no price because of a holiday. ``wrong_moves`` are the doubted jumps in returns.
     """
 
     doubts: dict[str, Doubt]
     prices: pd.Series
-    market: Market
+    market: Market | None
     spikes: list[Jump]
     lapsed: list[Jump]
     closed: list[str]
+    wrong_moves: list[Jump]
+
+    def without_wrong_moves(self, benchmark: Benchmark) -> pd.Series:
+        """Its weights, as if they had drifted with the last good prices."""
+        weights = benchmark.weights.copy()
+        for jump in self.wrong_moves:
+            if jump.ticker in weights and UNDATED < benchmark.date < jump.first:
+                weights[jump.ticker] /= np.exp(jump.move)
+        return weights / weights.sum()
 
 
 def open_gate(context: Context) -> Gate:
@@ -44,12 +54,15 @@ def open_gate(context: Context) -> Gate:
     # The traded price is a column of its own, which can be wrong while the returns are right.
     apart = (np.log(traded) - returns.fillna(0.0).cumsum()).ffill().diff()
     prices, lapsed, closed, moves_in_doubt = traded.iloc[-1].dropna(), [], [], dict[str, float]()
+    wrong_moves = []
     for moves, what in ((apart, "its close, but not its return,"), (returns, "its price")):
         for jump in find_jumps(moves, checks.daily_jump, confirmed):
             if jump.state == "doubted":
                 doubts[jump.ticker] = Doubt(f"{what} moved by {jump.size:+,.0%} on {jump.first:%Y-%m-%d}", jump.first)
                 prices[prices.index == jump.ticker] /= np.exp(jump.move)
                 moves_in_doubt[jump.ticker] = moves_in_doubt.get(jump.ticker, 0.0) + jump.move
+                if moves is returns:
+                    wrong_moves.append(jump)
             elif jump.state == "accepted" and moves is returns and (jump.ticker, jump.last) not in confirmed:
                 lapsed.append(jump)
     recent = snapshot.recent_prices
@@ -61,16 +74,18 @@ def open_gate(context: Context) -> Gate:
         else:
             doubts[ticker] = Doubt(f"no price on {snapshot.as_of:%Y-%m-%d}", snapshot.as_of, can_be_confirmed=False)
     market, spikes = _market_without_doubts(context)
-    return Gate(doubts, prices.dropna(), market, spikes, lapsed, closed)
+    return Gate(doubts, prices.dropna(), market, spikes, lapsed, closed, wrong_moves)
 
 
 def confirmed_prices(checks: Checks) -> list[tuple[str, pd.Timestamp]]:
     return [(price.ticker, pd.Timestamp(price.date)) for price in checks.confirmed_prices]
 
 
-def _market_without_doubts(context: Context) -> tuple[Market, list[Jump]]:
+def _market_without_doubts(context: Context) -> tuple[Market | None, list[Jump]]:
     """One wrong price in the window would move every stock's weight, through its correlations."""
-    market, checks, returns = context.upstream["scenarios"], context.config.checks, context.snapshot.daily_returns
+    market, checks, returns = context.upstream.get("scenarios"), context.config.checks, context.snapshot.daily_returns
+    if market is None:
+        return None, []
     jumps = [
         jump
         for jump in find_jumps(returns, checks.daily_jump, confirmed_prices(checks))

@@ -1,64 +1,88 @@
-"""A mandate's settings as limits on tonight's assets."""
+"""A mandate's settings as limits on one day's assets."""
 
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
 import pandas as pd
 
-from esgflow._wording import listing
+from esgflow._wording import counted, listing
 from esgflow.config import Mandate
 from esgflow.errors import InsufficientData
 from esgflow.models.mandates import Limits
+from esgflow.warehouse.drift import Benchmark
 from esgflow.warehouse.inputs import sector_key
 from esgflow.warehouse.snapshot import Snapshot
 
-
-def limits_of(mandate: Mandate, snapshot: Snapshot, tickers: pd.Index) -> tuple[Limits, list[str]]:
-    """All but those that depend on the holdings, and notes on where they do not reach."""
-    sectors, notes = snapshot.sectors, []
-    without_sector = listing(tickers.difference(sectors.index))
-    if without_sector and mandate.max_sector_weight is not None:
-        notes.append(f"{without_sector} have no sector, and count as one")
-    if without_sector and mandate.sector_limits:
-        notes.append(f"{without_sector} have no sector, so sector_limits do not count them")
-    spelled, sector_limits = {sector_key(sector): sector for sector in sectors}, dict[str, float]()
-    for sector, limit in mandate.sector_limits.items():
-        name = spelled.get(sector_key(sector), sector)
-        sector_limits[name] = min(limit, sector_limits.get(name, 1.0))
-    benchmark = None
-    if mandate.max_tracking_error is not None:
-        benchmark = _covered_benchmark(mandate, snapshot, tickers)
-        if benchmark is not None and benchmark.sum() < 1 - 1e-9:
-            notes.append(f"tracking error is against the {benchmark.sum():.1%} of the benchmark that has scenarios")
-    unrated: dict[str, float] = {}
-    if mandate.unrated == "keep":
-        caps = _covered_benchmark(mandate, snapshot, tickers)
-        unrated = dict.fromkeys(tickers, 1 / len(tickers)) if caps is None else dict(caps / caps.sum())
-    limits = Limits(
-        max_weight=mandate.max_weight,
-        max_sector_weight=mandate.max_sector_weight,
-        sector_limits=sector_limits,
-        sectors=sectors,
-        min_esg=mandate.min_esg,
-        exclude=mandate.exclude,
-        max_tracking_error=mandate.max_tracking_error,
-        benchmark=None if benchmark is None else benchmark / benchmark.sum(),
-        turnover_limit=mandate.turnover_limit,
-        unrated=unrated,
-    )
-    return limits, notes
+READS = ("sectors", "countries", "issuers", "metrics", "benchmark", "benchmark_date", "benchmarks", "missing_benchmark")
+_AS_STATED = {field.name for field in fields(Limits)} & set(Mandate.model_fields) - {"benchmark", "unrated"}
+_AGAINST_BENCHMARK = (
+    *("max_tracking_error", "max_active_weight", "max_active_sector_weight", "max_active_country_weight"),
+    *("max_benchmark_multiple", "min_esg_gain", "exclude_worst"),
+)
 
 
-def _covered_benchmark(mandate: Mandate, snapshot: Snapshot, tickers: pd.Index) -> pd.Series | None:
-    """Its drifted weights on the assets that have scenarios. None stands for equal weights."""
+def needs_benchmark(mandate: Mandate) -> bool:
+    is_limited = any(getattr(mandate, key) is not None for key in _AGAINST_BENCHMARK)
+    return mandate.follows_index or is_limited or mandate.unrated == "keep"
+
+
+def benchmark_of(mandate: Mandate, snapshot: Snapshot) -> Benchmark:
+    """Equal weights, if the user has none."""
     if mandate.benchmark is None:
         for reason in snapshot.missing_benchmark:
             raise InsufficientData(reason)
-        weights = snapshot.benchmark
-    elif mandate.benchmark in snapshot.benchmarks:
-        weights = snapshot.benchmarks[mandate.benchmark].weights
-    else:
-        raise InsufficientData(f"{mandate.benchmark} has no weights dated {snapshot.as_of:%Y-%m-%d} or earlier")
-    if weights.empty:
-        return None
-    covered = weights[weights.index.isin(tickers)]
-    if covered.sum() == 0:
-        raise InsufficientData("no member of the benchmark has scenarios")
-    return covered
+        if len(snapshot.benchmark):
+            return Benchmark(snapshot.benchmark_date, snapshot.benchmark, snapshot.benchmark.index[:0])
+    if (name := mandate.benchmark or "equal") not in snapshot.benchmarks:
+        raise InsufficientData(f"{name} has no weights dated {snapshot.as_of:%Y-%m-%d} or earlier")
+    return snapshot.benchmarks[name]
+
+
+def limits_of(mandate: Mandate, snapshot: Snapshot, tickers: pd.Index, benchmark: pd.Series | None) -> Limits:
+    """All but those that depend on the holdings. ``benchmark`` is on ``tickers``, and None if it is not needed."""
+    spelled, sector_limits = {sector_key(sector): sector for sector in snapshot.sectors.unique()}, dict[str, float]()
+    for sector, limit in mandate.sector_limits.items():
+        name = spelled.get(sector_key(sector), sector)
+        sector_limits[name] = min(limit, sector_limits.get(name, 1.0))
+    for metric in mandate.metrics:
+        if snapshot.metrics[metric].reindex(tickers).isna().all():
+            raise InsufficientData(f"none of its assets has a current value of {metric}")
+    unrated: dict[str, float] = {}
+    if not mandate.uses_scores:
+        unrated = dict.fromkeys(tickers, np.inf)
+    elif mandate.unrated == "keep" and benchmark is not None:
+        unrated = benchmark.to_dict()
+    settled: dict[str, Any] = {
+        "sector_limits": sector_limits,
+        "exclude_sectors": [spelled.get(sector_key(sector), sector) for sector in mandate.exclude_sectors],
+    }
+    return Limits(
+        **{key: getattr(mandate, key) for key in _AS_STATED} | settled,
+        sectors=snapshot.sectors,
+        countries=snapshot.countries,
+        issuers=snapshot.issuers,
+        metrics=snapshot.metrics,
+        benchmark=benchmark,
+        unrated=unrated,
+    )
+
+
+def gaps_in(mandate: Mandate, snapshot: Snapshot, tickers: pd.Index) -> list[str]:
+    """Notes on where the limits do not reach."""
+    notes = []
+    if without := listing(tickers.difference(snapshot.sectors.index)):
+        if mandate.max_sector_weight is not None or mandate.max_active_sector_weight is not None:
+            notes.append(f"{without} have no sector, and count as one")
+        named = [key for key in ("sector_limits", "exclude_sectors") if getattr(mandate, key)]
+        notes += [f"{without} have no sector, so {key} do not count them" for key in named]
+    without = listing(tickers.difference(snapshot.countries.index))
+    if without and mandate.max_active_country_weight is not None:
+        notes.append(f"{without} have no country, and count as one")
+    if mandate.ucits and snapshot.issuers.empty:
+        notes.append("the assets have no `issuer`, so ucits takes each ticker for one")
+    for metric in mandate.metrics:
+        if len(lacking := tickers.difference(snapshot.metrics[metric].dropna().index)):
+            effect = "pass its screen" if metric in mandate.screens else "are left out of its mean"
+            notes.append(f"{counted(len(lacking), 'asset')} with no current {metric} {effect}: {listing(lacking)}")
+    return notes

@@ -7,6 +7,7 @@ import pandas as pd
 
 from esgflow.config import Config
 from esgflow.errors import InsufficientData
+from esgflow.warehouse.prices import on_trading_days
 from esgflow.warehouse.snapshot import Snapshot
 
 READS = ("daily_returns", "trading_days", "absences", "price_breaks")
@@ -50,14 +51,6 @@ def return_window(snapshot: Snapshot, config: Config) -> Window:
     halted = kept[returns[kept].iloc[-1].isna() & ~silent["is_closed"]]
     no_price = dict.fromkeys(halted, f"no price on {snapshot.as_of:%Y-%m-%d}")
     return Window(own[kept].dropna(how="all"), carried, reasons, no_price)
-
-
-def on_trading_days(returns: pd.DataFrame, days: pd.DatetimeIndex) -> pd.DataFrame:
-    """A return dated between trading days becomes part of the next one's."""
-    if len(days) == len(returns):
-        return returns
-    returns = returns.loc[: days[-1]]
-    return returns.groupby(days[days.searchsorted(returns.index)]).sum(min_count=1)
 
 
 def _long_gaps(

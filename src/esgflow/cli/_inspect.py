@@ -23,7 +23,7 @@ MOST_PROPOSALS = 6
 def inspect(
     file: Annotated[Path, typer.Argument(help="The file to read.")],
     kind: Annotated[str, typer.Option(help=f"One of {', '.join(MAPPABLE)}.")],
-    provider: Annotated[str | None, typer.Option(help="The rating provider.")] = None,
+    provider: Annotated[str | None, typer.Option(help="Of ratings or metrics.")] = None,
     format: Annotated[Literal["table", "csv"], typer.Option()] = "table",
     settings: Annotated[
         list[str] | None,

@@ -50,20 +50,28 @@ class Config(Section):
         labels = [source.label for source in self.all_sources]
         if repeated := sorted({label for label in labels if labels.count(label) > 1}):
             raise ValueError(f"two sources are both called '{repeated[0]}'; give one of them a name")
-        for source in self.sources:
+        for source in (source for source in self.sources if source.kind == "ratings"):
             score = self.score_pillars.get(source.provider or "")
             if source.score != score and (source.score or source.pillar in (None, "esg", score)):
                 raise ValueError(
                     f'one source of {source.provider} has score = "{score}", so {source.label} needs it too'
                 )
         for name, mandate in self.mandates.items():
-            if mandate.turnover_limit is not None and name not in self.holdings:
-                raise ValueError(f"mandates.{name}: turnover_limit needs holdings to measure from")
-            if unknown := set(mandate.providers or ()) - set(self.providers):
-                hint = suggestion(min(unknown), self.providers)
-                raise ValueError(f"mandates.{name}.providers: no source has the provider '{min(unknown)}'.{hint}")
+            self._check_mandate(name, mandate)
         self._check_markets()
         return self
+
+    def _check_mandate(self, name: str, mandate: Mandate) -> None:
+        for key in ("turnover_limit", "min_trade"):
+            if getattr(mandate, key) is not None and name not in self.holdings:
+                raise ValueError(f"mandates.{name}: {key} needs holdings to measure from")
+        if unknown := set(mandate.providers or ()) - set(self.providers):
+            hint = suggestion(min(unknown), self.providers)
+            raise ValueError(f"mandates.{name}.providers: no source has the provider '{min(unknown)}'.{hint}")
+        if mandate.follows_index and mandate.uses_scores and self.sources and not self.providers:
+            raise ValueError(f"mandates.{name} uses scores, so it needs a source of the kind ratings")
+        if mandate.metrics and self.sources and not self.has_kind("metrics"):
+            raise ValueError(f"mandates.{name} uses '{mandate.metrics[0]}', so it needs a source of the kind metrics")
 
     def _check_markets(self) -> None:
         roles = [source.role for source in self.sources if source.role]
@@ -77,6 +85,7 @@ class Config(Section):
         for key, name in (chosen | {"benchmark": self.benchmark}).items():
             if name is not None and name not in self.benchmark_names:
                 hint = " It needs a source of the kind market_caps." if name == "market_cap" else ""
+                hint = hint or suggestion(name, self.benchmark_names)
                 raise ValueError(
                     f"{key}: there is no benchmark '{name}'.{hint} Choose from {', '.join(self.benchmark_names)}, or "
                     "give a source that `name`"
@@ -142,7 +151,7 @@ class Config(Section):
 
     @property
     def providers(self) -> list[str]:
-        return sorted({source.provider for source in self.sources if source.provider})
+        return sorted({source.provider for source in self.sources if source.provider and source.kind == "ratings"})
 
     @property
     def score_pillars(self) -> dict[str, str]:

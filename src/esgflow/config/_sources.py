@@ -1,10 +1,11 @@
 """A ``[[sources]]`` entry: where an input is, and how to read it."""
 
 import datetime as dt
+import re
 from typing import Annotated, Literal, Self
 from urllib.parse import urlsplit
 
-from pydantic import Field, PositiveFloat, StringConstraints, model_validator
+from pydantic import Field, PositiveFloat, PositiveInt, StringConstraints, model_validator
 
 from esgflow._wording import suggestion
 from esgflow.config._base import Currency, Section, SetOf, TimeZone, WholeCurrency, later_setting
@@ -22,10 +23,13 @@ Kind = Literal[
     "fx",
     "market_caps",
     "splits",
+    "metrics",
 ]
+RELEASED = ("ratings", "metrics")  # known from their publication, or some months after their period
 Scale = Literal[
     "0-100", "0-10", "0-5", "0-1", "1-10", "1-5", "1-4", "risk", "msci", "reprisk", "refinitiv", "iss", "cdp", "moodys"
 ]
+METRIC_NAME = "[a-z][a-z0-9_]*"
 Direction = Literal["higher", "lower"]
 # The series that each role replaces. The models know it by the first name.
 US_SERIES = {
@@ -55,23 +59,25 @@ MAPPABLE = {
     "fx": ("date", "currency", "base", "rate"),
     "market_caps": ("ticker", "date", "market_cap", "currency"),
     "splits": ("ticker", "date", "ratio"),
+    "metrics": ("ticker", "date", "published", "period_end", "year", "field", "value"),  # and any metric's name
 }
 # A setting that would be ignored is refused, because its author believes that it has an effect.
 _APPLIES_TO = {
-    **dict.fromkeys(("provider", "scale", "better", "scale_changes", "date_is", "lag_months", "pillar"), ("ratings",)),
-    "score": ("ratings",),
+    **dict.fromkeys(("scale", "better", "scale_changes", "pillar", "score"), ("ratings",)),
+    **dict.fromkeys(("provider", "date_is", "lag_months"), RELEASED),
+    **dict.fromkeys(("metric", "lapse_months"), ("metrics",)),
     "ticker": ("prices", "returns", "market", "market_caps", "splits"),
     "yahoo": ("prices", "returns", "market"),
     "currency": ("prices", "returns", "market", "market_caps", "factors"),
     **dict.fromkeys(("base", "inverted"), ("fx",)),
     "role": ("macro",),
     **dict.fromkeys(("adjusted", "start"), ("prices", "market")),
-    "restatements": ("prices", "returns", "market", "ratings", "factors", "macro"),
+    "restatements": ("prices", "returns", "market", *RELEASED, "factors", "macro"),
     "missing_rows": (
         "prices",
         "returns",
         "market",
-        "ratings",
+        *RELEASED,
         "factors",
         "macro",
         "fx",
@@ -81,7 +87,7 @@ _APPLIES_TO = {
     ),
     "frequency": ("prices", "returns", "market", "factors", "macro"),
     "unit": ("prices", "returns", "market", "factors", "macro"),
-    "date": ("ratings", "benchmark", "holdings"),
+    "date": (*RELEASED, "benchmark", "holdings"),
     "log_returns": ("prices", "returns", "market"),
     "mandate": ("holdings",),
     "series": ("macro",),
@@ -132,6 +138,7 @@ class Reading(Section):
     currency: Currency | None = later_setting(None)
     base: WholeCurrency | None = later_setting(None)
     inverted: bool = later_setting(False)
+    metric: Annotated[str, StringConstraints(pattern=f"^{METRIC_NAME}$")] | None = later_setting(None)
 
 
 class Source(Reading):
@@ -147,6 +154,7 @@ class Source(Reading):
     timeout_seconds: PositiveFloat = 600
     restatements: Literal["latest", "first"] = later_setting("latest")
     missing_rows: Literal["keep", "withdraw"] | None = None
+    lapse_months: PositiveInt | None = later_setting(None)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -166,7 +174,10 @@ class Source(Reading):
             if self.kind not in _APPLIES_TO.get(key, (self.kind,)):
                 raise ValueError(f"'{key}' applies to {' and '.join(_APPLIES_TO[key])}, not to {self.kind}")
         for column in self.columns:
-            if column not in (known := MAPPABLE[self.kind]):
+            if self.kind == "metrics":
+                if not re.fullmatch(METRIC_NAME, column):
+                    raise ValueError(f"columns: a metric's name has small letters, digits and _, unlike '{column}'")
+            elif column not in (known := MAPPABLE[self.kind]):
                 raise ValueError(f"columns maps {', '.join(known)}; not '{column}'.{suggestion(column, known)}")
         return self
 
@@ -182,7 +193,9 @@ class Source(Reading):
             or (address and not self.fred and f"{address.hostname}{address.path}")
             or ("fred" if self.fred else "yahoo")
         )
-        parts = (self.provider or self.kind, place, self.member, self.sheet, self.pillar)
+        parts = [self.provider or self.kind, place, self.member, self.sheet, self.pillar]
+        if self.kind == "metrics" and self.provider:  # one file may have a provider's ratings too
+            parts.append("metrics")
         return self.name or ":".join(part for part in parts if part)
 
     @property

@@ -38,3 +38,8 @@ def finite(values: Array | pd.Series | pd.DataFrame, what: str) -> Array:
     if not np.isfinite(array).all():
         raise InputError(f"The {what} hold missing or infinite values.")
     return array
+
+
+def group_sums(codes: Integers, values: Array | Mask) -> Array:
+    """The sum of ``values`` for each code from 0 up."""
+    return np.asarray(np.bincount(codes, values), float)

@@ -1,12 +1,14 @@
 """What a manager needs first: mandates, their trades, the cost of ESG, and the data's health."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from esgflow._wording import reachable
+from esgflow._wording import limit_format, reachable
 from esgflow.report._blocks import Block, axis, bars, chart, table
+from esgflow.report._reasons import explanations
 from esgflow.report._results import Results, nearest
 
 SHOWN_WEIGHTS = 20
@@ -20,8 +22,8 @@ def mandates(results: Results) -> Iterator[tuple[str, str, list[Block]]]:
         held, orders, rules = (rows[rows["mandate"] == row.mandate] for rows in (weights, trades, limits))
         sentence = f"{row.status.capitalize()}: no weights and no trades."
         blocks: list[Block] = []
-        if row.status == "ok":
-            sentence = f"{len(held)} assets, score {row.esg:.1f}, daily volatility {row.volatility:.2%}."
+        if row.status in ("ok", "hold"):
+            sentence = _figures(row, len(held))
             blocks += _weights(held.sort_values("weight", ascending=False))
         if not np.isnan(row.worth):
             sentence += f" {len(orders)} trades on holdings worth {row.worth:,.0f} cost {orders['cost'].sum():,.2f}"
@@ -49,12 +51,26 @@ def mandates(results: Results) -> Iterator[tuple[str, str, list[Block]]]:
                 ),
             )
         if len(rules):
-            blocks.insert(-1, _limits(rules, row.status == "ok"))
+            blocks.insert(-1, _limits(rules, row.status != "infeasible"))
+        if row.status in ("ok", "hold"):
+            blocks += explanations(results, row.mandate)
         if len(held_back := doubted[doubted["mandate"] == row.mandate]):
             columns = {"ticker": ("Asset", ""), "reason": ("Doubt", ""), "price": ("Last good price", ",.2f")}
             blocks.insert(0, table("Doubted prices", "These are not traded tonight.", held_back, columns))
         message = "" if pd.isna(row.message) else f"{row.message[0].upper()}{row.message[1:]}. "
         yield row.mandate, message + sentence, blocks
+
+
+def _figures(row: Any, names: int) -> str:
+    forms = {
+        "esg": "score {:.1f}",
+        "benchmark_esg": "the benchmark's {:.1f}",
+        "tracking_error": "tracking error {:.2%}",
+        "volatility": "daily volatility {:.2%}",
+    }
+    figures = [form.format(getattr(row, name)) for name, form in forms.items() if pd.notna(getattr(row, name))]
+    opening = "No day to rebalance, so it holds. " if row.status == "hold" else ""
+    return f"{opening}{', '.join([f'{names} assets', *figures])}."
 
 
 def _weights(held: pd.DataFrame) -> list[Block]:
@@ -75,18 +91,18 @@ def _weights(held: pd.DataFrame) -> list[Block]:
 
 
 def _limits(rules: pd.DataFrame, solved: bool) -> Block:
-    floors = rules["limit_name"].str.startswith("min_esg")
-
-    def cell(x: float, is_floor: bool, column: str) -> str:
-        return format(reachable(x, is_floor=is_floor) if column == "attainable" else x, ".2f" if is_floor else ".2%")
+    def cell(value: float, name: str, column: str) -> str:
+        return format(reachable(value, name) if column == "attainable" else value, limit_format(name))
 
     def show(column: str) -> list[str | None]:
-        return [None if np.isnan(x) else cell(x, floor, column) for x, floor in zip(rules[column], floors, strict=True)]
+        pairs = zip(rules[column], rules["limit_name"], strict=True)
+        return [None if np.isnan(value) else cell(value, name, column) for value, name in pairs]
 
+    outside = np.where(rules["relaxed_to"].isna(), "DRIFTED OUT", "RELAXED")
     shown = rules.assign(
         bound=show("bound"),
         value=show("value" if solved else "attainable"),
-        binds=np.where(rules["is_binding"], "yes", ""),
+        binds=np.where(rules["is_met"].fillna(True), np.where(rules["is_binding"], "yes", ""), outside),
     )
     columns = {
         "limit_name": ("Limit", ""),
@@ -100,9 +116,9 @@ def _limits(rules: pd.DataFrame, solved: bool) -> Block:
         marks = np.where(rules["traded_is_met"].fillna(True), "", " BROKEN")
         shown["traded"] = [f"{value}{mark}" for value, mark in zip(show("traded_value"), marks, strict=True)]
         columns["traded"] = ("After the orders", "")
-    # Per score point, or per percentage point of a weight.
-    step = np.where(floors, 1, 0.01)
-    reading = "A binding limit's price is what one more point of room would gain, in bp of the daily objective."
+    # Per unit, or per percentage point of a weight.
+    step = np.where([limit_format(name).endswith("%") for name in rules["limit_name"]], 0.01, 1)
+    reading = "A binding limit's price is what one more point of room would gain, in bp of the objective."
     return table(
         "Limits",
         reading,
@@ -113,7 +129,7 @@ def _limits(rules: pd.DataFrame, solved: bool) -> Block:
 
 def esg_costs(daily: Results, monthly: Results) -> list[Block]:
     rows = []
-    for row in daily("mandate_summary", "status = 'ok'").itertuples():
+    for row in daily("mandate_summary", "score_gain IS NOT NULL").itertuples():
         basis = f"tomorrow's scenarios; volatility {row.volatility_added_bps:+,.0f} bp a year"
         rows.append((f"The ESG rules of mandate {row.mandate}", row.score_gain, row.return_given_up_bps, basis))
     for provider, points in daily("frontier", "status = 'ok'").groupby("provider"):

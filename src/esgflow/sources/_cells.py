@@ -17,6 +17,7 @@ Codes = NDArray[np.int32]
 
 MOST_COMPARED = 20_000
 MISSING = r"(?i)^(|n\.?/?a\.?|nan|nat|null|none|\.|-+|–|—|#.*|\$\$er.*)$"  # noqa: RUF001
+YES, NO = r"(?i)^(y|yes|t|true|ja|wahr|oui|vrai)$", r"(?i)^(n|no|f|false|nein|falsch|non|faux)$"
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,8 @@ import pandas as pd
 
 from esgflow.errors import InputError
 from esgflow.sources._dates import Dates
-from esgflow.sources._headers import KEY_ROLES, ROLES, fold
+from esgflow.sources._headers import KEY_ROLES, ROLES, fold, snake_name
 from esgflow.sources._identifiers import identifier_in_name
-from esgflow.sources._layouts import factor_name
 from esgflow.sources._numbers import Numbers
 from esgflow.sources._remarks import NoRows, Refusal
 from esgflow.sources._series import FRENCH_MARKS, as_decimals, collapse, frequency_of, in_unfinished_month, month_ends
@@ -58,7 +57,7 @@ def read_factors(table: Table) -> pd.DataFrame:
 
 
 def _factor(name: str) -> str:
-    return "mkt_rf" if fold(name) == "mktrf" else factor_name(name)
+    return "mkt_rf" if fold(name) == "mktrf" else snake_name(name)
 
 
 def _check_factors(table: Table, rows: pd.DataFrame) -> None:

@@ -9,7 +9,7 @@ import pyarrow as pa
 from esgflow._wording import listing
 from esgflow.config import Reading
 from esgflow.sources._cells import MISSING, Cells, Mask
-from esgflow.sources._headers import KEY_ROLES, role_of
+from esgflow.sources._headers import KEY_ROLES, role_or_metric
 from esgflow.sources._layouts import WIDE_VALUE
 from esgflow.sources._remarks import NoRows, Refusal, Remarks
 
@@ -69,7 +69,7 @@ def spread_fields(
 
 def _choose_fields(texts: list[str], reading: Reading) -> dict[str, str]:
     """Fields are named as headers are, and `columns` maps them alike."""
-    found = [(*role, text) for text in texts if (role := role_of(text, reading)) and role[0] not in KEY_ROLES]
+    found = [(*role, text) for text in texts if (role := role_or_metric(text, reading)) and role[0] not in KEY_ROLES]
     chosen = {role: text for role, _, text in sorted(found, reverse=True) if role != "value"}
     absent = [f"'{name}'" for role, name in reading.columns.items() if role not in (*chosen, *KEY_ROLES, "value")]
     if absent or not chosen:

@@ -48,16 +48,35 @@ def _pillar(*names: str, extra: str) -> str:
     return " ".join(name + ending for name in names for ending in endings) + f" {extra}"
 
 
+_RELEASE = {
+    "ticker": _TICKER,
+    "published": "published publishedon publisheddate datepublished publicationdate releasedate knownon",
+    "period_end": "periodend periodenddate fiscalyearend fiscalperiodend",
+    "year": "year fiscalyear fy fyear assessmentyear reportingyear",
+    "date": f"{_DATE} ratingdate scoredate",
+}
+
+
+def _scope(number: int, extra: str) -> str:
+    forms = ("scope{}", "scope{}emissions", "ghgscope{}", "co2scope{}", "carbonemissionsscope{}", "emissionsscope{}")
+    return " ".join(form.format(number) for form in forms) + f" {extra}"
+
+
+KNOWN_METRICS = {
+    "scope1": _scope(1, "co2equivalentemissionsdirectscope1 trco2directscope1 enerdp024"),
+    "scope2": _scope(2, "co2equivalentemissionsindirectscope2 trco2indirectscope2 enerdp025"),
+    "scope3": _scope(3, "co2equivalentemissionsindirectscope3 trco2indirectscope3 enerdp096"),
+    "revenue": "revenue revenues totalrevenue sales netsales",
+    "evic": "evic enterprisevalueincludingcash",
+    "market_cap": "marketcap mktcap marketcapitalization marketcapitalisation companymarketcap",
+    "debt": "debt totaldebt",
+}
 ROLES = {
     "prices": _PRICES,
     "market": _PRICES,
     "returns": {"ticker": _TICKER, "date": _DATE, "return": f"{_RETURN} value", "delisting": _DELISTING},
     "ratings": {
-        "ticker": _TICKER,
-        "published": "published publishedon publisheddate datepublished publicationdate releasedate knownon",
-        "period_end": "periodend periodenddate fiscalyearend fiscalperiodend",
-        "year": "year fiscalyear fy fyear assessmentyear reportingyear",
-        "date": f"{_DATE} ratingdate scoredate",
+        **_RELEASE,
         "esg": _pillar(
             "esg",
             "totalesg",
@@ -79,6 +98,7 @@ ROLES = {
             "economicgovernancedimension govncedisclosurescore",
         ),
     },
+    "metrics": {**_RELEASE, **KNOWN_METRICS, "value": "value"},
     "factors": {
         "date": _DATE,
         "mkt_rf": "mktrf",
@@ -197,6 +217,18 @@ def role_of(header: str, reading: Reading) -> tuple[str, int] | None:
         header = "" if "%" in header else _MONEY.sub("", header)
     found = _known_role(header, reading.kind)
     return None if found is None or found[0] in reading.columns else found
+
+
+def snake_name(header: str) -> str:
+    return re.sub(r"\W+", "_", header.lower()).strip("_")
+
+
+def role_or_metric(header: str, reading: Reading) -> tuple[str, int] | None:
+    """As ``role_of``, but among metrics any other name is one too."""
+    found, name = role_of(header, reading), snake_name(header)
+    if found is None and reading.kind == "metrics" and name[:1].isalpha() and name not in reading.columns:
+        return name, 99
+    return found
 
 
 def match_roles(row: list[str], reading: Reading) -> dict[str, int]:

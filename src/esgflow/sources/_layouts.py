@@ -5,12 +5,14 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from esgflow._wording import listing, suggestion
-from esgflow.config import Reading
+from esgflow.config import RELEASED, Reading
 from esgflow.errors import InputError
+from esgflow.sources._cells import MISSING, NO, YES
 from esgflow.sources._dates import is_date, is_year
 from esgflow.sources._headers import (
     COMPANION_ROLES,
     DATE_ROLES,
+    ID_ROLES,
     KEY_ROLES,
     TEXT_ROLES,
     fold,
@@ -18,6 +20,8 @@ from esgflow.sources._headers import (
     match_roles,
     refuse_twins,
     role_of,
+    role_or_metric,
+    snake_name,
     split_date,
     split_header,
     split_prefix,
@@ -40,6 +44,7 @@ WIDE_VALUE = {
     "benchmark": "weight",
     "fx": "rate",
     "market_caps": "market_cap",
+    "metrics": "value",
 }
 _ENTITY = {"macro": "series", "fx": "currency"}  # what a wide table's headers name, if not tickers
 _QUOTE_FIELDS = {"open", "high", "low", "volume", "vol"}
@@ -138,6 +143,8 @@ def _long(top: Rows, row: int, reading: Reading) -> Layout | None:
         roles["ticker"] = roles["isin"]
     if kind == "factors" and "value" not in roles and "ticker" not in map(fold, top[row]):
         roles |= _further_factors(top, row, roles)
+    if kind == "metrics" and "ticker" in roles:
+        roles |= _further_metrics(top, row, roles, reading)
     no_value = ("ticker",) if kind == "assets" else (*TEXT_ROLES, *COMPANION_ROLES)
     values = [role for role in roles if role not in no_value]
     if not values or not set(reading.columns) <= set(roles) or (kind == "holdings" and "shares" not in roles):
@@ -145,7 +152,7 @@ def _long(top: Rows, row: int, reading: Reading) -> Layout | None:
     if kind == "macro" and values == ["cape"] and not {"P", "D", "E"} & set(top[row]):
         return None  # not Shiller's sheet, but a wide table in which CAPE is one series
     is_dated = any(role in roles for role in DATE_ROLES)
-    if kind in ("assets", "benchmark", "holdings") or (kind == "ratings" and not is_dated):
+    if kind in ("assets", "benchmark", "holdings", "metrics") or (kind == "ratings" and not is_dated):
         if "ticker" not in roles:
             return None
     elif not is_dated:
@@ -160,7 +167,7 @@ def _further_factors(top: Rows, row: int, roles: dict[str, int]) -> dict[str, in
     """Any other column of numbers is a factor, under its own name."""
     found = {}
     for column, header in enumerate(top[row]):
-        name = factor_name(header)
+        name = snake_name(header)
         is_named = re.match(r"[a-z]", name) and not re.match(r"(year|month|day|index|ignored)$|unnamed", name)
         has_numbers = any(is_number(_cell(top, below, column)) for below in range(row + 1, len(top)))
         if is_named and column not in roles.values() and name not in (*roles, *KEY_ROLES) and has_numbers:
@@ -168,13 +175,29 @@ def _further_factors(top: Rows, row: int, roles: dict[str, int]) -> dict[str, in
     return found
 
 
-def factor_name(header: str) -> str:
-    return re.sub(r"\W+", "_", header.lower()).strip("_")
+def _further_metrics(top: Rows, row: int, roles: dict[str, int], reading: Reading) -> dict[str, int]:
+    """Any other column of numbers or flags is a metric, under its own name. So is one that starts empty."""
+    found, is_dated = {}, any(role in roles for role in DATE_ROLES)
+    for column, header in enumerate(top[row]):
+        name = snake_name(header)
+        is_key = name in (*roles, *KEY_ROLES) or any(fold(header) in known for known in ID_ROLES.values())
+        is_named = name[:1].isalpha() and not re.match(r"(month|day|index|ignored)$|unnamed", name)
+        if not is_named or is_key or column in roles.values() or (not is_dated and split_date(header)):
+            continue
+        if (role := role_of(header, reading)) and role[0] in KEY_ROLES:
+            continue
+        cells = (_cell(top, below, column) for below in range(row + 1, len(top)))
+        readable = [
+            is_number(t) or bool(re.match(YES, t) or re.match(NO, t)) for t in cells if not re.match(MISSING, t)
+        ]
+        if 2 * sum(readable) >= len(readable):
+            found[name] = column
+    return found
 
 
 def _by_field(top: Rows, row: int, reading: Reading) -> Layout | None:
     """One column of values, and one that says what each value is."""
-    if reading.kind not in ("prices", "market", "returns", "ratings"):
+    if reading.kind not in ("prices", "market", "returns", *RELEASED):
         return None
     names = [fold(cell) for cell in top[row]]
 
@@ -191,7 +214,7 @@ def _by_field(top: Rows, row: int, reading: Reading) -> Layout | None:
     if not (fields and values):
         return None
     keys = {role: column for role, column in _roles(top, row, reading).items() if role in KEY_ROLES}
-    is_keyed = any(role in keys for role in DATE_ROLES) or (reading.kind == "ratings" and "ticker" in keys)
+    is_keyed = any(role in keys for role in DATE_ROLES) or (reading.kind in RELEASED and "ticker" in keys)
     if not is_keyed or not set(reading.columns) & set(KEY_ROLES) <= set(keys):
         return None
     return Layout("long, by field", row, row + 1, [{**keys, "field": fields[0], "value": values[0]}])
@@ -208,7 +231,7 @@ def _filled_right(row: list[str]) -> list[str]:
 def _fiscal_years(top: Rows, row: int, reading: Reading) -> Layout | None:
     """Refinitiv Workspace: a row of fields above FY0, FY-1 and so on."""
     years = top[row + 1] if row + 1 < len(top) else []
-    if reading.kind != "ratings" or "FY0" not in years:
+    if reading.kind not in RELEASED or "FY0" not in years:
         return None
     roles = _roles(top, row, reading)
     if "ticker" not in roles:
@@ -216,7 +239,7 @@ def _fiscal_years(top: Rows, row: int, reading: Reading) -> Layout | None:
     fields = _filled_right(top[row] + [""] * len(years))
     blocks: dict[str, Block] = {}
     for column, year in enumerate(years):
-        role = role_of(fields[column], reading)
+        role = role_or_metric(fields[column], reading)
         if role and re.fullmatch(r"FY-?\d+", year):
             name = "period_end" if role[0] == "date" else role[0]
             blocks.setdefault(year, {"ticker": roles["ticker"]}).setdefault(name, column)
@@ -292,10 +315,12 @@ def _dates_across(top: Rows, row: int, reading: Reading) -> Layout | None:
         keys[entity] = first - 1
     dated = {index: parts for index, cell in enumerate(header) if (parts := split_date(cell))}
     _refuse_spans_of_years([date for _, date in dated.values()], header)
-    are_years = reading.kind == "ratings" and all(is_year(date) for _, date in dated.values())
+    are_years = reading.kind in RELEASED and all(is_year(date) for _, date in dated.values())
     columns: dict[str, dict[str, list[tuple[int, int]]]] = {}
     for index, (field, date) in dated.items():
-        role = role_of(field, reading) or ((WIDE_VALUE[reading.kind], 99) if fold(field) in _NO_FIELD else None)
+        role = role_of(field, reading) or (
+            (WIDE_VALUE[reading.kind], 99) if fold(field) in _NO_FIELD else role_or_metric(field, reading)
+        )
         if role and role[0] not in KEY_ROLES:
             columns.setdefault(date, {}).setdefault(role[0], []).append((role[1], index))
     blocks: list[Block] = []

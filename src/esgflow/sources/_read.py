@@ -19,6 +19,7 @@ from esgflow.sources._fx import read_fx
 from esgflow.sources._holdings import read_holdings
 from esgflow.sources._known import Known
 from esgflow.sources._layouts import find_layout
+from esgflow.sources._metrics import read_metrics
 from esgflow.sources._prices import read_prices
 from esgflow.sources._ratings import read_ratings
 from esgflow.sources._remarks import Refusal, Remarks
@@ -43,6 +44,7 @@ _READERS: dict[str, Callable[[Table], pd.DataFrame | pa.Table]] = {
     "fx": read_fx,
     "market_caps": read_market_caps,
     "splits": read_splits,
+    "metrics": read_metrics,
 }
 
 

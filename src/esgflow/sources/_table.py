@@ -9,7 +9,7 @@ import pyarrow as pa
 from charset_normalizer import from_bytes
 
 from esgflow._wording import listing
-from esgflow.config import Reading
+from esgflow.config import RELEASED, Reading
 from esgflow.errors import InputError
 from esgflow.sources._cells import MISSING, Cells, Mask, repeated, stack
 from esgflow.sources._clock import from_epoch, in_zone, refuse_shifted
@@ -45,7 +45,7 @@ class Table:
         used = [(role, at) for block in layout.blocks for role, at in block.items() if isinstance(at, int)]
         self.names = {role: self._header(at) for role, at in reversed(used)}
         self.unused = self._describe_columns({at for _, at in used})
-        textual = reading.kind in ("ratings", "assets")
+        textual = reading.kind in (*RELEASED, "assets")
         text = {at for role, at in used if textual or role in TEXT_ROLES}
         columns = sheet.load(layout.first_row, text, {at for _, at in used} - text)
         self.remarks.records = len(next(iter(columns.values()))) * len(layout.blocks)
@@ -176,7 +176,7 @@ class Table:
         dates = distinct_dates(cells, self.reading.day_first, self.sheet.counts_from_1904)
         if self.reading.time_zone:
             dates = in_zone(cells, dates, self.reading.time_zone)
-        elif self.reading.kind not in ("ratings", "holdings"):
+        elif self.reading.kind not in (*RELEASED, "holdings"):
             refuse_shifted(cells, dates)
         return dates[cells.distinct[0]]
 
@@ -271,7 +271,7 @@ class Table:
         for name, column in self.unused.items():
             labels = self.sample(column)
             are_names = all(re.search(r"[A-Za-z]{2}", text) and not re.match(MISSING, text) for text in labels)
-            if are_names and len(set(labels)) > 1 and (self.reading.kind == "ratings" or self._repeats_dates()):
+            if are_names and len(set(labels)) > 1 and (self.reading.kind in RELEASED or self._repeats_dates()):
                 raise Refusal(
                     f"it has no known column of tickers, but '{name}' holds {listing(dict.fromkeys(labels), 3)}. Map "
                     "the ticker in `columns`, or set `ticker` if the file is about one asset",

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import NoReturn
 
 from esgflow._wording import listing
-from esgflow.config import MAPPABLE, Reading
+from esgflow.config import MAPPABLE, RELEASED, Reading
 from esgflow.sources._dates import is_date
 from esgflow.sources._headers import DATE_ROLES, ROLES, fold, match_roles, split_date
 from esgflow.sources._numbers import is_number
@@ -43,7 +43,7 @@ def refuse_unknown_layout(sheets: list[Sheet], reading: Reading) -> NoReturn:
     proposal: dict[str, object] = {}
     if columns := _likely_columns(header, sheet.top[number + 1 :], reading):
         proposal["columns"] = columns
-    if reading.kind == "ratings" and not any(map(is_date, [cell for row in sheet.top[:5] for cell in row])):
+    if reading.kind in RELEASED and not any(map(is_date, [cell for row in sheet.top[:5] for cell in row])):
         message += ". An undated file also needs `date`"
     if sheet.name and len(sheets) > 1:
         message += f". That is the sheet '{sheet.name}'; `sheet` chooses among {listing((s.name for s in sheets), 20)}"

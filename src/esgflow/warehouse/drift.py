@@ -69,21 +69,27 @@ class Drift:
         return self._vintages.sql.execute(query).df()
 
     @cached_property
-    def _levels(self) -> tuple[pd.DataFrame, pd.DataFrame]:
+    def followed(self) -> list[str]:
+        """The assets with prices that are in the universe or a benchmark, or have a market cap."""
         members = {ticker for own in self._given.values() for weights in own.values() for ticker in weights.index}
         wanted = {*members, *self._caps["ticker"].unique(), *self._prices.universe}
-        return self._prices.log_levels(sorted(wanted & set(self._prices.first_dates.index)))
+        return sorted(wanted & set(self._prices.first_dates.index))
+
+    @cached_property
+    def _levels(self) -> tuple[pd.DataFrame, pd.DataFrame]:
+        return self._prices.log_levels(self.followed)
 
     def _growth(self, since: pd.Series, day: pd.Timestamp) -> pd.Series:
         """Of each ticker from its own date, for those that still trade on ``day``. A halted one is carried."""
         levels = self._levels[0]
-        since = since[since.index.isin(self._trading(day))]
+        since = since[since.index.isin(self.trading(day))]
         columns, rows = levels.columns.get_indexer(since.index), levels.index.searchsorted(since, "right") - 1
         values, today = levels.to_numpy(), levels.index.searchsorted(day, "right") - 1
         before = np.where(rows >= 0, values[rows, columns], 0.0)
         return pd.Series(np.exp(values[today, columns] - before), since.index)
 
-    def _trading(self, day: pd.Timestamp) -> pd.Index:
+    def trading(self, day: pd.Timestamp) -> pd.Index:
+        """Those of the ``followed`` that have listed, and not delisted."""
         priced_on, dates = self._levels[1].loc[:day], self._prices.dates
         last = priced_on.iloc[-1].dropna() if len(priced_on) else pd.Series(dtype=priced_on.index.dtype)
         end = dates.searchsorted(day, "right")
@@ -104,7 +110,7 @@ class Drift:
         if name == "market_cap":
             sizes, date = self.caps(day), self._caps["date"][self._caps["date"] <= day].max()
         else:
-            sizes, date = pd.Series(1.0, self._trading(day).intersection(self._prices.universe)), pd.NaT
+            sizes, date = pd.Series(1.0, self.trading(day).intersection(self._prices.universe)), pd.NaT
         return Benchmark(date, sizes / sizes.sum(), sizes.index[:0]) if len(sizes) else None
 
     def drifted(self, weights: pd.Series, date: pd.Timestamp, day: pd.Timestamp) -> Benchmark:
@@ -113,7 +119,7 @@ class Drift:
         unpriced = weights.index.difference(growth.index)
         if date == UNDATED or not weights[growth.index].any():
             return Benchmark(date, weights, unpriced)
-        unpriced = unpriced.difference(self._trading(date))
+        unpriced = unpriced.difference(self.trading(date))
         grown, kept = weights[growth.index] * growth, weights[unpriced]
         return Benchmark(date, pd.concat([grown / grown.sum() * (1 - kept.sum()), kept]).sort_index(), unpriced)
 

@@ -14,6 +14,7 @@ SERIES = {
     "price_history": ("ticker",),
     "market_history": ("ticker",),
     "rating_history": ("provider", "ticker"),
+    "metric_history": ("provider", "metric", "ticker"),
     "factors": ("factor", "frequency"),
     "macro": ("series", "frequency"),
     "fx": ("currency", "base"),

@@ -13,6 +13,7 @@ from esgflow.warehouse.disk import Connection
 from esgflow.warehouse.drift import Drift
 from esgflow.warehouse.manifest import load_manifest
 from esgflow.warehouse.prices import Prices
+from esgflow.warehouse.risk import RiskHistory
 from esgflow.warehouse.vintages import Vintages
 
 _HOLDINGS = "SELECT source[10:] AS mandate, date, ticker, shares, price, currency FROM ({}) ORDER BY ALL"
@@ -25,6 +26,7 @@ class Inputs:
         self._vintages, self.config = vintages, config.without_secrets()
         self.prices = Prices(vintages, self.config)
         self.drift = Drift(vintages, self.config, self.prices)
+        self.risk = RiskHistory(self)
         # For a date that is run again: when its holdings were the current ones.
         self.holdings_moments: dict[pd.Timestamp, dt.datetime] = {}
 
@@ -140,11 +142,39 @@ class Inputs:
 
     @cached_property
     def sectors(self) -> pd.Series:
-        """Each sector in its commonest spelling."""
-        query = "SELECT ticker, sector FROM assets WHERE sector IS NOT NULL ORDER BY ticker"
-        sectors = self._frame(query).set_index("ticker")["sector"]
-        spellings = sectors.groupby(sectors.map(sector_key)).agg(lambda names: names.mode().iloc[0])
-        return sectors.map(sector_key).map(spellings).astype(sectors.dtype)
+        return self._labels("sector")
+
+    @cached_property
+    def countries(self) -> pd.Series:
+        return self._labels("country")
+
+    @cached_property
+    def issuers(self) -> pd.Series:
+        return self._labels("issuer")
+
+    def _labels(self, column: str) -> pd.Series:
+        """By ticker, each in its commonest spelling."""
+        query = f"SELECT ticker, {column} FROM assets WHERE {column} IS NOT NULL ORDER BY ticker"
+        labels = self._frame(query).set_index("ticker")[column]
+        spellings = labels.groupby(labels.map(sector_key)).agg(lambda names: names.mode().iloc[0])
+        return labels.map(sector_key).map(spellings).astype(labels.dtype)
+
+    @cached_property
+    def venues(self) -> pd.DataFrame:
+        """By ticker, the exchange and the currency as far as they are given."""
+        return self._frame("SELECT ticker, exchange, currency FROM listings ORDER BY ticker").set_index("ticker")
+
+    @cached_property
+    def metrics(self) -> pd.DataFrame:
+        """By period, as the ratings are."""
+        query = "SELECT provider, metric, ticker, known_on, value, source FROM metric_history ORDER BY dated, known_on"
+        rows, usual = self._frame(query), self.config.checks.rating_lapse_months
+        own = {source.label: source.lapse_months for source in self.config.sources if source.lapse_months}
+        months = rows.pop("source").replace(self._vintages.moved).map(own).fillna(usual)
+        rows["lapses_on"] = rows["known_on"]
+        for count, known_on in rows["known_on"].groupby(months):
+            rows.loc[known_on.index, "lapses_on"] = known_on + pd.DateOffset(months=int(count))
+        return rows
 
     @cached_property
     def holdings(self) -> pd.DataFrame:

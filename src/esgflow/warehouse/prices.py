@@ -120,6 +120,12 @@ class Prices:
         """Log returns since each asset's previous price, (dates, universe). NaN where it has none."""
         return self._matrix(self.universe, self.dates, "simple_return", "frequency = 'daily'")
 
+    def returns_of(self, tickers: list[str]) -> pd.DataFrame:
+        """Like ``daily_returns``, for any assets."""
+        if tickers == self.universe:
+            return self.daily_returns
+        return self._matrix(tickers, self.dates, "simple_return", "frequency = 'daily'")
+
     @cached_property
     def local_returns(self) -> pd.DataFrame:
         if self._frame("FROM listings WHERE currency <> base LIMIT 1").empty:
@@ -205,6 +211,14 @@ class Prices:
             WHERE ticker IN (SELECT unnest($1::VARCHAR[])) AND date <= $2 GROUP BY 1 ORDER BY 1
         """
         return self._frame(query, tickers, last.date()).set_index("ticker")
+
+
+def on_trading_days(returns: pd.DataFrame, days: pd.DatetimeIndex) -> pd.DataFrame:
+    """A log return dated between trading days becomes part of the next one's."""
+    if len(days) == len(returns):
+        return returns
+    returns = returns.loc[: days[-1]]
+    return returns.groupby(days[days.searchsorted(returns.index)]).sum(min_count=1)
 
 
 def _usual(counts: pd.Series) -> pd.Series:

@@ -12,6 +12,8 @@ from esgflow._wording import listing, suggestion
 from esgflow.warehouse.drift import UNDATED, Benchmark
 from esgflow.warehouse.inputs import Inputs
 from esgflow.warehouse.prices import missed_days
+from esgflow.warehouse.risk import RiskInputs
+from esgflow.warehouse.schedule import ends_a_period, largest_exchange
 
 SCORES = ["esg", "environmental", "social", "governance"]
 SPARE_DAYS = 60  # replaces the days that a window loses to gaps
@@ -175,8 +177,43 @@ class Snapshot:
     def scores(self) -> dict[str, pd.Series]:
         """The current total scores of the daily universe, by provider."""
         universe = self._inputs.config.optimize.universe
-        current = {name: history.on(self.as_of)["esg"].dropna() for name, history in self.ratings.items()}
-        return {name: s[s.index.isin(universe)] if universe else s for name, s in current.items()}
+        return {name: s[s.index.isin(universe)] if universe else s for name, s in self.all_scores.items()}
+
+    @cached_property
+    def all_scores(self) -> dict[str, pd.Series]:
+        return {name: history.on(self.as_of)["esg"].dropna() for name, history in self.ratings.items()}
+
+    @cached_property
+    def metrics(self) -> pd.DataFrame:
+        """The current values of those that mandates name, as metric or provider.metric. (tickers, names)."""
+        columns = {}
+        for name in sorted({name for mandate in self._inputs.config.mandates.values() for name in mandate.metrics}):
+            rows, (provider, _, metric) = self._known(self._inputs.metrics), name.rpartition(".")
+            is_own = (rows["metric"] == metric) & ((rows["provider"] == provider) | (not provider))
+            columns[name] = rows[is_own & (rows["lapses_on"] > self.as_of)].groupby("ticker")["value"].last()
+        return pd.DataFrame(columns)
+
+    @cached_property
+    def risk_inputs(self) -> RiskInputs:
+        return self._inputs.risk.known_on(self.as_of)
+
+    @cached_property
+    def resting(self) -> list[str]:
+        """The mandates for which this is no day to rebalance."""
+        dates, found = self._inputs.run_dates, []
+        previous = dates[dates < self.as_of][-1:].max() if dates[0] < self.as_of else self.as_of - pd.Timedelta(days=1)
+        for name, mandate in sorted(self._inputs.config.mandates.items()):
+            if mandate.rebalance != "daily":
+                own = self.benchmarks.get(mandate.benchmark or "")
+                weights = own.weights if own else self.benchmark if len(self.benchmark) else self._equal_weights
+                calendar = mandate.calendar or largest_exchange(weights, self._inputs.venues["exchange"])
+                if not ends_a_period(mandate.rebalance, calendar, self.as_of, previous):
+                    found.append(name)
+        return found
+
+    @property
+    def _equal_weights(self) -> pd.Series:
+        return pd.Series(1.0, self._inputs.drift.trading(self.as_of))
 
     @cached_property
     def factors(self) -> pd.DataFrame:
@@ -204,6 +241,14 @@ class Snapshot:
     @cached_property
     def sectors(self) -> pd.Series:
         return self._inputs.sectors
+
+    @cached_property
+    def countries(self) -> pd.Series:
+        return self._inputs.countries
+
+    @cached_property
+    def issuers(self) -> pd.Series:
+        return self._inputs.issuers
 
     @cached_property
     def lapses(self) -> dict[str, pd.Series]:
@@ -313,14 +358,16 @@ class Snapshot:
 
     @cached_property
     def recent_prices(self) -> RecentPrices:
-        """Of the daily universe and all that is held, if there are mandates."""
+        """Of all that may be bought or is held, if there are mandates."""
         config, prices = self._inputs.config, self._inputs.prices
         days = prices.dates[prices.dates < self.as_of][-RECENT_DAYS - config.checks.stale_price_days :]
         days = days.append(pd.Index([self.as_of]))
         rows = prices.local_rows(days[0] if config.mandates else pd.Timestamp.max, self.as_of)
         rows["traded_price"] /= self._split_since(rows["ticker"], rows["date"])
         held = {ticker for positions in self.holdings.values() for ticker in _stocks(positions.index)}
-        tickers = sorted((set(prices.universe) & set(rows["ticker"])) | held)
+        has_index_fund = any(mandate.follows_index for mandate in config.mandates.values())
+        candidates = self._inputs.drift.followed if has_index_fund else prices.universe
+        tickers = sorted((set(candidates) & set(rows["ticker"].unique())) | held)
         log_returns, traded = (
             rows.pivot(index="date", columns="ticker", values=name).reindex(index=days, columns=tickers).astype(float)
             for name in ("log_return", "traded_price")

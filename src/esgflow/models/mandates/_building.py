@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from esgflow.errors import InputError, InsufficientData
-from esgflow.models._common import Array, Mask, finite
+from esgflow.models._common import Array, Mask, finite, group_sums
 from esgflow.models.mandates._limits import Limits
 from esgflow.models.mandates._rules import (
     Cash,
@@ -112,11 +112,11 @@ def _own_bounds(limits: Limits, stocks: _Stocks, unrated_caps: Array) -> Iterato
         return np.divide(1.0, sizes, out=np.zeros(len(sizes)), where=~stocks.is_frozen & (sizes > 0))
 
     if limits.max_weight is not None:
-        yield Each("max_weight", limits.max_weight, 1.0 * ~stocks.is_frozen)
+        yield Each("max_weight", limits.max_weight, (~stocks.is_frozen).astype(float))
     if per(unrated_caps).any():
         yield Each("unrated", 1.0, per(unrated_caps))
     if limits.max_active_weight is not None:
-        yield Each("max_active_weight", limits.max_active_weight, 1.0 * stocks.is_free, stocks.benchmark, True)
+        yield Each("max_active_weight", limits.max_active_weight, stocks.is_free.astype(float), stocks.benchmark, True)
     if limits.max_benchmark_multiple is not None:
         yield Each("max_benchmark_multiple", limits.max_benchmark_multiple, per(stocks.benchmark))
 
@@ -137,13 +137,13 @@ def _group_rules(limits: Limits, stocks: _Stocks) -> Iterator[Rule]:
     ):
         if bound is not None:
             codes, _ = group_codes(labels, stocks.tickers, kind)
-            is_open = np.bincount(codes, stocks.is_free) > 0  # a group that is screened out is exempt
-            centre = np.bincount(codes, stocks.benchmark) * is_open
+            is_open = group_sums(codes, stocks.is_free) > 0  # a group that is screened out is exempt
+            centre = group_sums(codes, stocks.benchmark) * is_open
             yield Groups(f"max_active_{kind}_weight", bound, np.where(is_open[codes], codes, -1), centre, True)
     if limits.ucits:
         named = pd.Series(dtype=str) if limits.issuers is None else limits.issuers
         codes, _ = pd.factorize(named.reindex(stocks.tickers).fillna(stocks.tickers.to_series()), sort=True)
-        is_open = np.bincount(codes, ~stocks.is_frozen) > 0
+        is_open = group_sums(codes, ~stocks.is_frozen) > 0
         yield Groups("ucits (one issuer)", UCITS_ISSUER, np.where(is_open[codes], codes, -1), np.zeros(len(is_open)))
         yield LargeIssuers("ucits (issuers above 5%)", UCITS_LARGE, codes)
 

@@ -33,7 +33,7 @@ def maximise_dual(
     rows low, high and softness, for M'(w - b) and then for turnover; a factor is a row of 0 to 0 with a softness of 1.
     The problem is infeasible if the dual passes ``ceiling``.
     """
-    count, size = columns.shape
+    count, size = len(columns), int(columns.shape[1])
     inverse, base, reward, cost, held = stocks[0], stocks[1], stocks[2], stocks[3], stocks[4]
     low, high, softness = rows[0], rows[1], rows[2]
     centre = base - (reward + np.dot(columns, multipliers[:size])) * inverse

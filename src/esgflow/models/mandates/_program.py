@@ -41,7 +41,7 @@ class Market:
 
 @dataclass(frozen=True)
 class Program:
-    """Its rows must keep the sum of the weights at 1 or less. With ``softness``, they give way by that x their price."""
+    """Its rows must keep the weights' sum at 1 or less. With ``softness``, they give way by that x their price."""
 
     market: Market
     penalty: Array

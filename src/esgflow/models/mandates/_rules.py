@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse
 
-from esgflow.models._common import Array, Integers, Mask
+from esgflow.models._common import Array, Integers, Mask, group_sums
 
 NOTHING = 1e-10  # a weight or a trade below this is none
 LARGE_ISSUER = 0.05
@@ -220,7 +220,7 @@ class Names(Rule):
         return np.asarray((weights > NOTHING).sum(axis=1, keepdims=True), float)
 
     def near(self, weights: Array) -> list[Rule]:
-        return [Each(self.name, 0.0, 1.0 * (weights <= NOTHING))]
+        return [Each(self.name, 0.0, (weights <= NOTHING).astype(float))]
 
 
 @dataclass(frozen=True)
@@ -249,7 +249,7 @@ class LargeIssuers(Rule):
     is_convex: ClassVar[bool] = False
 
     def sums(self, weights: Array) -> Array:
-        return np.asarray(np.bincount(self.codes, weights), float)
+        return group_sums(self.codes, weights)
 
     def parts(self, weights: Array) -> Array:
         sums = np.array([self.sums(own) for own in weights])

@@ -155,7 +155,7 @@ class _Search:
             return None
         node = replace(node, pieces=np.where(can_go & (weights <= NOTHING), NONE, node.pieces))
         least = held[np.argsort(-self._gains(node)[NONE, held], kind="stable")[: too_many // 5 + 1]]
-        return self._decide(node, least, np.full(len(least), NONE), 1 + distances[1:, least[0]].argmin())
+        return self._decide(node, least, np.full(len(least), NONE), 1 + int(distances[1:, least[0]].argmin()))
 
     def _decide(self, node: Node, stocks: Integers, pieces: Integers, otherwise: int) -> Node:
         """As many of them as the limits allow. If not even the first, that one may take the piece ``otherwise``."""
@@ -220,11 +220,11 @@ class _Search:
 
 
 def _pieces(lower: Array, upper: Array, sizes: list[Smallest]) -> tuple[Array, Array]:
-    """The ends of each stock's pieces, (pieces, stocks). The first is no position. An empty one ends before it starts."""
+    """The pieces' ends, (pieces, stocks). The first is no position. An empty one ends before it starts."""
     nothing, least = np.zeros(len(lower)), np.zeros(len(lower))
     for rule in sizes:
         if not rule.on_trades:
-            least = rule.bound * rule.applies
+            least[rule.applies] = rule.bound
     low, high = [nothing, least], [nothing, nothing + 1]
     for rule in sizes:
         if rule.on_trades:

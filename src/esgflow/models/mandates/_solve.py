@@ -51,7 +51,7 @@ def solve_mandate(
     tickers = scenarios.columns.sort_values()
     everything = Scenarios(finite(scenarios[tickers], "scenarios"))
     if risk is None and limits.max_tracking_error is not None:
-        root = np.linalg.cholesky(days_per_year * everything.covariance.matrix)
+        root = np.asarray(np.linalg.cholesky(days_per_year * everything.covariance.matrix), float)
         rules = build_rules(limits, tickers, scores, (root, np.zeros(len(tickers))))
     else:
         rules = scenario_rules(tickers, scores, limits, risk)

@@ -1,6 +1,6 @@
 """What each ESG rule costs: the same mandate without it, and with it looser and tighter."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -10,7 +10,7 @@ import pandas as pd
 from esgflow.models.mandates._index import IndexProblem, Objective
 from esgflow.models.mandates._limits import Limits
 from esgflow.models.mandates._rules import Mean, Rules
-from esgflow.models.mandates._solution import fund_figures, why_nothing_is_free
+from esgflow.models.mandates._solution import MandateSolution, fund_figures, why_nothing_is_free
 from esgflow.models.risk import RiskModel
 
 STEPS = (0.25, 0.5, 0.75, 1.0, 1.25, 1.5, 2.0)  # multiples of a bound's distance from the benchmark
@@ -43,6 +43,20 @@ def find_tradeoffs(
 def without_esg_rules(limits: Limits) -> Limits:
     plain = replace(limits, min_esg=None, min_esg_gain=None, exclude_worst=None, exclude=(), exclude_sectors=())
     return replace(plain, screens={}, max_metric={}, min_metric={})
+
+
+def as_relaxed(limits: Limits, solution: MandateSolution) -> Limits:
+    """With the bounds that gave way in ``solution``. Where one key has several rules, the loosest."""
+    eased = solution.limits.dropna(subset="relaxed_to")
+    for name, bound in zip(eased["limit_name"], eased["relaxed_to"], strict=True):
+        key, _, part = name.removesuffix(")").partition(" (")
+        stated = getattr(limits, key)
+        loosest = min if key.startswith("min_") else max
+        changed: dict[str, Any] = {
+            key: {**stated, part: bound} if isinstance(stated, Mapping) else loosest(stated, bound)
+        }
+        limits = replace(limits, **changed)
+    return limits
 
 
 def _variants(limits: Limits, rules: Rules, objective: Objective) -> Iterator[Variant]:

@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from esgflow.models._common import Array, Integers, Mask
+from esgflow.models._common import Array, Integers, Mask, group_sums
 from esgflow.models.risk._series import decay, overlapping, ratio
 
 VOLATILITY_HALF_LIFE, CORRELATION_HALF_LIFE, SPECIFIC_HALF_LIFE = 63, 504, 126
@@ -50,7 +50,7 @@ def residual_risk(residuals: Array, is_known: Mask, peers: Integers, span: int) 
 def _with_peers(sums: Array, totals: Array, days: Array, peers: Integers) -> Array:
     """Variances, drawn towards the mean of each stock's peers while its own history is short."""
     overall = sums.sum() / totals.sum()
-    prior = ratio(np.bincount(peers, sums), np.bincount(peers, totals), overall)[peers]
+    prior = ratio(group_sums(peers, sums), group_sums(peers, totals), overall)[peers]
     strength = PEER_DAYS * np.maximum(1 - days / SPECIFIC_HALF_LIFE, 0.0)
     return np.asarray(np.maximum((sums + strength * prior) / (totals + strength), LEAST_VARIANCE))
 

@@ -21,4 +21,6 @@ def overlapping(values: Array, span: int) -> Array:
 
 
 def ratio(top: Array, bottom: Array, otherwise: float = np.nan) -> Array:
-    return np.divide(top, bottom, out=np.full(np.broadcast(top, bottom).shape, otherwise), where=bottom > 0)
+    values = np.full(np.broadcast(top, bottom).shape, otherwise)
+    np.divide(top, bottom, out=values, where=bottom > 0)
+    return values

@@ -1,0 +1,5 @@
+SELECT provider, ticker, known_on, metric, value, period_end, ingested_at, run_id
+FROM {schema}.metric_history
+-- Where two periods are published on one day, the later one counts.
+QUALIFY '{schema}' = 'history'
+    OR row_number() OVER (PARTITION BY provider, ticker, metric, known_on ORDER BY dated DESC) = 1

@@ -1,0 +1,3 @@
+SELECT date, factor, value
+FROM risk_factor_history
+SEMI JOIN (SELECT date, max(as_of) AS as_of FROM risk_factor_history GROUP BY date) USING (date, as_of)

@@ -1,0 +1,139 @@
+"""esgflow preview"""
+
+import tomllib
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from esgflow._wording import limit_format, printable
+from esgflow.cli._options import ConfigFile, Warehouse, parse_day
+from esgflow.cli._output import print_table
+from esgflow.config import load_config, locate_config, locate_warehouse
+from esgflow.errors import InputError, RunFailed
+from esgflow.progress import say
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from esgflow.tasks.mandates.preview import Preview
+
+FIGURES = {
+    "status": "",
+    "names": ",.0f",
+    "tracking_error": ".3%",
+    "esg": ".2f",
+    "benchmark_esg": ".2f",
+    "turnover": ".2%",
+    "expected_return": ".4%",
+    "volatility": ".3%",
+    "relaxed": "",
+}
+SHOWN_WEIGHTS = 15
+LISTS = ("exclude", "exclude_sectors", "providers", "relax")
+
+
+def preview(
+    mandate: Annotated[str, typer.Argument(help="The NAME of a [mandates.NAME].")],
+    date: Annotated[str | None, typer.Option(metavar="D", help="Default: the newest with mandates.")] = None,
+    settings: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--set", metavar="KEY=VALUE", help="As in exclude_worst=0.2 or screens.coal=0.05. none takes a key out."
+        ),
+    ] = None,
+    config: ConfigFile = None,
+    warehouse: Warehouse = None,
+) -> None:
+    """Solve a mandate with other settings, and show it beside the stored result. Stores nothing.
+
+    It uses the inputs that the warehouse has, and decides even between its days to rebalance.
+    """
+    from esgflow.tasks.mandates.preview import preview_mandate
+
+    path = locate_config(config)
+    loaded = None if path is None else load_config(path)
+    day = None if date is None else parse_day(date, "--date")
+    changes = _parse_changes(settings or [])
+    found = preview_mandate(locate_warehouse(warehouse, loaded), loaded, mandate, day, changes)
+    if found.is_synthetic:
+        say("SYNTHETIC sample data.")
+    print(printable(f"{mandate} on {found.day:%Y-%m-%d}" + (f", with {', '.join(settings)}" if settings else "")))
+    if found.stored["mandate_summary"].empty:
+        print("No result is stored for that date.")
+    for show in (_figures, _limits, _weights):
+        show(found)
+    summary = found.fresh["mandate_summary"].iloc[0]
+    if summary["status"] != "ok":
+        raise RunFailed(f"The preview is {summary['status']}: {summary['message']}.")
+    if isinstance(summary["message"], str):
+        print(printable(f"\nNote: {summary['message']}."))
+
+
+def _parse_changes(settings: list[str]) -> dict[str, Any]:
+    changes: dict[str, Any] = {}
+    for setting in settings:
+        key, equals, text = (part.strip() for part in setting.partition("="))
+        if not equals:
+            raise InputError(f"--set takes KEY=VALUE, not '{setting}'.")
+        key, _, part = key.partition(".")
+        value = _value(text, is_list=key in LISTS)
+        changes[key] = {**(changes.get(key) or {}), part.strip('"'): value} if part else value
+    return changes
+
+
+def _value(text: str, *, is_list: bool) -> Any:
+    """As in TOML, but text needs no quotes, and a list no brackets."""
+    if text.lower() in ("", "none"):
+        return None
+    try:
+        value = tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        value = text
+    if is_list and not isinstance(value, list):
+        return [item.strip(" \"'") for item in text.strip("[]").split(",")]
+    return value
+
+
+def _cell(rows: "pd.DataFrame", key: object, column: str, spec: str) -> str:
+    value = rows[column].dropna().get(key)
+    return "" if value is None else format(value, spec)
+
+
+def _section(names: list[str], rows: list[list[str]]) -> None:
+    if rows:
+        widths = [max(map(len, column)) for column in zip(names, *rows, strict=True)]
+        right = [[row[0], *map(str.rjust, row[1:], widths[1:])] for row in (names, *rows)]
+        print()
+        print_table(right[0], right[1:])
+
+
+def _figures(found: "Preview") -> None:
+    sides = found.stored, found.fresh
+    rows = [
+        [name, *(_cell(side["mandate_summary"], 0, name, spec) for side in sides)] for name, spec in FIGURES.items()
+    ]
+    if any(len(side["trades"]) for side in sides):
+        rows.append(["orders", *(f"{len(side['trades']):,}" for side in sides)])
+        rows.append(["their cost", *(f"{side['trades']['cost'].sum():,.2f}" for side in sides)])
+    _section(["figure", "stored", "preview"], [row for row in rows if any(row[1:])])
+
+
+def _limits(found: "Preview") -> None:
+    sides, rows = [side["mandate_limits"].set_index("limit_name") for side in (found.stored, found.fresh)], []
+    for name in dict.fromkeys([*sides[1].index, *sides[0].index]):
+        cells = [_cell(side, name, column, limit_format(name)) for side in sides for column in ("bound", "value")]
+        rows.append([name, *cells, "yes" if sides[1]["is_binding"].get(name, False) else ""])
+    _section(["limit", "stored bound", "value", "preview bound", "value", "binds"], rows)
+
+
+def _weights(found: "Preview") -> None:
+    stored, fresh = (side["target_weights"].set_index("ticker")["weight"] for side in (found.stored, found.fresh))
+    if fresh.empty:
+        return
+    stored, fresh = stored.align(fresh, fill_value=0.0)
+    change = fresh - stored
+    largest = change[change.abs() > 5e-6].abs().nlargest(SHOWN_WEIGHTS).index
+    rows = [[t, f"{stored[t]:.3%}", f"{fresh[t]:.3%}", f"{change[t]:+.3%}"] for t in largest]
+    _section(["largest changes" if stored.any() else "largest weights", "stored", "preview", "change"], rows)
+    if stored.any():
+        print(f"\nThe weights differ by {change.abs().sum():.2%} in all." if rows else "\nThe weights are the same.")
