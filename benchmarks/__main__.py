@@ -10,6 +10,7 @@ from tests.servers import prefect_server
 
 NAMES = (
     *("frontiers", "fits", "steady", "options", "backtest", "scale", "markets", "allocate", "stages", "mandates"),
+    *("tracking", "risk"),
     *("ingest", "consent", "night", "operations"),
 )
 

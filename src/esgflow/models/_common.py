@@ -43,3 +43,12 @@ def finite(values: Array | pd.Series | pd.DataFrame, what: str) -> Array:
 def group_sums(codes: Integers, values: Array | Mask) -> Array:
     """The sum of ``values`` for each code from 0 up."""
     return np.asarray(np.bincount(codes, values), float)
+
+
+def among(tickers: pd.Index, others: pd.Index | Iterable[str]) -> Mask:
+    """``tickers.isin(others)`` for unique tickers, but many times faster on text."""
+    wanted = others if isinstance(others, pd.Index) else list(others)
+    found = np.zeros(len(tickers) + 1, bool)
+    if len(wanted):
+        found[tickers.get_indexer(wanted)] = True
+    return found[:-1]

@@ -285,6 +285,7 @@ def split_date(header: str) -> tuple[str, str] | None:
     if len(header) > 80 or not re.search(r"\d{4}|\d\d[-/.]\d\d", header):
         return None
     edges = [match.start() for match in re.finditer(r"(?<=\D)(?=\d)|(?<=\d)(?=\D)|(?<=[\W_])(?=\w)", header)]
+    edges = [edge for edge in edges if not re.fullmatch(r"[A-Za-z]\d\d?[\W_]+\d{4}", header[edge - 1 :])]  # scope1_2022
     splits = [(header[:edge], header[edge:]) for edge in edges] + [(header[edge:], header[:edge]) for edge in edges]
     dated = [(field, date.strip(" _-.:()[]").replace("_", "-")) for field, date in splits]
     dated = [(field.strip(" _-.:()[]"), date) for field, date in dated if is_date(date)]

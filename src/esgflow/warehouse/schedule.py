@@ -28,5 +28,5 @@ def _last_sessions(rebalance: str, calendar: str, year: int) -> pd.DatetimeIndex
     decade = year // 10 * 10  # calendars are slow to build, and are kept by their years
     days = pd.date_range(f"{decade - 1}-01-01", f"{decade + 10}-12-31")
     is_open, is_known = sessions_among(calendar, days.to_numpy())
-    sessions = days[np.where(is_known, is_open, days.dayofweek < 5)]
+    sessions = days[np.where(is_known, is_open, days.day_of_week < 5)]
     return pd.DatetimeIndex(sessions[~sessions.to_period(PERIODS[rebalance]).duplicated(keep="last")])

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from esgflow.errors import InputError, InsufficientData
-from esgflow.models._common import Array, Mask, finite, group_sums
+from esgflow.models._common import Array, Mask, among, finite, group_sums
 from esgflow.models.mandates._limits import Limits
 from esgflow.models.mandates._rules import (
     Cash,
@@ -46,21 +46,25 @@ def build_rules(
     limits: Limits, modelled: pd.Index, scores: pd.DataFrame | None, risk: Factors | None, *, members_only: bool = False
 ) -> Rules:
     """``modelled`` are sorted tickers, and ``risk`` is their annual B and d. Without ``scores``, none are needed."""
-    others = pd.Index([*limits.frozen, *([] if limits.held is None else limits.held.index)], dtype=modelled.dtype)
-    tickers = modelled.append(others[~others.isin(modelled)].unique().sort_values())
+    others = {*limits.frozen, *([] if limits.held is None else limits.held.index.tolist())} - set(modelled.tolist())
+    tickers = modelled.append(pd.Index(sorted(others))) if others else modelled
     is_modelled = np.arange(len(tickers)) < len(modelled)
     benchmark = _benchmark(limits, tickers, is_modelled)
     held = None if limits.held is None else finite(limits.held.reindex(tickers, fill_value=0.0), "held weights")
-    frozen = np.asarray(pd.Series(limits.frozen, dtype=float).reindex(tickers))
+    frozen = np.full(len(tickers), np.nan)
+    for ticker, weight in limits.frozen.items():
+        frozen[tickers.get_loc(ticker)] = weight
     rated = _rated(scores, tickers, is_modelled)
     mean_scores = np.mean(list(rated.values()), axis=0) if rated else None
     caps = np.full(len(tickers), np.inf)
     if mean_scores is not None:
-        caps[np.isnan(mean_scores)] = [limits.unrated.get(ticker, 0.0) for ticker in tickers[np.isnan(mean_scores)]]
+        caps[np.isnan(mean_scores)] = [
+            limits.unrated.get(ticker, 0.0) for ticker in tickers[np.isnan(mean_scores)].tolist()
+        ]
 
     stated = stated_screens(limits, tickers, benchmark > 0, mean_scores)
     is_outside = ~is_modelled | ((benchmark == 0) & (members_only or limits.max_benchmark_multiple is not None))
-    reasons = {FROZEN: np.isfinite(frozen), OUTSIDE: is_outside, "exclude": tickers.isin(list(limits.exclude))}
+    reasons = {FROZEN: np.isfinite(frozen), OUTSIDE: is_outside, "exclude": among(tickers, limits.exclude)}
     fixed_by = np.full(len(tickers), "", object)
     for name, applies in reversed((reasons | stated | {"unrated": caps <= 0}).items()):
         fixed_by[applies] = name

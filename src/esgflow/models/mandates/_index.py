@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from esgflow.errors import InputError, InsufficientData
-from esgflow.models._common import Array
+from esgflow.models._common import Array, among
 from esgflow.models.mandates._building import build_rules
 from esgflow.models.mandates._conflicts import Searches, explain_conflict, give_way
 from esgflow.models.mandates._limits import Limits
@@ -17,6 +17,7 @@ from esgflow.models.mandates._search import search
 from esgflow.models.mandates._solution import (
     MandateSolution,
     as_series,
+    check_limits,
     fund_figures,
     infeasible,
     no_portfolio,
@@ -57,6 +58,7 @@ def solve_index_mandate(
 
     layout, point = found
     weights = problem.weights(point)
+    recheck(eased, weights)
     figures = fund_figures(rules, weights)
     if objective == "track":
         unit = 2 * risk_aversion
@@ -68,7 +70,7 @@ def solve_index_mandate(
     return MandateSolution(
         "ok",
         as_series(rules, weights),
-        recheck(rules, eased, weights, prices),
+        check_limits(rules, weights, eased, prices),
         figures,
         rules=eased,
         reasons=split_active_weights(eased, layout, point),
@@ -82,9 +84,9 @@ def index_rules(risk: RiskModel, limits: Limits, scores: pd.DataFrame | None) ->
     if limits.benchmark is not None:
         if not np.isclose(limits.benchmark.sum(), 1) or (limits.benchmark < 0).any():
             raise InputError("The benchmark's weights must be 0 or more, and sum to 1.")
-        is_needed = risk.tickers.isin(limits.benchmark.index) | risk.tickers.isin(list(limits.frozen))
+        is_needed = among(risk.tickers, limits.benchmark.index) | among(risk.tickers, limits.frozen)
         if limits.held is not None:
-            is_needed |= risk.tickers.isin(limits.held.index)
+            is_needed |= among(risk.tickers, limits.held.index)
     factors = risk.loadings[is_needed], risk.specific.to_numpy()[is_needed]
     return build_rules(limits, risk.tickers[is_needed], scores, factors, members_only=True)
 

@@ -42,30 +42,30 @@ def tolerance(rule: Rule) -> float:
     return TOLERANCE * max(1.0, abs(rule.bound)) * (min(rule.unit, 1.0) if isinstance(rule, Mean) else 1.0)
 
 
-def check_limits(rules: Rules, weights: Array, eased: Rules | None = None) -> pd.DataFrame:
-    """Each limit's value at ``weights``. ``eased`` are the rules after some gave way."""
+def check_limits(
+    rules: Rules, weights: Array, eased: Rules | None = None, prices: Mapping[str, float] | None = None
+) -> pd.DataFrame:
+    """Each limit's value at ``weights``. ``eased`` are the rules after some gave way, and ``prices`` are by name."""
     rows = []
     for rule, held_to in zip(rules.each, (eased or rules).each, strict=True):
         is_met = rule.slack(weights) >= -tolerance(rule)
         binds = abs(held_to.slack(weights)) < 10 * tolerance(rule)
+        price = (prices or {}).get(rule.name, np.nan) * binds
         coverage = weights @ rule.covered / (weights.sum() or 1.0) if isinstance(rule, Mean) else np.nan
         relaxed_to = np.nan if is_met or held_to.bound == rule.bound else held_to.bound
-        rows.append((rule.name, rule.bound, rule.value(weights), binds, np.nan, np.nan, is_met, relaxed_to, coverage))
-    return pd.DataFrame(rows, columns=LIMIT_COLUMNS).astype({"is_binding": bool, "is_met": bool})
+        rows.append((rule.name, rule.bound, rule.value(weights), binds, price, np.nan, is_met, relaxed_to, coverage))
+    table = pd.DataFrame(rows, columns=LIMIT_COLUMNS)
+    return table if rows else table.astype({"is_binding": bool, "is_met": bool})
 
 
-def recheck(rules: Rules, eased: Rules, weights: Array, prices: Mapping[str, float]) -> pd.DataFrame:
-    """Like ``check_limits``, with shadow prices. Weights that break a limit are an error."""
-    for rule in eased.each:
+def recheck(rules: Rules, weights: Array) -> None:
+    """Weights that break a rule are an error."""
+    for rule in rules.each:
         if rule.slack(weights) < -tolerance(rule):
             raise SolverError(f"the weights break {rule.name} by {-rule.slack(weights):.2g}")
     moved = np.nanmax(np.append(np.abs(weights - rules.fixed), 0.0))
     if not max(abs(weights.sum() - rules.invested), -weights.min(), moved) <= TOLERANCE:
         raise SolverError("the weights are not long-only and invested, or hold a stock that is left out")
-    table = check_limits(rules, weights, eased)
-    binding = zip(table["limit_name"], table["is_binding"], strict=True)
-    table["shadow_price"] = [prices.get(name, np.nan) * binds for name, binds in binding]
-    return table
 
 
 def fund_figures(rules: Rules, weights: Array) -> dict[str, float]:

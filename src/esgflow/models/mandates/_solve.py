@@ -20,6 +20,7 @@ from esgflow.models.mandates._rules import Mean, Rules
 from esgflow.models.mandates._solution import (
     MandateSolution,
     as_series,
+    check_limits,
     fund_figures,
     infeasible,
     no_portfolio,
@@ -74,7 +75,8 @@ def solve_mandate(
         return infeasible(rules, explain_conflict(rules.solved_for, portfolios))
     weights, prices, figures = found
     figures = {"esg": 0.0} | fund_figures(rules, weights) | figures
-    table = recheck(rules, eased, weights, prices)
+    recheck(eased, weights)
+    table = check_limits(rules, weights, eased, prices)
     return MandateSolution("ok", as_series(rules, weights), table, figures, rules=eased)
 
 

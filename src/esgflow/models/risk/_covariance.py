@@ -5,10 +5,10 @@ from functools import cache
 import numpy as np
 
 from esgflow.models._common import Array, Integers, Mask, group_sums
-from esgflow.models.risk._series import decay, overlapping, ratio
+from esgflow.models.risk._series import Singles, decay, overlapping, ratio
 
 VOLATILITY_HALF_LIFE, CORRELATION_HALF_LIFE, SPECIFIC_HALF_LIFE = 63, 504, 126
-MOST_STATISTICAL, SPARE_VECTORS, ROUNDS = 30, 10, 3
+MOST_STATISTICAL, SPARE_VECTORS, ROUNDS = 30, 10, 2
 PEER_DAYS = 20  # what its peers' variance counts for on a stock's first day
 LEAST_VARIANCE = 1e-4 / 252  # a volatility of 1% a year, for a price that stands still
 LEAST_SPECIFIC_SHARE = 0.02
@@ -26,20 +26,26 @@ def factor_covariance(returns: Array, span: int) -> Array:
     return np.asarray(products * np.outer(scale, scale))
 
 
-def residual_risk(residuals: Array, is_known: Mask, peers: Integers, span: int) -> tuple[Array, Array]:
-    """Daily statistical loadings (stocks, factors) and specific variances. ``residuals`` are 0 where not known."""
-    values, known = overlapping(residuals, span), is_known.astype(float)
-    weights = np.array([decay(len(values), half_life) for half_life in (SPECIFIC_HALF_LIFE, CORRELATION_HALF_LIFE)])
-    sums, totals, days = weights @ (values * values), weights @ known, known.sum(axis=0)
-    recent, lasting = (_with_peers(sums[row], totals[row], days, peers) for row in range(2))
+def residual_risk(residuals: Singles, is_known: Mask, peers: Integers, span: int) -> tuple[Array, Array]:
+    """Daily statistical loadings (stocks, factors) and specific variances.
 
-    scores = values / np.sqrt(lasting)
+    ``residuals`` are 0 where not known, and are used up. Single precision is twice as fast, and ample.
+    """
+    scores, short = overlapping(residuals, span), np.flatnonzero(~is_known.all(axis=0))
+    weights = np.array([decay(len(scores), half_life) for half_life in (SPECIFIC_HALF_LIFE, CORRELATION_HALF_LIFE)])
+    is_missing = ~is_known[:, short]
+    totals = np.repeat([*weights.sum(axis=1, keepdims=True), [len(scores)]], scores.shape[1], axis=1)
+    totals[:, short] = np.vstack([weights, np.ones(len(scores))]) @ ~is_missing
+    sums = (weights.astype(np.float32) @ (scores * scores)).astype(float)
+    recent, lasting = (_with_peers(sums[row], totals[row], totals[2], peers) for row in range(2))
+
+    scores *= (1 / np.sqrt(lasting)).astype(np.float32)
     np.clip(scores, -LARGEST_SURPRISE, LARGEST_SURPRISE, out=scores)
     # Where a stock has no history it moves with the others, which gives a new one their mean loadings.
-    short = np.flatnonzero(days < len(values))
-    scores[:, short] += (1 - known[:, short]) * ratio(scores.sum(axis=1), known.sum(axis=1), 0.0)[:, None]
+    others = ratio(scores @ np.ones(scores.shape[1], np.float32), scores.shape[1] - is_missing.sum(axis=1), 0.0)
+    scores[:, short] += is_missing * others[:, None]
     shares = weights[1] / weights[1].sum()
-    scores *= np.sqrt(shares)[:, None]
+    scores *= np.sqrt(shares).astype(np.float32)[:, None]
     independent_days = 1 / (shares @ shares) * 3 * span / (2 * span**2 + 1)
     loadings = _statistical_loadings(scores, independent_days)
     explained = (loadings**2).sum(axis=1)
@@ -55,14 +61,14 @@ def _with_peers(sums: Array, totals: Array, days: Array, peers: Integers) -> Arr
     return np.asarray(np.maximum((sums + strength * prior) / (totals + strength), LEAST_VARIANCE))
 
 
-def _statistical_loadings(scores: Array, days: float) -> Array:
+def _statistical_loadings(scores: Singles, days: float) -> Array:
     """The leading components of scores' scores, shrunk to nothing at the Marchenko-Pastur edge.
 
     The shrinkage is the one for the Frobenius loss in Donoho, Gavish and Johnstone (2018).
     """
     stocks = scores.shape[1]
     values, vectors = _leading_components(scores)
-    total, aspect = float(np.vdot(scores, scores)), stocks / days
+    total, aspect = float(np.einsum("ij,ij->i", scores, scores).sum(dtype=float)), stocks / days
     edge, most, count = (1 + np.sqrt(aspect)) ** 2, min(MOST_STATISTICAL, stocks - 1, len(values)), 0
     noise = total / stocks
     while count < most and noise > 0 and values[count] > edge * noise:
@@ -75,27 +81,30 @@ def _statistical_loadings(scores: Array, days: float) -> Array:
     return np.asarray(vectors[:, :count] * (signs * np.sqrt(noise * spike * alignment)))
 
 
-def _leading_components(scores: Array) -> tuple[Array, Array]:
+def _leading_components(scores: Singles) -> tuple[Array, Array]:
     """Eigenvalues, largest first, and (stocks, vectors). By subspace iteration, if there are many stocks."""
     width = MOST_STATISTICAL + SPARE_VECTORS
     if scores.shape[1] <= width:
-        values, vectors = np.linalg.eigh(scores.T @ scores)
+        values, vectors = np.linalg.eigh(scores.T.astype(float) @ scores)
         return values[::-1], vectors[:, ::-1]
     basis = _start(len(scores), width)
     for _ in range(ROUNDS):
-        basis = _components((basis @ scores) @ scores.T)[1]
-    values, vectors = _components(basis @ scores)
-    return values, vectors.T
+        basis = _orthonormal(scores @ (scores.T @ basis))
+    images = (scores.T @ basis).astype(float)
+    values, turns = np.linalg.eigh(images.T @ images)
+    kept = np.flatnonzero(values > 1e-9 * values.max())[::-1]
+    return values[kept], images @ (turns[:, kept] / np.sqrt(values[kept]))
 
 
-def _components(rows: Array) -> tuple[Array, Array]:
-    """Squared singular values, largest first, and orthonormal rows with the same span. Far quicker than a QR."""
-    values, turns = np.linalg.eigh(rows @ rows.T)
-    kept = np.flatnonzero(values > 1e-13 * values.max(initial=0.0))[::-1]
-    return values[kept], (turns[:, kept] / np.sqrt(values[kept])).T @ rows
+def _orthonormal(columns: Singles) -> Singles:
+    """With the same span. A Cholesky factor does it far quicker than a QR decomposition."""
+    precise = columns.astype(float)
+    gram = precise.T @ precise
+    root = np.linalg.cholesky(gram + (1e-13 * gram.trace() + 1e-300) * np.eye(len(gram)))
+    return np.asarray(precise @ np.linalg.inv(root).T, np.float32)
 
 
 @cache
-def _start(days: int, width: int) -> Array:
+def _start(days: int, width: int) -> Singles:
     """Fixed, and in the space of days, so that the order of the stocks cannot matter."""
-    return np.random.default_rng(0).standard_normal((width, days))
+    return np.random.default_rng(0).standard_normal((days, width), np.float32)

@@ -65,8 +65,11 @@ class RiskEstimator:
         self._styles = {name: (rows.index, rows.to_numpy(float)) for name, rows in ordered.items()}
         months = self._dates.to_numpy().astype("datetime64[M]")
         self._starts = np.flatnonzero(np.append(True, months[1:] != months[:-1]))
-        self._residuals = np.zeros(self._returns.shape)
+        self._residuals = np.zeros(self._returns.shape, np.float32)
+        self._is_known = np.isfinite(self._returns)
         self._months: dict[int, _Month] = {}
+        # A month's regressions start from the exposures of the model at the last month's end.
+        self._latest_exposures: tuple[tuple[int, bytes], Exposures] | None = None
         self._latest_styles: tuple[int, dict[str, Array]] = (-1, {})
 
     def on(self, date: pd.Timestamp | str | None = None, tickers: Iterable[str] | None = None) -> RiskModel:
@@ -75,22 +78,25 @@ class RiskEstimator:
         if end < LEAST_DAYS:
             raise InsufficientData(f"a risk model needs {LEAST_DAYS} days of returns, and there are {end}")
         rows, stocks = slice(max(end - WINDOW_DAYS, 0), end), self._covered(end, tickers)
-        is_known = np.isfinite(self._returns[rows])[:, stocks]
+        is_known = self._is_known[rows].take(stocks, axis=1)
         if not is_known.any():
             raise InsufficientData("a risk model needs a stock with recent returns")
-        history = self._factor_returns(rows)
+        regressed, history = self._factor_returns(rows)
         exposures = self._exposures(stocks, end)
-        days = history.count()
+        days = dict(zip(regressed, np.isfinite(history).sum(axis=0), strict=True))
         columns = [at for at, name in enumerate(exposures.names) if days.get(name, 0) >= LEAST_FACTOR_DAYS]
         names = [exposures.names[at] for at in columns]
         if names:
             residuals = self._residuals[rows].take(stocks, axis=1)
         else:
-            residuals = np.nan_to_num(self._returns[rows].take(stocks, axis=1))
-        loadings, specific = residual_risk(residuals, is_known, self._groupings[0].pooled(stocks), self._span)
+            residuals = np.nan_to_num(self._returns[rows].take(stocks, axis=1)).astype(np.float32)
+        # Country factors take up the moves that come late, and daily residuals give more to estimate from.
+        span = 1 if any(name.startswith("country: ") for name in names) else self._span
+        loadings, specific = residual_risk(residuals, is_known, self._groupings[0].pooled(stocks), span)
 
         covariance = np.eye(len(names) + loadings.shape[1])
-        covariance[: len(names), : len(names)] = self._year * factor_covariance(history[names].to_numpy(), self._span)
+        own = history[:, [regressed.index(name) for name in names]]
+        covariance[: len(names), : len(names)] = self._year * factor_covariance(own, self._span)
         factors = pd.Index([*names, *(f"statistical_{number + 1}" for number in range(loadings.shape[1]))], dtype=str)
         values = np.hstack([exposures.values[:, columns], np.sqrt(self._year) * loadings])
         covered = self._tickers[stocks]
@@ -98,7 +104,7 @@ class RiskEstimator:
             pd.DataFrame(values, covered, factors, copy=False),
             pd.DataFrame(covariance, factors, factors, copy=False),
             pd.Series(self._year * specific, covered),
-            history,
+            pd.DataFrame(history, self._dates[rows], pd.Index(regressed, dtype=str), copy=False),
         )
 
     def _covered(self, end: int, tickers: Iterable[str] | None) -> Integers:
@@ -111,18 +117,19 @@ class RiskEstimator:
         return np.unique(places)
 
     def _priced(self, rows: slice) -> Integers:
-        return np.flatnonzero(np.isfinite(self._returns[rows]).any(axis=0))
+        return np.flatnonzero(self._is_known[rows].any(axis=0))
 
-    def _factor_returns(self, rows: slice) -> pd.DataFrame:
-        """Also brings the residuals of these rows up to date."""
+    def _factor_returns(self, rows: slice) -> tuple[list[str], Array]:
+        """The factors' names, and (rows, factors). Also brings the residuals of these rows up to date."""
         starts = self._starts[self._starts.searchsorted(rows.start, "right") - 1 : self._starts.searchsorted(rows.stop)]
         months = [self._month(start, end) for start, end in zip(starts, [*starts[1:], rows.stop], strict=True)]
-        names = sorted({name for month in months for name in month.names})
+        names = list(dict.fromkeys(name for month in reversed(months) for name in month.names))
         places = {name: at for at, name in enumerate(names)}
-        values = np.full((rows.stop, len(names)), np.nan)
+        values, first = np.full((rows.stop - starts[0], len(names)), np.nan), starts[0]
         for start, month in zip(starts, months, strict=True):
-            values[start : month.end, [places[name] for name in month.names]] = month.returns
-        return pd.DataFrame(values[rows], self._dates[rows], pd.Index(names, dtype=str))
+            columns = slice(None) if month.names == names else [places[name] for name in month.names]
+            values[start - first : month.end - first, columns] = month.returns
+        return names, values[rows.start - first :]
 
     def _month(self, start: int, end: int) -> _Month:
         """With the exposures at the close before the month."""
@@ -141,7 +148,10 @@ class RiskEstimator:
     def _exposures(self, stocks: Integers, end: int) -> Exposures:
         if len(stocks) < LEAST_STOCKS:
             return Exposures([], np.zeros((len(stocks), 0)), [])
-        return build_exposures(stocks, self._groupings, self._raw_styles(end))
+        if self._latest_exposures is None or self._latest_exposures[0] != (end, stocks.tobytes()):
+            exposures = build_exposures(stocks, self._groupings, self._raw_styles(end))
+            self._latest_exposures = (end, stocks.tobytes()), exposures
+        return self._latest_exposures[1]
 
     def _raw_styles(self, end: int) -> dict[str, Array]:
         """For all stocks, as known at the close before the row ``end``."""

@@ -65,7 +65,7 @@ def build_exposures(stocks: Integers, groupings: list[Grouping], styles: Mapping
     for name, raw in styles.items():
         if (standardised := _standardise(raw[stocks])) is not None:
             columns[name] = standardised
-    return Exposures(list(columns), np.column_stack(list(columns.values())), partitions)
+    return Exposures(list(columns), np.array(list(columns.values())).T, partitions)
 
 
 def _standardise(raw: Array) -> Array | None:
@@ -74,27 +74,31 @@ def _standardise(raw: Array) -> Array | None:
     known = raw[has_value]
     if len(known) < LEAST_STYLE_STOCKS or np.ptp(known) <= 1e-9 * np.abs(known).max():
         return None
-    known = np.clip(known - known.mean(), -4 * known.std(), 4 * known.std())
     values = np.zeros(len(raw))
-    values[has_value] = (known - known.mean()) / known.std()
+    values[has_value] = _scored(np.minimum(np.maximum(_scored(known), -4.0), 4.0))
     return values
+
+
+def _scored(values: Array) -> Array:
+    centred = values - values.sum() / len(values)
+    return np.asarray(centred / np.sqrt(centred @ centred / len(values)))
 
 
 def price_styles(returns: Array, span: int) -> dict[str, Array]:
     """From (up to a year's days, stocks), against their equal-weighted mean. NaN where the history is too short."""
     is_priced = np.isfinite(returns)
     values, priced = np.where(is_priced, returns, 0.0), is_priced.astype(float)
-    market = ratio(values.sum(axis=1), priced.sum(axis=1), 0.0)
-    earlier = slice(0, max(len(returns) - REVERSAL_DAYS, 0))
-    earlier_days = priced[earlier].sum(axis=0)
-    momentum = (values[earlier] - values[earlier] ** 2 / 2).sum(axis=0) - market[earlier] @ priced[earlier]
+    is_earlier = 1.0 * (np.arange(len(returns)) < len(returns) - REVERSAL_DAYS)
+    market = ratio(values.sum(axis=1), is_priced.sum(axis=1), 0.0)
+    earlier_days = is_earlier @ priced
+    momentum = is_earlier @ values - is_earlier @ values**2 / 2 - (is_earlier * market) @ priced
 
     values, market = overlapping(values, span), overlapping(market[:, None], span)[:, 0]
     weights = decay(len(returns), STYLE_HALF_LIFE)
     covariance = (weights * market) @ values
     beta = ratio(covariance, (weights * market**2) @ priced)
     residual_variance = ratio(weights @ values**2 - beta * covariance, weights @ priced)
-    is_long_enough = priced.sum(axis=0) >= LEAST_STYLE_DAYS
+    is_long_enough = np.ones(len(returns)) @ priced >= LEAST_STYLE_DAYS
     return {
         "beta": np.where(is_long_enough, beta, np.nan),
         "residual_volatility": np.where(is_long_enough, np.sqrt(np.maximum(residual_variance, 0.0)), np.nan),
