@@ -10,7 +10,7 @@ from tests.servers import prefect_server
 
 NAMES = (
     *("frontiers", "fits", "steady", "options", "backtest", "scale", "markets", "allocate", "stages", "mandates"),
-    *("tracking", "risk"),
+    *("tracking", "risk", "records", "whole_market"),
     *("ingest", "consent", "night", "operations"),
 )
 

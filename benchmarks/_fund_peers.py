@@ -70,8 +70,11 @@ class SkfolioModel:
         self._done = end
 
     def on(self, day):
-        """A stock that it does not cover yet gets the mean exposures and variance."""
         self.update(day)
+        return self.current()
+
+    def current(self):
+        """A stock that it does not cover yet gets the mean exposures and variance."""
         factors = self.model.factor_model_
         exposures = pd.DataFrame(factors.loading_matrix, self.tickers)
         specific = pd.Series(factors.idio_covariance, self.tickers)
@@ -130,3 +133,32 @@ def skfolio_tracker(problem, distribution):
     )
     _Given.distribution = distribution
     return optimiser.fit(distribution.returns).weights_
+
+
+def cvxportfolio_tracker(returns, problem):
+    """``returns`` are the last 756 days', of the problem's stocks. Its optimiser works in daily units."""
+    import cvxportfolio as cvx
+
+    tickers, day = returns.columns, returns.index[-1] + pd.Timedelta(days=1)
+    history = returns.reindex([*returns.index, day]).fillna(0.0).assign(USDOLLAR=0.0)
+    data = cvx.UserProvidedMarketData(history, min_history=pd.Timedelta(0))
+    sectors = pd.DataFrame(problem.sectors, tickers)
+    sums = sectors.T @ problem.benchmark
+    covariance = cvx.forecast.HistoricalFactorizedCovariance(half_life=pd.Timedelta(days=365))
+    policy = cvx.SinglePeriodOptimization(
+        -1e4 * AVERSION * YEAR * cvx.FactorModelCovariance(num_factors=30, Sigma=covariance)
+        - 1e4 * cvx.TransactionCost(a=COST, b=None),
+        [
+            cvx.NoCash(),
+            cvx.MinWeights(pd.Series(problem.lower, tickers)),
+            cvx.MaxWeights(pd.Series(problem.upper, tickers)),
+            cvx.FactorMaxLimit(sectors, sums + problem.band),
+            cvx.FactorMinLimit(sectors, sums - problem.band),
+        ],
+        include_cash_return=False,
+        benchmark=pd.Series([*problem.benchmark, 0.0], history.columns),
+        solver="CLARABEL",
+        ignore_dpp=True,
+    )
+    held = pd.Series([*problem.held, 1 - problem.held.sum()], history.columns)
+    return (held + policy.execute(held, data, day)[0]).to_numpy()[:-1]

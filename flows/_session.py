@@ -17,7 +17,7 @@ from esgflow.engine.job import Job
 from esgflow.engine.journal import Entry, Journal, new_run_id
 from esgflow.engine.outcome import Outcome, over_days
 from esgflow.engine.plan import Planner
-from esgflow.engine.stage import Delivery, InputStage, ModelStage, OutputStage, Publication, SequentialStage
+from esgflow.engine.stage import Delivery, InputStage, ModelStage, OrderedStage, OutputStage, Publication
 from esgflow.engine.workers import Workers
 from esgflow.flows import _summary
 from esgflow.flows._dag import Dag
@@ -93,7 +93,7 @@ class Session:
         self.day, planner = day, self._plan_from(day)
         job, settled = planner.plan(day), {}
         # A sequential stage reads the warehouse, so its steps stay here. It hands out its days itself.
-        sequential = self._graph.of_kind(SequentialStage)
+        sequential = self._graph.of_kind(OrderedStage)
         side_by_side = self._side_by_side and len(job.steps) > 1
 
         def work(name: str) -> Outcome:

@@ -16,6 +16,7 @@ from esgflow.tasks import (
     scenarios,
     shadow_rate,
     sort,
+    track_record,
     var,
 )
 
@@ -33,6 +34,7 @@ STAGES: list[Declaration] = [
     allocate.STAGE,
     preferences.STAGE,
     risk.STAGE,
+    track_record.STAGE,
     mandates.STAGE,
     report.STAGE,
 ]

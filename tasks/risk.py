@@ -4,7 +4,7 @@ from esgflow._wording import counted
 from esgflow.engine.result import Context, Result, long_form
 from esgflow.engine.stage import Stage
 from esgflow.errors import InsufficientData
-from esgflow.models.risk import RiskEstimator
+from esgflow.models.risk import RiskEstimator, RiskModel
 from esgflow.warehouse.risk import RiskInputs
 
 
@@ -21,9 +21,13 @@ def estimator(inputs: RiskInputs, days_per_year: float) -> RiskEstimator:
     )
 
 
-def compute(context: Context) -> Result:
+def fit(context: Context) -> RiskModel:
     inputs = context.snapshot.risk_inputs
-    model = estimator(inputs, context.config.scenarios.days_per_year).on(tickers=inputs.trading)
+    return estimator(inputs, context.config.scenarios.days_per_year).on(tickers=inputs.trading[context.snapshot.as_of])
+
+
+def compute(context: Context) -> Result:
+    inputs, model = context.snapshot.risk_inputs, fit(context)
     result = Result(value=model)
     result.add("risk_exposures", long_form(model.exposures.where(model.exposures != 0), "ticker", "factor", "exposure"))
     result.add("risk_factor_covariance", long_form(model.factor_covariance, "factor", "other_factor", "covariance"))

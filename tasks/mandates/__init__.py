@@ -1,19 +1,16 @@
 """The mandates stage: each manager's target weights, binding limits and trades."""
 
-from collections.abc import Callable
-from functools import cache
-
 import numpy as np
 import pandas as pd
 
-from esgflow.config import Config, Mandate
+from esgflow.config import Config
 from esgflow.engine.result import Context, Result
 from esgflow.engine.stage import Stage
 from esgflow.errors import InsufficientData, SolverError
 from esgflow.tasks.mandates import _limits
 from esgflow.tasks.mandates._decision import Decision
-from esgflow.tasks.mandates._gate import Gate, open_gate
-from esgflow.tasks.mandates._objectives import AgainstIndex, EsgValued
+from esgflow.tasks.mandates._gate import open_gate
+from esgflow.tasks.mandates.problem import Models
 from esgflow.tasks.scenarios.window import READS
 from esgflow.warehouse.disk import Connection
 
@@ -25,12 +22,13 @@ FIGURES = (
 )
 
 
-def compute(context: Context) -> Result:
+def compute(context: Context, *, explains: bool = True) -> Result:
+    """Unless it ``explains``, it leaves out what takes further solves."""
     if not context.config.mandates:
         raise InsufficientData("no [mandates.NAME] is configured")
     gate = open_gate(context)
     result, statuses = Result(), []
-    draw = cache(lambda: gate.market and gate.market.scenarios())
+    models = Models(context.upstream.get("risk"), gate.market)
     for name, mandate in sorted(context.config.mandates.items()):
         decision = Decision(context, name, gate)
         try:
@@ -39,7 +37,7 @@ def compute(context: Context) -> Result:
                 decision.alerts.append(f"its holdings have an {unknown}")
                 result.refusals.append(f"{context.config.holdings[name].path}, the holdings of {name}: {unknown}")
             else:
-                status = decision.make(_objective(context, mandate, gate, draw))
+                status = decision.make(models, explains)
         except (InsufficientData, SolverError) as reason:
             status = "failed" if isinstance(reason, SolverError) else "skipped"
             decision.alerts.append(str(reason))
@@ -60,17 +58,6 @@ def compute(context: Context) -> Result:
     return result
 
 
-def _objective(
-    context: Context, mandate: Mandate, gate: Gate, draw: Callable[[], pd.DataFrame]
-) -> EsgValued | AgainstIndex:
-    risk = context.upstream.get("risk")
-    if mandate.follows_index and risk is not None:
-        return AgainstIndex(mandate, risk)
-    if mandate.follows_index or gate.market is None:
-        raise InsufficientData(f"needs {'risk' if mandate.follows_index else 'scenarios'}, which was skipped")
-    return EsgValued(mandate, gate.market.window.columns, draw, risk, context.config.scenarios.days_per_year)
-
-
 def _needs(config: Config) -> tuple[str, ...]:
     """What all of the mandates need. Where they differ, each does without what the others need."""
     kinds = {"risk" if mandate.follows_index else "scenarios" for mandate in config.mandates.values()} or {"scenarios"}
@@ -78,7 +65,9 @@ def _needs(config: Config) -> tuple[str, ...]:
 
 
 def _wants(config: Config) -> tuple[str, ...]:
-    return {(): ("scenarios", "risk"), ("scenarios",): ("risk",)}.get(_needs(config), ())
+    models = {(): ("scenarios", "risk"), ("scenarios",): ("risk",)}.get(_needs(config), ())
+    starts_from_record = set(config.mandates_with_records) - set(config.mandates_with_holdings)
+    return (*models, "track_record") if starts_from_record else models
 
 
 def shortfalls(sql: Connection, config: Config, day: pd.Timestamp) -> list[str]:

@@ -16,8 +16,8 @@ from esgflow.models.mandates._solution import check_limits, fund_figures
 from esgflow.tasks.mandates._account import Account, open_account
 from esgflow.tasks.mandates._frozen import lapse_alerts, split_alerts, uncovered
 from esgflow.tasks.mandates._gate import Doubt, Gate
-from esgflow.tasks.mandates._limits import benchmark_of, gaps_in, limits_of, needs_benchmark
-from esgflow.tasks.mandates._objectives import AgainstIndex, EsgValued
+from esgflow.tasks.mandates._limits import gaps_in, needs_benchmark
+from esgflow.tasks.mandates.problem import Models, Problem, state_problem
 
 # Why a stock is left out although no setting names it.
 UNSTATED = {OUTSIDE: OUTSIDE, "unrated": "no current rating"}
@@ -39,67 +39,52 @@ class Decision:
         self.alerts: list[str] = []
         self.notes: list[str] = []
 
-    def make(self, objective: EsgValued | AgainstIndex) -> str:
+    def make(self, models: Models, explains: bool) -> str:
         """Gives the status: ok, hold or infeasible."""
-        benchmark = self._benchmark(objective)
-        tickers = benchmark.index if benchmark is not None and self._mandate.follows_index else objective.modelled
-        scores = self._scores(tickers)
-        limits = limits_of(self._mandate, self._snapshot, tickers, benchmark)
-        self.notes += gaps_in(self._mandate, self._snapshot, tickers)
+        problem = state_problem(self._context.config, self._name, self._snapshot, models, self._gate.moves)
+        self._tell_gaps(problem)
         account = self._account() if self._name in self._context.config.mandates_with_holdings else None
-        held = pd.Series(dtype=float) if account is None else account.weights()
-        screened = objective.rules(scores, replace(limits, held=held))
+        held = self._recorded() if account is None else account.weights()
+        screened = problem.objective.rules(problem.scores, replace(problem.limits, held=held, frozen={}))
         eligible = screened.tickers[np.isnan(screened.fixed)]
-        if account is None:
+        if held is None:
             self._tell_doubts({t: doubt for t, doubt in self._gate.doubts.items() if t in eligible}, None)
-            limits = replace(limits, frozen=dict.fromkeys(self._market.halted if self._market else (), 0.0))
         else:
-            limits = replace(limits, held=held, frozen=self._frozen(account, eligible))
+            problem = problem.starting_from(held, self._frozen(held, account, eligible))
         self._tell_jumps()
-        if len(held) and self._name in self._snapshot.resting:
+        if held is not None and len(held) and self._name in self._snapshot.resting:
             status, weights = "hold", held
-            self._hold(objective.rules(scores, limits), held)
+            self._hold(problem.objective.rules(problem.scores, problem.limits), held)
         else:
-            solution = objective.solve(scores, limits)
+            solution = problem.solve()
             status, weights = solution.status, solution.weights
-            self._report(objective, solution, scores, limits, account)
-        self._tell_holdings(screened, limits, status)
-        if scores is not None and self._mandate.uses_scores:
-            self.alerts += lapse_alerts(self._snapshot, scores.columns, weights.index.union(held.index))
+            if status == "ok" and explains:
+                figures, rows = problem.objective.explain(solution, problem.scores, problem.limits)
+                self.figures |= figures
+                self.rows.include(rows)
+            self._report(problem, solution, account)
+        self._tell_holdings(screened, problem.limits, status)
+        if problem.scores is not None and self._mandate.uses_scores:
+            tickers = weights.index if held is None else weights.index.union(held.index)
+            self.alerts += lapse_alerts(self._snapshot, problem.scores.columns, tickers)
         self.rows.add("target_weights", weights.rename_axis("ticker").reset_index(name="weight"))
-        if benchmark is None:
+        if problem.limits.benchmark is None:
             self.figures |= dict.fromkeys(("tracking_error", "benchmark_esg"), np.nan)
         return status
 
-    def _benchmark(self, objective: EsgValued | AgainstIndex) -> pd.Series | None:
-        """Over its members that the objective's model covers. None if it has no weights and no limit needs it."""
-        is_needed = needs_benchmark(self._mandate)
-        try:
-            weights = self._gate.without_wrong_moves(benchmark_of(self._mandate, self._snapshot))
-            covered = weights[weights.index.isin(objective.modelled) & (weights > 0)]
-            if covered.empty:
-                raise InsufficientData(f"no member of the benchmark has {objective.model_name}")
-        except InsufficientData:
-            if is_needed:
-                raise
-            return None
-        if is_needed and covered.sum() < 1 - 1e-9:
-            share = f"{covered.sum():.1%} of the benchmark that has {objective.model_name}"
+    def _tell_gaps(self, problem: Problem) -> None:
+        self.notes += gaps_in(self._mandate, self._snapshot, problem.tickers)
+        if needs_benchmark(self._mandate) and problem.coverage < 1 - 1e-9:
+            share = f"{problem.coverage:.1%} of the benchmark that has {problem.objective.model_name}"
             self.notes.append(f"tracking error is against the {share}")
-        return covered / covered.sum()
+        if problem.scores is not None and self._mandate.uses_scores:
+            for provider, own in problem.scores.reindex(problem.tickers).items():
+                self.rows.exclude(dict.fromkeys(problem.tickers[own.isna()], "no current rating"), provider)
 
-    def _scores(self, tickers: pd.Index) -> pd.DataFrame | None:
-        """(tickers, the mandate's providers). None if it has no use for them, and there are none."""
-        providers = self._mandate.providers or self._snapshot.all_scores
-        scores = pd.DataFrame({name: self._snapshot.all_scores[name] for name in providers})
-        own = scores.reindex(tickers)
-        if not self._mandate.uses_scores:
-            return None if own.dropna().empty else scores
-        if own.dropna().empty:
-            raise InsufficientData(f"no asset has a current rating from {' and '.join(scores) or 'any provider'}")
-        for provider in own:
-            self.rows.exclude(dict.fromkeys(tickers[own[provider].isna()], "no current rating"), provider)
-        return scores
+    def _recorded(self) -> pd.Series | None:
+        """The weights of its track record, if it has one that has opened and no holdings."""
+        book = (self._context.upstream.get("track_record") or {}).get(self._name)
+        return None if book is None or self._name in self._context.config.mandates_with_holdings else book.weights
 
     def _hold(self, rules: Rules, held: pd.Series) -> None:
         weights = np.asarray(held.reindex(rules.tickers, fill_value=0.0))
@@ -110,26 +95,17 @@ class Decision:
             cases = (f"{row.limit_name} ({row.value:.4g} against {row.bound:g})" for row in broken.itertuples())
             self.alerts.append(f"its weights have drifted out of {listing(cases, 20)}")
 
-    def _report(
-        self,
-        objective: EsgValued | AgainstIndex,
-        solution: MandateSolution,
-        scores: pd.DataFrame | None,
-        limits: Limits,
-        account: Account | None,
-    ) -> None:
+    def _report(self, problem: Problem, solution: MandateSolution, account: Account | None) -> None:
         reached = NO_ORDERS
         if solution.status == "ok":
-            figures, rows = objective.explain(solution, scores, limits)
-            self.figures |= solution.figures | figures
-            self.rows.include(rows)
+            self.figures |= solution.figures
             if len(eased := solution.limits.dropna(subset="relaxed_to")):
                 self.figures["relaxed"] = ", ".join(eased["limit_name"])
                 cases = (f"{row.limit_name} from {row.bound:g} to {row.relaxed_to:.4g}" for row in eased.itertuples())
                 self.alerts.append(f"its limits could not all hold, so these gave way: {listing(cases, 20)}")
             if account is not None:
                 try:
-                    reached = self._trade(solution, account, limits)
+                    reached = self._trade(solution, account, problem.limits)
                 except InsufficientData as reason:
                     self.alerts.append(f"no trades: {reason}")
         else:
@@ -140,7 +116,7 @@ class Decision:
         spikes = [f"{jump.ticker} on {jump.first:%Y-%m-%d}" for jump in self._gate.spikes]
         if spikes and self._market is not None:
             self.notes.append(f"its scenarios leave out jumps that went back within days: {listing(spikes)}")
-        if lapsed := [f"{jump.ticker} {jump.size:+,.0%} on {jump.first:%Y-%m-%d}" for jump in self._gate.lapsed]:
+        if lapsed := [f"{jump.ticker} {jump.size:+,.0%} on {jump.first:%Y-%m-%d}" for jump in self._gate.moves.lapsed]:
             self.alerts.append(f"nobody has confirmed these jumps, which count since they lasted: {listing(lapsed)}")
 
     def _account(self) -> Account | None:
@@ -157,10 +133,10 @@ class Decision:
             return None
         return account
 
-    def _frozen(self, account: Account, eligible: pd.Index) -> dict[str, float]:
+    def _frozen(self, held: pd.Series, account: Account | None, eligible: pd.Index) -> dict[str, float]:
         """The weights that cannot be traded tonight."""
-        held = account.weights()
-        doubts = {t: doubt for t, doubt in (self._gate.doubts | account.doubts).items() if t in held or t in eligible}
+        doubts = self._gate.doubts | ({} if account is None else account.doubts)
+        doubts = {t: doubt for t, doubt in doubts.items() if t in held or t in eligible}
         self._tell_doubts(doubts, account)
         closed = [ticker for ticker in self._gate.closed if ticker in held or ticker in eligible]
         if closed:
@@ -168,11 +144,12 @@ class Decision:
         others = held.index.difference([*doubts, *closed])
         beyond = {} if self._market is None else uncovered(self._context, self._market, others)
         if beyond:
-            self._add_doubts(beyond, account.quotes)
+            self._add_doubts(beyond, self._gate.prices if account is None else account.quotes)
             named = listing((f"{ticker} ({doubt.reason})" for ticker, doubt in beyond.items()), 10)
             self.alerts.append(f"not traded, since no model covers them: {named}")
-        self.alerts += split_alerts(self._snapshot, account.date, held.index)
-        if len(account.far_from_close):
+        if account is not None:
+            self.alerts += split_alerts(self._snapshot, account.date, held.index)
+        if account is not None and len(account.far_from_close):
             far = listing(account.far_from_close)
             self.alerts.append(f"the holdings' prices are used, but are far from today's close for {far}")
         return {ticker: float(held.get(ticker, 0.0)) for ticker in [*doubts, *closed, *beyond]}

@@ -21,50 +21,70 @@ class Doubt:
 
 
 @dataclass(frozen=True)
+class Moves:
+    """What the returns alone show. ``wrong`` are the doubted jumps.
+
+    ``lapsed`` are recent jumps that nobody confirmed, and that count only because they have lasted.
+    """
+
+    doubts: dict[str, Doubt]
+    wrong: list[Jump]
+    lapsed: list[Jump]
+
+    def undone_in(self, benchmark: Benchmark) -> pd.Series:
+        """Its weights, as if they had drifted with the last good prices."""
+        weights = benchmark.weights
+        for jump in self.wrong:
+            if jump.ticker in weights and UNDATED < benchmark.date < jump.first:
+                weights = weights.mask(weights.index == jump.ticker, weights / np.exp(jump.move))
+                weights /= weights.sum()
+        return weights
+
+
+@dataclass(frozen=True)
 class Gate:
     """``prices`` are the last good ones as traded. ``market`` is fitted without doubted jumps and ``spikes``.
 
-    ``lapsed`` are recent jumps that nobody confirmed, and that count only because they have lasted. The ``closed``
-    have no price because of a holiday. ``wrong_moves`` are the doubted jumps in returns.
+    The ``closed`` have no price because of a holiday.
     """
 
     doubts: dict[str, Doubt]
     prices: pd.Series
     market: Market | None
     spikes: list[Jump]
-    lapsed: list[Jump]
     closed: list[str]
-    wrong_moves: list[Jump]
+    moves: Moves
 
-    def without_wrong_moves(self, benchmark: Benchmark) -> pd.Series:
-        """Its weights, as if they had drifted with the last good prices."""
-        weights = benchmark.weights.copy()
-        for jump in self.wrong_moves:
-            if jump.ticker in weights and UNDATED < benchmark.date < jump.first:
-                weights[jump.ticker] /= np.exp(jump.move)
-        return weights / weights.sum()
+
+def judge_moves(log_returns: pd.DataFrame, checks: Checks) -> Moves:
+    confirmed = confirmed_prices(checks)
+    frozen = find_frozen(log_returns, checks.stale_price_days, confirmed)
+    doubts = {ticker: Doubt(f"its price has not moved since {day:%Y-%m-%d}", day) for ticker, day in frozen.items()}
+    jumps = find_jumps(log_returns, checks.daily_jump, confirmed)
+    wrong = [jump for jump in jumps if jump.state == "doubted"]
+    lapsed = [jump for jump in jumps if jump.state == "accepted" and (jump.ticker, jump.last) not in confirmed]
+    return Moves(doubts | {jump.ticker: _doubt(jump, "its price") for jump in wrong}, wrong, lapsed)
+
+
+def _doubt(jump: Jump, what: str) -> Doubt:
+    return Doubt(f"{what} moved by {jump.size:+,.0%} on {jump.first:%Y-%m-%d}", jump.first)
 
 
 def open_gate(context: Context) -> Gate:
     snapshot, checks = context.snapshot, context.config.checks
     returns, traded = snapshot.recent_prices.log_returns, snapshot.recent_prices.traded
-    confirmed = confirmed_prices(checks)
-    frozen = find_frozen(returns, checks.stale_price_days, confirmed)
-    doubts = {ticker: Doubt(f"its price has not moved since {day:%Y-%m-%d}", day) for ticker, day in frozen.items()}
+    moves = judge_moves(returns, checks)
     # The traded price is a column of its own, which can be wrong while the returns are right.
     apart = (np.log(traded) - returns.fillna(0.0).cumsum()).ffill().diff()
-    prices, lapsed, closed, moves_in_doubt = traded.iloc[-1].dropna(), [], [], dict[str, float]()
-    wrong_moves = []
-    for moves, what in ((apart, "its close, but not its return,"), (returns, "its price")):
-        for jump in find_jumps(moves, checks.daily_jump, confirmed):
-            if jump.state == "doubted":
-                doubts[jump.ticker] = Doubt(f"{what} moved by {jump.size:+,.0%} on {jump.first:%Y-%m-%d}", jump.first)
-                prices[prices.index == jump.ticker] /= np.exp(jump.move)
-                moves_in_doubt[jump.ticker] = moves_in_doubt.get(jump.ticker, 0.0) + jump.move
-                if moves is returns:
-                    wrong_moves.append(jump)
-            elif jump.state == "accepted" and moves is returns and (jump.ticker, jump.last) not in confirmed:
-                lapsed.append(jump)
+    strays = [
+        jump for jump in find_jumps(apart, checks.daily_jump, confirmed_prices(checks)) if jump.state == "doubted"
+    ]
+    doubts = moves.doubts | {jump.ticker: _doubt(jump, "its close, but not its return,") for jump in strays}
+    doubts |= {jump.ticker: moves.doubts[jump.ticker] for jump in moves.wrong}
+    prices, closed, moves_in_doubt = traded.iloc[-1].dropna(), [], dict[str, float]()
+    for jump in (*strays, *moves.wrong):
+        prices[prices.index == jump.ticker] /= np.exp(jump.move)
+        moves_in_doubt[jump.ticker] = moves_in_doubt.get(jump.ticker, 0.0) + jump.move
     recent = snapshot.recent_prices
     for ticker in returns.columns[returns.iloc[-1].isna() & traded.iloc[-1].isna()]:
         # A doubted jump just before a halt leaves its last price in doubt too.
@@ -73,19 +93,18 @@ def open_gate(context: Context) -> Gate:
             closed.append(ticker)
         else:
             doubts[ticker] = Doubt(f"no price on {snapshot.as_of:%Y-%m-%d}", snapshot.as_of, can_be_confirmed=False)
-    market, spikes = _market_without_doubts(context)
-    return Gate(doubts, prices.dropna(), market, spikes, lapsed, closed, wrong_moves)
+    market = context.upstream.get("scenarios")
+    market, spikes = (None, []) if market is None else market_without_doubts(context, market)
+    return Gate(doubts, prices.dropna(), market, spikes, closed, moves)
 
 
 def confirmed_prices(checks: Checks) -> list[tuple[str, pd.Timestamp]]:
     return [(price.ticker, pd.Timestamp(price.date)) for price in checks.confirmed_prices]
 
 
-def _market_without_doubts(context: Context) -> tuple[Market | None, list[Jump]]:
+def market_without_doubts(context: Context, market: Market) -> tuple[Market, list[Jump]]:
     """One wrong price in the window would move every stock's weight, through its correlations."""
-    market, checks, returns = context.upstream.get("scenarios"), context.config.checks, context.snapshot.daily_returns
-    if market is None:
-        return None, []
+    checks, returns = context.config.checks, context.snapshot.daily_returns
     jumps = [
         jump
         for jump in find_jumps(returns, checks.daily_jump, confirmed_prices(checks))

@@ -15,7 +15,11 @@ from esgflow.warehouse.inputs import sector_key
 from esgflow.warehouse.snapshot import Snapshot
 
 READS = ("sectors", "countries", "issuers", "metrics", "benchmark", "benchmark_date", "benchmarks", "missing_benchmark")
-_AS_STATED = {field.name for field in fields(Limits)} & set(Mandate.model_fields) - {"benchmark", "unrated"}
+_AS_STATED = {field.name for field in fields(Limits)} & set(Mandate.model_fields) - {
+    "benchmark",
+    "unrated",
+    "turnover_limit",
+}
 _AGAINST_BENCHMARK = (
     *("max_tracking_error", "max_active_weight", "max_active_sector_weight", "max_active_country_weight"),
     *("max_benchmark_multiple", "min_esg_gain", "exclude_worst"),
@@ -50,7 +54,7 @@ def limits_of(mandate: Mandate, snapshot: Snapshot, tickers: pd.Index, benchmark
             raise InsufficientData(f"none of its assets has a current value of {metric}")
     unrated: dict[str, float] = {}
     if not mandate.uses_scores:
-        unrated = dict.fromkeys(tickers, np.inf)
+        unrated = dict.fromkeys(tickers.tolist(), np.inf)
     elif mandate.unrated == "keep" and benchmark is not None:
         unrated = benchmark.to_dict()
     settled: dict[str, Any] = {

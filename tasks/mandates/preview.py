@@ -3,27 +3,30 @@
 import datetime as dt
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 from pydantic import ValidationError
+from threadpoolctl import threadpool_limits
 
 from esgflow._wording import suggestion
 from esgflow.config import Config, explain
-from esgflow.engine.aside import compute_aside
+from esgflow.engine.by_span import stored_state
 from esgflow.engine.calendar import given_date
-from esgflow.engine.graph import Graph
-from esgflow.engine.stage import ModelStage
+from esgflow.engine.result import Context
 from esgflow.engine.upkeep import holdings_moments
-from esgflow.errors import InputError, RunFailed
+from esgflow.engine.workers import Workers
+from esgflow.errors import InputError, InsufficientData, RunFailed
+from esgflow.tasks import mandates, risk, track_record
 from esgflow.tasks.ingest._references import check_references
-from esgflow.tasks.registry import STAGES
+from esgflow.tasks.scenarios import fit_market
 from esgflow.warehouse.catalog import open_catalog
 from esgflow.warehouse.disk import Connection
 from esgflow.warehouse.inputs import Inputs
 from esgflow.warehouse.manifest import load_manifest
+from esgflow.warehouse.snapshot import Snapshot
 
 SHOWN = ("mandate_summary", "mandate_limits", "target_weights", "trades")
 Tables = dict[str, pd.DataFrame]
@@ -43,24 +46,42 @@ def preview_mandate(
     folder: Path, config: Config | None, name: str, date: dt.date | None, changes: Mapping[str, Any]
 ) -> Preview:
     """Without a ``config``, that of the last run. A change to None takes the key out."""
-    with open_catalog(folder) as sql:
-        config = _changed(config or _last_config(sql), name, changes)
-        manifest = load_manifest(folder)
-        check_references(sql, config, manifest.moved)
-        inputs, graph = Inputs.published(folder, config), Graph(STAGES, config).select(["mandates"])
+    with open_catalog(folder) as sql, threadpool_limits(1):
+        config, manifest = config or _last_config(sql), load_manifest(folder)
+        changed = _changed(config, name, changes)
+        check_references(sql, changed, manifest.moved)
+        inputs = Inputs.published(folder, changed)
         day = given_date(inputs, date or manifest.newest.get("mandates"))
-        inputs.holdings_moments = holdings_moments(sql, inputs, graph.of_kind(ModelStage).values(), of_newest=False)
+        inputs.holdings_moments = holdings_moments(sql, inputs, [mandates.STAGE], of_newest=False)
         own = "WHERE as_of = ? AND mandate = ?"
         stored = {table: sql.execute(f"FROM {table} {own}", [day.date(), name]).df() for table in SHOWN}
-    outcomes = compute_aside(graph, inputs, day, workers=1)
-    for outcome in (outcome for outcome in outcomes.values() if outcome.status == "failed"):
-        raise RunFailed(f"The {outcome.stage} stage failed: {outcome.reason}")
-    outcome = outcomes["mandates"]
-    if outcome.status != "ok":
-        raise RunFailed(f"{name} cannot be solved for {day:%Y-%m-%d}. It {outcome.reason}.")
-    tables = outcome.tables or {}
-    fresh = {table: tables[table].to_pandas() if table in tables else stored[table][:0] for table in SHOWN}
+        context, upstream = Context(Snapshot(inputs, day), changed), dict[str, Any]()
+        if changed.mandates[name].start and name not in changed.holdings:
+            upstream["track_record"] = _recorded(sql, Inputs.published(folder, config), day)
+        try:
+            if not changed.mandates[name].follows_index:
+                upstream["scenarios"] = fit_market(context)
+            upstream["risk"] = risk.fit(context)
+        except InsufficientData as reason:
+            raise RunFailed(f"{name} cannot be solved for {day:%Y-%m-%d}: {reason}.") from reason
+        tables = mandates.compute(replace(context, upstream=upstream), explains=False).tables
+    fresh = {
+        table: pd.concat(tables[table], ignore_index=True) if tables[table] else stored[table][:0] for table in SHOWN
+    }
     return Preview(day, stored, fresh, manifest.synthetic)
+
+
+def _recorded(sql: Connection, inputs: Inputs, day: pd.Timestamp) -> Any:
+    """The stored records' books. A preview changes tonight's decision, not the past."""
+
+    def read(table: str, date: pd.Timestamp | None) -> pd.DataFrame:
+        return sql.execute(f"FROM {table}" + (f" WHERE date = '{date:%Y-%m-%d}'" if date else "")).df()
+
+    if day < pd.Timestamp(track_record.start(inputs.config)):
+        return None
+    if read(track_record.STAGE.days_table, day).empty:
+        raise InputError(f"It starts from its track record, which does not reach {day:%Y-%m-%d}. Run that date first.")
+    return stored_state(track_record.STAGE, inputs, Workers(1), read, day)
 
 
 def _last_config(sql: Connection) -> Config:
@@ -75,8 +96,8 @@ def _changed(config: Config, name: str, changes: Mapping[str, Any]) -> Config:
     if name not in config.mandates:
         others = f" The mandates are {', '.join(config.mandates)}." if config.mandates else ""
         raise InputError(f"There is no mandate '{name}'.{suggestion(name, config.mandates) or others}")
-    if taken := sorted({"holdings", "holdings_decimal"} & set(changes)):
-        raise InputError(f"A preview reads no files, so {taken[0]} cannot be set.")
+    if taken := sorted({"holdings", "holdings_decimal", "start"} & set(changes)):
+        raise InputError(f"A preview starts from the stored positions, so {taken[0]} cannot be set.")
     keys = _merged(config.mandates[name].model_dump(exclude_defaults=True), changes)
     keys["relax"] = [key for key in keys.get("relax", ()) if key in keys or "relax" in changes]
     sources = [source for source in config.sources if source.kind != "holdings"]

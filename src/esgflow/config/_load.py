@@ -63,8 +63,8 @@ class Config(Section):
 
     def _check_mandate(self, name: str, mandate: Mandate) -> None:
         for key in ("turnover_limit", "min_trade"):
-            if getattr(mandate, key) is not None and name not in self.holdings:
-                raise ValueError(f"mandates.{name}: {key} needs holdings to measure from")
+            if getattr(mandate, key) is not None and name not in self.holdings and mandate.start is None:
+                raise ValueError(f"mandates.{name}: {key} needs holdings to measure from, or a `start`")
         if unknown := set(mandate.providers or ()) - set(self.providers):
             hint = suggestion(min(unknown), self.providers)
             raise ValueError(f"mandates.{name}.providers: no source has the provider '{min(unknown)}'.{hint}")
@@ -114,6 +114,10 @@ class Config(Section):
     @property
     def mandates_with_holdings(self) -> list[str]:
         return sorted(self.holdings)
+
+    @property
+    def mandates_with_records(self) -> list[str]:
+        return sorted(name for name, mandate in self.mandates.items() if mandate.start is not None)
 
     def _owners(self, source: Source) -> list[str]:
         if source.mandate is not None and source.mandate not in self.mandates:

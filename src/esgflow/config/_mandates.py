@@ -1,5 +1,6 @@
 """A ``[mandates.NAME]`` section. docs/mandates.md explains each key."""
 
+import datetime as dt
 from collections.abc import Iterator
 from typing import Annotated, Literal, Self
 
@@ -73,6 +74,7 @@ class Mandate(Section):
     rebalance: Literal["daily", "weekly", "monthly", "quarterly"] = later_setting("daily")
     calendar: Annotated[str, AfterValidator(_check_calendar)] | None = later_setting(None)
     relax: tuple[str, ...] = later_setting(())
+    start: dt.date | None = later_setting(None)
 
     @property
     def follows_index(self) -> bool:
@@ -86,6 +88,11 @@ class Mandate(Section):
     @property
     def metrics(self) -> list[str]:
         return sorted({*self.screens, *self.max_metric, *self.min_metric})
+
+    @property
+    def descriptions(self) -> list[str]:
+        """The columns of the assets that bear on its weights. The risk model uses the first two."""
+        return ["sector", "country", *(["issuer"] if self.ucits else [])]
 
     @model_validator(mode="after")
     def _check(self) -> Self:

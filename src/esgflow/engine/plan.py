@@ -4,16 +4,19 @@ from collections.abc import Collection
 from dataclasses import replace
 from functools import partial
 from operator import attrgetter
+from typing import Any
 
 import pandas as pd
 
+from esgflow.engine.by_day import ByDay
+from esgflow.engine.by_span import BySpan
 from esgflow.engine.fingerprint import fingerprint
 from esgflow.engine.graph import Graph
 from esgflow.engine.job import Job, Step, perform
 from esgflow.engine.journal import Journal
 from esgflow.engine.outcome import Outcome
 from esgflow.engine.sequence import Sequence
-from esgflow.engine.stage import ModelStage, SequentialStage, Stage
+from esgflow.engine.stage import ModelStage, OrderedStage, SequentialStage, SpanStage, Stage
 from esgflow.engine.workers import Workers
 from esgflow.warehouse.inputs import Inputs
 from esgflow.warehouse.snapshot import Snapshot
@@ -27,9 +30,10 @@ class Planner:
     ) -> None:
         self._graph, self._inputs, self._force = graph, inputs, force
         self._models, self._standalone = graph.of_kind(ModelStage), graph.of_kind(Stage)
-        self._sequences = {
-            name: Sequence(stage, graph, journal, inputs, workers, self._upstream_job, force)
-            for name, stage in graph.of_kind(SequentialStage).items()
+        shared = graph, journal, inputs, workers, self._upstream_job, force
+        self._sequences: dict[str, Sequence[Any]] = {
+            **{name: ByDay(stage, *shared) for name, stage in graph.of_kind(SequentialStage).items()},
+            **{name: BySpan(stage, *shared) for name, stage in graph.of_kind(SpanStage).items()},
         }
         self._snapshots: dict[pd.Timestamp, Snapshot] = {}
         self._fingerprints: dict[tuple[str, pd.Timestamp], str] = {}
@@ -77,7 +81,7 @@ class Planner:
     def _step(self, name: str, day: pd.Timestamp, due: bool) -> Step:
         stage, links, wanted = self._models[name], self._graph.links[name], self._fingerprint(name, day)
         snapshot = self._snapshot(stage.as_of(day))
-        if isinstance(stage, SequentialStage):
+        if isinstance(stage, OrderedStage):
             return Step(links, snapshot.only(stage.reads + stage.mentions), wanted, due, self._sequences[name].advance)
         work = partial(perform, name, wanted, self._standalone[name].compute)
         return Step(links, snapshot.only(stage.reads), wanted, due, work)

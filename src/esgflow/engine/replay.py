@@ -1,27 +1,32 @@
 """Compute a past run again from the inputs and the configuration that it had, and compare. Nothing is stored."""
 
 import json
+import tempfile
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 from esgflow._version import code_version
 from esgflow._wording import suggestion
 from esgflow.config import Config
-from esgflow.engine.aside import compute_aside
 from esgflow.engine.graph import Graph
+from esgflow.engine.journal import Journal
 from esgflow.engine.outcome import Outcome
+from esgflow.engine.plan import Planner
 from esgflow.engine.stage import Declaration, ModelStage
+from esgflow.engine.workers import Workers
 from esgflow.errors import InputError
 from esgflow.warehouse.catalog import open_catalog
 from esgflow.warehouse.contracts import Contract, contracts
 from esgflow.warehouse.disk import Connection
 from esgflow.warehouse.inputs import Inputs
-from esgflow.warehouse.manifest import load_manifest
+from esgflow.warehouse.manifest import Manifest, load_manifest
 from esgflow.warehouse.vintages import Vintages
+from esgflow.warehouse.writer import Writer
 
 TOLERANCE = 1e-9  # of a number's size, or of 1: another processor may add in another order
 
@@ -50,7 +55,7 @@ def replay(folder: Path, run_id: str, stages: Sequence[Declaration], workers: in
         inputs = Inputs(Vintages(folder, load_manifest(folder), config, run["finished_at"]), config)
         if pd.notna(run["holdings_at"]):
             inputs.holdings_moments[day] = run["holdings_at"]
-        outcomes = compute_aside(graph.select(list(ran.index)), inputs, day, workers)
+        outcomes = _compute(graph.select(list(ran.index)), inputs, day, workers)
         rows, differences, is_same_code = 0, [], run["code_version"] == code_version()
         for name, then in ran.iterrows():
             now = outcomes[name]
@@ -83,6 +88,18 @@ def _find_run(sql: Connection, run_id: str) -> pd.Series:
         known = [name for (name,) in sql.execute("SELECT run_id FROM runs").fetchall()]
         raise InputError(f"There is no run '{run_id}'.{suggestion(run_id, known)} The view runs lists them.")
     return found.iloc[0]
+
+
+def _compute(graph: Graph, inputs: Inputs, day: pd.Timestamp, workers: int | None) -> dict[str, Outcome]:
+    """Against an empty warehouse, so that nothing is reused."""
+    with tempfile.TemporaryDirectory(prefix="esgflow-") as empty, Workers(workers) as pool, threadpool_limits(1):
+        writer = Writer(Path(empty), Manifest())
+        try:
+            job = Planner(graph, Journal(writer, inputs.config, None), inputs, pool, day, force=False).plan(day)
+            job.run_all()
+        finally:
+            writer.close()
+    return job.outcomes
 
 
 def _both(

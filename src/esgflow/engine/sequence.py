@@ -1,28 +1,30 @@
 """Bring a sequential stage up to a date: resume after its stored days, or rewind to the first that changed."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property, partial
 from operator import attrgetter
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import pandas as pd
 
 from esgflow.engine.fingerprint import fingerprint
-from esgflow.engine.graph import Graph, Links
+from esgflow.engine.graph import Graph
 from esgflow.engine.job import Attempted, Job
 from esgflow.engine.journal import Journal
 from esgflow.engine.outcome import attempt
 from esgflow.engine.result import Context, Result
-from esgflow.engine.stage import SequentialStage
+from esgflow.engine.stage import OrderedStage
 from esgflow.engine.workers import Workers
-from esgflow.errors import InsufficientData, RunFailed
-from esgflow.progress import track
+from esgflow.errors import InsufficientData
 from esgflow.warehouse.contracts import stage_tables
 from esgflow.warehouse.inputs import Inputs
 from esgflow.warehouse.snapshot import Snapshot
 
+Kind = TypeVar("Kind", bound=OrderedStage)
 
-class Sequence:
+
+class Sequence(ABC, Generic[Kind]):
     """Each day's fingerprint chains in the day before, so a change to one day outdates all that follow.
 
     ``upstream_job`` plans what the stage needs and wants on a day.
@@ -30,7 +32,7 @@ class Sequence:
 
     def __init__(
         self,
-        stage: SequentialStage,
+        stage: Kind,
         graph: Graph,
         journal: Journal,
         inputs: Inputs,
@@ -89,8 +91,7 @@ class Sequence:
         link = fingerprint(self._stage.revision, self._config.seed, self._stage.rules(self._config))
         for earlier in self._days[self._days <= day]:
             if earlier not in self._chain:
-                upstream = [step.fingerprint for step in self._upstream_job(earlier).steps.values()]
-                self._chain[earlier] = fingerprint(link, vars(self._snapshot(earlier)), upstream)
+                self._chain[earlier] = fingerprint(link, self._news(earlier))
             link = self._chain[earlier]
         return link
 
@@ -104,7 +105,10 @@ class Sequence:
             raise InsufficientData("needs daily prices")
         if day not in self._days:
             raise InsufficientData(f"it starts on {start}")
-        result = self._walk(days, context) if days else Result()
+        result = Result()
+        if days:
+            result = self._walk(days, context)
+            self._latest, result.value = (days[-1], result.value), None
         history = {table: self._rows_so_far(table, result, days, day) for table in stage.summarises}
         closing = stage.summarise(context, history)
         result.include(closing)
@@ -113,30 +117,19 @@ class Sequence:
             result.value = self._state_after(day)
         return result
 
-    def _walk(self, days: list[pd.Timestamp], today: Context) -> Result:
-        earlier = self._days[self._days < days[0]]
+    def _state_before(self, day: pd.Timestamp) -> Any:
+        earlier = self._days[self._days < day]
         if len(earlier):
-            state = self._state_after(earlier[-1])
-        else:
-            state = self._stage.open(Context(self._snapshot(days[0]), self._config))
-        prepared = self._workers.map((self._preparation(day, today) for day in days), len(days))
-        if len(days) > 1:
-            prepared = track(prepared, self._stage.name, len(days))
-        result = Result()
-        for day, ready in zip(days, prepared, strict=True):
-            stepped = self._stage.step(state, ready)
-            state = stepped.value
-            result.include(stepped, date=day)
-        result.add(self._stage.days_table, [{"date": day, "fingerprint": self._chain[day]} for day in days])
-        self._latest = days[-1], state
-        return result
+            return self._state_after(earlier[-1])
+        return self._stage.open(Context(self._snapshot(day), self._config))
 
-    def _preparation(self, day: pd.Timestamp, today: Context) -> Callable[[], Any]:
-        if day == today.snapshot.as_of:
-            return partial(self._stage.prepare, today)
-        return partial(
-            _prepare_past_day, self._stage.prepare, self._upstream_job(day), self._snapshot(day), self._links
-        )
+    @abstractmethod
+    def _news(self, day: pd.Timestamp) -> object:
+        """What the day's rows depend on, besides the days before."""
+
+    @abstractmethod
+    def _walk(self, days: list[pd.Timestamp], today: Context) -> Result:
+        """The rows of ``days``, with the last state as value."""
 
     def _state_after(self, day: pd.Timestamp) -> Any:
         if self._latest is not None and self._latest[0] == day:
@@ -164,13 +157,3 @@ class Sequence:
             del self._stored[day]
         self._stored.update({day: self._chain[day] for day in days})
         return (min(outdated), max(outdated)) if outdated else None
-
-
-def _prepare_past_day(prepare: Callable[[Context], Any], upstream: Job, snapshot: Snapshot, links: Links) -> Any:
-    upstream.run_all()
-    for outcome in upstream.outcomes.values():
-        if outcome.status == "failed":
-            raise RunFailed(f"{outcome.stage} failed on {upstream.day:%Y-%m-%d}: {outcome.reason}")
-    if blocker := upstream.blocker(links):
-        raise InsufficientData(f"needs {blocker.stage} on {upstream.day:%Y-%m-%d}: {blocker.reason}")
-    return prepare(upstream.context(snapshot, links))

@@ -13,6 +13,7 @@ from esgflow.engine.outcome import Outcome
 from esgflow.engine.result import Context, Result
 from esgflow.sources.files import InputFile
 from esgflow.warehouse.disk import Connection
+from esgflow.warehouse.spans import Span
 from esgflow.warehouse.writer import Writer
 
 Names = tuple[str, ...] | Callable[[Config], tuple[str, ...]]
@@ -71,15 +72,13 @@ class Stage(ModelStage):
 
 
 @dataclass(frozen=True, kw_only=True)
-class SequentialStage(ModelStage):
+class OrderedStage(ModelStage):
     """Carries a state from each trading day to the next. The state is its value for later stages.
 
     Its tables with a ``date`` hold each day's rows, and the table ``NAME_days`` which days are done.
 
     - ``start`` gives its first date, and ``rules`` the settings that decide a day's rows.
     - ``open`` gives the state before the first day. It and ``start`` raise ``InsufficientData`` to skip the stage.
-    - ``prepare`` does the part of a day that needs no state, on any worker.
-    - ``step`` takes yesterday's state and the prepared day, and gives the day's rows with the new state as value.
     - ``restore`` gives the state after a stored day, from that day's rows.
     - ``summarise`` gives the rows for the run's date, from all rows so far of the tables in ``summarises``.
       For its notes it may also read the snapshot's properties in ``mentions``.
@@ -89,8 +88,6 @@ class SequentialStage(ModelStage):
     start: Callable[[Config], dt.date]
     rules: Callable[[Config], object]
     open: Callable[[Context], Any]
-    prepare: Callable[[Context], Any]
-    step: Callable[[Any, Any], Result]
     restore: Callable[[Context, Tables], Any]
     summarise: Callable[[Context, Tables], Result]
     summarises: tuple[str, ...] = ()
@@ -99,6 +96,32 @@ class SequentialStage(ModelStage):
     @property
     def days_table(self) -> str:
         return f"{self.name}_days"
+
+
+@dataclass(frozen=True, kw_only=True)
+class SequentialStage(OrderedStage):
+    """Goes a day at a time.
+
+    - ``prepare`` does the part of a day that needs no state, on any worker.
+    - ``step`` takes yesterday's state and the prepared day, and gives the day's rows with the new state as value.
+    """
+
+    prepare: Callable[[Context], Any]
+    step: Callable[[Any, Any], Result]
+
+
+@dataclass(frozen=True, kw_only=True)
+class SpanStage(OrderedStage):
+    """Goes through many days at a time, where a day's work is too small to be worth its own snapshot.
+
+    - ``send`` takes from a span what ``prepare`` needs to do the part without state, on any worker.
+    - ``step`` takes the state, the span and its prepared part. It gives dated rows, with the new state as value.
+      The rows of the span's ``checkpoints`` must be enough to ``restore`` from.
+    """
+
+    send: Callable[[Span], Any]
+    prepare: Callable[[Any, Config], Any]
+    step: Callable[[Any, Span, Any], Result]
 
 
 @dataclass(frozen=True)

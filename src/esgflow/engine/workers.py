@@ -59,8 +59,11 @@ class Workers(ExitStack):
         answer: Answer = pickle.loads(reply)
         return answer
 
-    def map(self, works: Iterable[Callable[[], Answer]], size: int) -> Iterator[Answer]:
-        """The answers in order. Only a few are under way at a time, so memory does not grow with ``size``."""
+    def map(self, works: Iterable[Callable[[], Answer]], size: int, depth: int = 16) -> Iterator[Answer]:
+        """The answers in order. Only ``depth`` for each worker are under way, so memory does not grow with ``size``.
+
+        The default is deep enough for other workers to go on while one has a month's slow stages.
+        """
         if not self._is_worth_sending(size):
             for work in works:
                 self._refuse_if_stopped()
@@ -70,8 +73,7 @@ class Workers(ExitStack):
         try:
             for work in works:
                 under_way.append(self._submit(_pack(work)))
-                # Deep enough for other workers to go on while one has a month's slow stages.
-                while under_way and (len(under_way) > 16 * self.count or self._is_done(under_way[0])):
+                while under_way and (len(under_way) > depth * self.count or self._is_done(under_way[0])):
                     yield pickle.loads(self._wait_for(under_way.popleft()))
             while under_way:
                 self._refuse_if_stopped()

@@ -52,3 +52,13 @@ def among(tickers: pd.Index, others: pd.Index | Iterable[str]) -> Mask:
     if len(wanted):
         found[tickers.get_indexer(wanted)] = True
     return found[:-1]
+
+
+def total(values: Array) -> Array:
+    """The sum along the last axis, from left to right. Unlike ``sum``, its last digit does not depend on zeros."""
+    return np.asarray(np.cumsum(values, axis=-1)[..., -1] if values.shape[-1] else values.sum(axis=-1))
+
+
+def by_day(days: Array, matrix: Array) -> Array:
+    """``days @ matrix`` a row at a time, so that a day's last digit does not depend on how many days there are."""
+    return np.asarray((np.ascontiguousarray(days)[:, None, :] @ matrix)[:, 0])

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from esgflow.config import Config
-from esgflow.warehouse.prices import DELISTED_AFTER, Prices, missed_days
+from esgflow.warehouse.prices import Prices
 from esgflow.warehouse.vintages import Vintages
 
 UNDATED = pd.Timestamp("1900-01-01")
@@ -30,17 +30,26 @@ class Drift:
     def __init__(self, vintages: Vintages, config: Config, prices: Prices) -> None:
         self._vintages, self._config, self._prices = vintages, config, prices
         self._month_ends: dict[pd.Timestamp, pd.Series] = {}
+        self._latest_caps = 0, pd.DataFrame()
+
+    @cached_property
+    def _weights(self) -> pd.DataFrame:
+        query = "SELECT source, date, ticker, weight FROM benchmark_weights ORDER BY date, ticker"
+        rows = self._vintages.sql.execute(query).df()
+        names = rows["source"].replace(self._vintages.moved).map(self._config.benchmark_sources)
+        return rows.drop(columns="source").assign(name=names).drop_duplicates(["name", "date", "ticker"])
+
+    @property
+    def sources(self) -> list[pd.DataFrame]:
+        """The dated rows that the benchmarks rest on."""
+        return [self._weights, self._caps]
 
     @cached_property
     def _given(self) -> dict[str, dict[pd.Timestamp, pd.Series]]:
         """Each benchmark's weights by date, oldest first."""
-        query = "SELECT source, date, ticker, weight FROM benchmark_weights ORDER BY date, ticker"
-        rows = self._vintages.sql.execute(query).df()
-        names = rows["source"].replace(self._vintages.moved).map(self._config.benchmark_sources)
-        rows = rows.assign(name=names).drop_duplicates(["name", "date", "ticker"])
         return {
             name: {day: weights.set_index("ticker")["weight"] for day, weights in own.groupby("date")}
-            for name, own in rows.groupby("name")
+            for name, own in self._weights.groupby("name")
         }
 
     def default_names(self, day: pd.Timestamp) -> list[str]:
@@ -68,39 +77,53 @@ class Drift:
         """
         return self._vintages.sql.execute(query).df()
 
-    @cached_property
-    def followed(self) -> list[str]:
-        """The assets with prices that are in the universe or a benchmark, or have a market cap."""
-        members = {ticker for own in self._given.values() for weights in own.values() for ticker in weights.index}
-        wanted = {*members, *self._caps["ticker"].unique(), *self._prices.universe}
-        return sorted(wanted & set(self._prices.first_dates.index))
-
-    @cached_property
-    def _levels(self) -> tuple[pd.DataFrame, pd.DataFrame]:
-        return self._prices.log_levels(self.followed)
-
     def _growth(self, since: pd.Series, day: pd.Timestamp) -> pd.Series:
         """Of each ticker from its own date, for those that still trade on ``day``. A halted one is carried."""
-        levels = self._levels[0]
-        since = since[since.index.isin(self.trading(day))]
-        columns, rows = levels.columns.get_indexer(since.index), levels.index.searchsorted(since, "right") - 1
-        values, today = levels.to_numpy(), levels.index.searchsorted(day, "right") - 1
-        before = np.where(rows >= 0, values[rows, columns], 0.0)
-        return pd.Series(np.exp(values[today, columns] - before), since.index)
+        levels = self._prices.levels[0]
+        columns = levels.columns.get_indexer(since.index)
+        is_kept = np.append(self._is_trading(day), False)[columns]
+        since, columns = since[is_kept], columns[is_kept]
+        today = levels.index.searchsorted(day, "right") - 1
+        return pd.Series(np.exp(levels.to_numpy()[today, columns] - self._levels_on(since, columns)), since.index)
+
+    def _levels_on(self, dates: pd.Series, columns: np.ndarray) -> np.ndarray:
+        levels = self._prices.levels[0]
+        rows = levels.index.searchsorted(dates, "right") - 1
+        return np.where(rows >= 0, levels.to_numpy()[rows, columns], 0.0)
+
+    def _is_trading(self, day: pd.Timestamp) -> np.ndarray:
+        levels, is_priced = self._prices.levels
+        end = levels.index.searchsorted(day, "right")
+        if not self._prices.dates.searchsorted(day, "right"):
+            return np.asarray(is_priced[levels.index.searchsorted(day - MONTHLY_PATIENCE) : end].any(axis=0))
+        return np.asarray(self._prices.is_listed[end - 1])
 
     def trading(self, day: pd.Timestamp) -> pd.Index:
-        """Those of the ``followed`` that have listed, and not delisted."""
-        priced_on, dates = self._levels[1].loc[:day], self._prices.dates
-        last = priced_on.iloc[-1].dropna() if len(priced_on) else pd.Series(dtype=priced_on.index.dtype)
-        end = dates.searchsorted(day, "right")
-        if not end:
-            return last.index[last >= day - MONTHLY_PATIENCE]
-        if (silent := last[end - dates.searchsorted(last, "right") > DELISTED_AFTER]).empty:
-            return last.index
-        rows = slice(max(end - 3 * DELISTED_AFTER, 0), end)
-        priced = dates.to_numpy()[rows, None] <= silent.to_numpy()
-        missed = missed_days(self._prices.states(silent.index, rows), priced).sum(axis=0)
-        return last.index.difference(silent.index[missed > DELISTED_AFTER])
+        """The assets that have listed, and not delisted."""
+        return self._prices.levels[0].columns[self._is_trading(day)]
+
+    def daily_weights(self, name: str, days: pd.DatetimeIndex) -> np.ndarray:
+        """(trading days, all assets): each day's ``benchmark``, over its members that trade, and not yet scaled."""
+        levels = self._prices.levels[0]
+        rows = levels.index.get_indexer(days)
+        weights = np.zeros((len(days), levels.shape[1]))
+        if name not in self._config.benchmark_sources.values() and name != "market_cap":
+            weights[:, levels.columns.get_indexer(levels.columns.intersection(self._prices.universe))] = 1.0
+            return np.asarray(weights * self._prices.is_listed[rows])
+        is_given = name in self._config.benchmark_sources.values()
+        dates = pd.DatetimeIndex(list(self._given.get(name, ())) if is_given else self._caps["date"].unique())
+        latest = dates.searchsorted(days, "right") - 1
+        for place in np.unique(latest[latest >= 0]):
+            date, own = dates[place], np.flatnonzero(latest == place)
+            if is_given:
+                sizes, since = self._given[name][date], pd.Series(date, self._given[name][date].index)
+            else:
+                sizes, since = (self._last_caps(date)[column] for column in ("market_cap", "date"))
+            columns = levels.columns.get_indexer(sizes.index)
+            sizes, since, columns = sizes.to_numpy()[columns >= 0], since[columns >= 0], columns[columns >= 0]
+            moves = levels.to_numpy()[np.ix_(rows[own], columns)] - self._levels_on(since, columns)
+            weights[np.ix_(own, columns)] = sizes * (1.0 if date == UNDATED else np.exp(moves))
+        return np.asarray(weights * self._prices.is_listed[rows])
 
     def benchmark(self, name: str, day: pd.Timestamp) -> Benchmark | None:
         """None if it has no weights yet."""
@@ -131,6 +154,19 @@ class Drift:
 
     def caps(self, day: pd.Timestamp) -> pd.Series:
         """Of the assets that still trade."""
-        last = self._caps[self._caps["date"] <= day].drop_duplicates("ticker", keep="last").set_index("ticker")
+        last = self._last_caps(day)
         growth = self._growth(last["date"], day)
         return (last["market_cap"][growth.index] * growth).sort_index()
+
+    def _last_caps(self, day: pd.Timestamp) -> pd.DataFrame:
+        """By ticker. Calls mostly come in order of time, so each starts from the last."""
+        end = int(self._caps["date"].searchsorted(day, "right"))
+        start, earlier = self._latest_caps if 0 < self._latest_caps[0] <= end else (0, self._caps[:0])
+        self._latest_caps = end, pd.concat([earlier, self._caps[start:end]]).drop_duplicates("ticker", keep="last")
+        return self._latest_caps[1].set_index("ticker")
+
+    def first_date(self, name: str) -> pd.Timestamp:
+        """Of a benchmark's weights; NaT if it has none."""
+        if name in self._config.benchmark_sources.values():
+            return min(self._given.get(name, [pd.NaT]))
+        return self._caps["date"].min() if name == "market_cap" else UNDATED

@@ -14,6 +14,7 @@ from esgflow.warehouse.drift import Drift
 from esgflow.warehouse.manifest import load_manifest
 from esgflow.warehouse.prices import Prices
 from esgflow.warehouse.risk import RiskHistory
+from esgflow.warehouse.schedule import Schedule
 from esgflow.warehouse.vintages import Vintages
 
 _HOLDINGS = "SELECT source[10:] AS mandate, date, ticker, shares, price, currency FROM ({}) ORDER BY ALL"
@@ -26,7 +27,8 @@ class Inputs:
         self._vintages, self.config = vintages, config.without_secrets()
         self.prices = Prices(vintages, self.config)
         self.drift = Drift(vintages, self.config, self.prices)
-        self.risk = RiskHistory(self)
+        self.risk, self.schedule = RiskHistory(self), Schedule(self)
+        self._metric_rows: dict[str, pd.DataFrame] = {}
         # For a date that is run again: when its holdings were the current ones.
         self.holdings_moments: dict[pd.Timestamp, dt.datetime] = {}
 
@@ -152,6 +154,11 @@ class Inputs:
     def issuers(self) -> pd.Series:
         return self._labels("issuer")
 
+    @cached_property
+    def descriptions(self) -> pd.DataFrame:
+        """By ticker, what the undated assets say that a mandate may use."""
+        return pd.DataFrame({name: self._labels(name) for name in ("sector", "country", "issuer", "industry", "nace")})
+
     def _labels(self, column: str) -> pd.Series:
         """By ticker, each in its commonest spelling."""
         query = f"SELECT ticker, {column} FROM assets WHERE {column} IS NOT NULL ORDER BY ticker"
@@ -175,6 +182,15 @@ class Inputs:
         for count, known_on in rows["known_on"].groupby(months):
             rows.loc[known_on.index, "lapses_on"] = known_on + pd.DateOffset(months=int(count))
         return rows
+
+    def metric_rows(self, name: str) -> pd.DataFrame:
+        """Of a metric, or of provider.metric."""
+        if name not in self._metric_rows:
+            rows, (provider, _, metric) = self.metrics, name.rpartition(".")
+            self._metric_rows[name] = rows[
+                (rows["metric"] == metric) & ((rows["provider"] == provider) | (not provider))
+            ]
+        return self._metric_rows[name]
 
     @cached_property
     def holdings(self) -> pd.DataFrame:

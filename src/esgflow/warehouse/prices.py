@@ -116,28 +116,49 @@ class Prices:
         return self._frame(query)
 
     @cached_property
-    def daily_returns(self) -> pd.DataFrame:
-        """Log returns since each asset's previous price, (dates, universe). NaN where it has none."""
-        return self._matrix(self.universe, self.dates, "simple_return", "frequency = 'daily'")
+    def all_returns(self) -> pd.DataFrame:
+        """Log returns since each asset's previous price, (dates, all assets). NaN where it has none."""
+        return self._matrix(list(self.first_dates.index), self.dates, "simple_return", "frequency = 'daily'")
 
-    def returns_of(self, tickers: list[str]) -> pd.DataFrame:
-        """Like ``daily_returns``, for any assets."""
-        if tickers == self.universe:
-            return self.daily_returns
-        return self._matrix(tickers, self.dates, "simple_return", "frequency = 'daily'")
+    @cached_property
+    def all_local_returns(self) -> pd.DataFrame:
+        if self._frame("FROM listings WHERE currency <> base LIMIT 1").empty:
+            return self.all_returns
+        return self._matrix(list(self.first_dates.index), self.dates, "local_return", "frequency = 'daily'")
+
+    @cached_property
+    def daily_returns(self) -> pd.DataFrame:
+        """Those of the universe."""
+        return self.all_returns.reindex(columns=self.universe)
 
     @cached_property
     def local_returns(self) -> pd.DataFrame:
-        if self._frame("FROM listings WHERE currency <> base LIMIT 1").empty:
-            return self.daily_returns
-        return self._matrix(self.universe, self.dates, "local_return", "frequency = 'daily'")
+        return self.all_local_returns.reindex(columns=self.universe)
 
-    def log_levels(self, tickers: list[str]) -> tuple[pd.DataFrame, pd.DataFrame]:
-        """On every date with any price: each asset's sum of log returns so far, and the date of its last price."""
+    @cached_property
+    def levels(self) -> tuple[pd.DataFrame, Mask]:
+        """On every date with any price, for all assets: the sum of log returns so far, and whether it has a price."""
         dates = pd.DatetimeIndex(self._frame("SELECT DISTINCT date FROM price_history ORDER BY 1")["date"])
-        returns = self._matrix(tickers, dates, "coalesce(simple_return, 0)", "true")
-        priced_on = np.where(returns.notna(), dates.to_numpy()[:, None], np.datetime64("NaT"))
-        return returns.fillna(0.0).cumsum(), pd.DataFrame(priced_on, dates, tickers).ffill()
+        returns = self._matrix(list(self.first_dates.index), dates, "coalesce(simple_return, 0)", "true")
+        is_priced = returns.notna().to_numpy()
+        sums = np.where(is_priced, returns, 0.0)
+        return pd.DataFrame(np.cumsum(sums, axis=0, out=sums), dates, returns.columns, copy=False), is_priced
+
+    @cached_property
+    def is_listed(self) -> Mask:
+        """Like ``levels``: from its first price, until it has missed over 20 of its own trading days in a row."""
+        levels, is_priced = self.levels
+        listed, rows = np.logical_or.accumulate(is_priced, axis=0), levels.index.get_indexer(self.dates)
+        # Prices on other dates, such as a month's end, count for the next daily one.
+        day_of = np.minimum(self.dates.searchsorted(levels.index), len(self.dates) - 1)
+        latest_day = self.dates.searchsorted(levels.index, "right") - 1
+        for column in np.flatnonzero((listed & ~is_priced)[rows].sum(axis=0) > DELISTED_AFTER):
+            priced = (
+                np.bincount(day_of[is_priced[:, column] & (levels.index <= self.dates[-1])], minlength=len(rows)) > 0
+            )
+            missed = _missed_in_a_row(self.states(levels.columns[[column]], slice(None))[:, 0], priced)
+            listed[:, column] &= is_priced[:, column] | (latest_day < 0) | (missed[latest_day] <= DELISTED_AFTER)
+        return np.asarray(listed)
 
     def _matrix(self, tickers: list[str], dates: pd.DatetimeIndex, value: str, condition: str) -> pd.DataFrame:
         query = f"""
@@ -235,6 +256,14 @@ def missed_days(states: States, priced: Mask) -> Mask:
         return np.asarray((states == OPEN) & ~priced)
     lengths = _so_far(quiet) + _so_far(quiet[::-1])[::-1] - 1
     return np.asarray(((states == OPEN) & ~priced) | (lengths > LONGEST_HOLIDAY))
+
+
+def _missed_in_a_row(states: States, priced: Mask) -> NDArray[np.int64]:
+    """For one asset, how many of ``missed_days`` there have been since its last price, as far as was known."""
+    quiet = _so_far((states == QUIET) & ~priced)
+    each = ((states == OPEN) & ~priced) + np.where(quiet == LONGEST_HOLIDAY + 1, quiet, quiet > LONGEST_HOLIDAY)
+    counts = np.cumsum(each)
+    return np.asarray(counts - np.maximum.accumulate(np.where(priced, counts, 0)))
 
 
 def _so_far(runs: Mask) -> NDArray[np.int64]:

@@ -1,5 +1,6 @@
 """What the risk model is fitted on: four years of returns, and each month end's sizes and scores."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -14,20 +15,21 @@ if TYPE_CHECKING:
 
 HISTORY_DAYS = 1050  # the model's window, the rest of its first month, and a year before that for the styles
 SPAN_ACROSS_MARKETS = 5
+STYLES = ("size", "esg")
 
 
 @dataclass(frozen=True)
 class RiskInputs:
-    """``returns`` are simple, (trading days, tickers), and each of ``styles`` is (month ends and today, tickers).
+    """``returns`` are simple, (trading days, tickers). Each of ``styles`` is (month ends and days, tickers).
 
-    The model covers the assets that are ``trading``. The ``span`` is over a day if they are in several markets.
+    ``trading`` has the assets that the model covers on each day. The ``span`` is over 1 if there are several markets.
     """
 
     returns: pd.DataFrame
     styles: dict[str, pd.DataFrame]
     sectors: pd.Series
     countries: pd.Series
-    trading: pd.Index
+    trading: dict[pd.Timestamp, pd.Index]
     span: int
 
 
@@ -40,28 +42,38 @@ class RiskHistory:
 
     @cached_property
     def log_returns(self) -> pd.DataFrame:
-        """(trading days, the assets that are followed)."""
+        """(trading days, all assets)."""
         prices = self._inputs.prices
-        return on_trading_days(prices.returns_of(self._inputs.drift.followed), prices.trading_days)
+        return on_trading_days(prices.all_returns, prices.trading_days)
 
-    def known_on(self, day: pd.Timestamp) -> RiskInputs:
-        inputs = self._inputs
-        returns, trading = self.log_returns.loc[:day].iloc[-HISTORY_DAYS:], inputs.drift.trading(day)
-        returns = np.expm1(returns.loc[:, returns.notna().any() | returns.columns.isin(trading)])
-        days = returns.index
-        ends = days[:-1][days.month[1:] != days.month[:-1]]
-        for end in ends.difference(list(self._month_ends)):
-            self._month_ends[end] = self._styles(end)
-        rows = {end: self._month_ends[end] for end in ends} | {last: self._styles(last) for last in days[-1:]}
-        styles = {
-            name: pd.DataFrame(
-                [own[name].reindex(returns.columns).to_numpy() for own in rows.values()], list(rows), returns.columns
-            )
-            for name in ("size", "esg")
-        }
-        venues = inputs.venues[inputs.venues.index.isin(trading)]
-        span = SPAN_ACROSS_MARKETS if (venues.nunique() > 1).any() else 1
-        return RiskInputs(returns, styles, inputs.sectors, inputs.countries, trading, span)
+    @cached_property
+    def several_markets_from(self) -> pd.Timestamp:
+        """When a second exchange or currency first had prices; NaT if none has."""
+        venues = self._inputs.venues.join(self._inputs.prices.first_dates, how="inner")
+        firsts = [venues.groupby(kind)["date"].min().sort_values()[1:2] for kind in ("exchange", "currency")]
+        return min((date for own in firsts for date in own), default=pd.NaT)
+
+    def span_on(self, day: pd.Timestamp) -> int:
+        return SPAN_ACROSS_MARKETS if self.several_markets_from <= day else 1
+
+    def known_on(self, days: Sequence[pd.Timestamp], until: pd.Timestamp | None = None) -> RiskInputs:
+        """For a model on each of ``days``, and for the regressions up to ``until``, which is by default the last."""
+        inputs, dates, until = self._inputs, self.log_returns.index, until or days[-1]
+        first = max(dates.searchsorted(days[0], "right") - HISTORY_DAYS, 0)
+        returns = self.log_returns.iloc[first : dates.searchsorted(until, "right")]
+        trading = {day: inputs.drift.trading(day) for day in days}
+        is_kept = returns.notna().any().to_numpy(copy=True)
+        for tickers in trading.values():
+            is_kept[returns.columns.get_indexer(tickers)] = True
+        returns, dates = np.expm1(returns.loc[:, is_kept]), returns.index
+        ends = dates[:-1][dates.month[1:] != dates.month[:-1]]
+        self._month_ends |= {end: self._styles(end) for end in ends if end not in self._month_ends}
+        rows = {day: self._month_ends.get(day) or self._styles(day) for day in ends.union(dates.intersection(days))}
+        styles = {}
+        for name in STYLES:
+            values = [own[name].reindex(returns.columns).to_numpy(float) for own in rows.values()]
+            styles[name] = pd.DataFrame(values, pd.DatetimeIndex(list(rows)), returns.columns)
+        return RiskInputs(returns, styles, inputs.sectors, inputs.countries, trading, self.span_on(until))
 
     def _styles(self, day: pd.Timestamp) -> dict[str, pd.Series]:
         drift = self._inputs.drift

@@ -1,32 +1,62 @@
 """The days on which a mandate decides."""
 
 from functools import lru_cache
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from esgflow._exchanges import sessions_among
+from esgflow.warehouse.prices import Mask
+
+if TYPE_CHECKING:
+    from esgflow.warehouse.inputs import Inputs
 
 PERIODS = {"weekly": "W-SAT", "monthly": "M", "quarterly": "Q"}
 USUAL_CALENDAR = "XNYS"
 
 
-def largest_exchange(weights: pd.Series, exchanges: pd.Series) -> str:
-    by_exchange = weights.groupby(exchanges.reindex(weights.index)).sum()
-    return str(by_exchange.idxmax()) if len(by_exchange) else USUAL_CALENDAR
+class Schedule:
+    def __init__(self, inputs: "Inputs") -> None:
+        self._inputs = inputs
 
+    def decides(self, name: str, days: pd.DatetimeIndex) -> Mask:
+        """On a period's last session, or on the next day with prices if that has none."""
+        mandate, dates = self._inputs.config.mandates[name], self._inputs.run_dates
+        if mandate.rebalance == "daily" or days.empty:
+            return np.ones(len(days), bool)
+        calendar = mandate.calendar or self._largest_exchange(name, self.opening(name) or days[-1])
+        decades = range(days[0].year // 10, days[-1].year // 10 + 1)
+        ends = np.unique(
+            np.concatenate([_last_sessions(mandate.rebalance, calendar, 10 * decade) for decade in decades])
+        )
+        earlier = dates.searchsorted(days) - 1
+        previous = np.where(earlier >= 0, dates[earlier], days - pd.Timedelta(days=1))
+        return np.asarray(ends.searchsorted(days, "right") > ends.searchsorted(previous, "right"))
 
-def ends_a_period(rebalance: str, calendar: str, day: pd.Timestamp, previous: pd.Timestamp) -> bool:
-    """Whether a period's last session is ``day``, or was missed since the ``previous`` day with prices."""
-    ends = _last_sessions(rebalance, calendar, day.year)
-    return bool(ends.searchsorted(day, "right") > ends.searchsorted(previous, "right"))
+    def opening(self, name: str) -> pd.Timestamp | None:
+        """The day of its record's first decision, if it has a record and the prices reach that far."""
+        start, days = self._inputs.config.mandates[name].start, self._inputs.trading_days
+        return None if start is None else next(iter(days[days.searchsorted(pd.Timestamp(start)) :]), None)
+
+    def benchmark_name(self, name: str, day: pd.Timestamp) -> str:
+        return self._inputs.config.mandates[name].benchmark or next(
+            iter(self._inputs.drift.default_names(day)), "equal"
+        )
+
+    def _largest_exchange(self, name: str, day: pd.Timestamp) -> str:
+        exchanges = self._inputs.venues["exchange"].dropna()
+        benchmark = self._inputs.drift.benchmark(self.benchmark_name(name, day), day) if len(exchanges) else None
+        if benchmark is None:
+            return USUAL_CALENDAR
+        by_exchange = benchmark.weights.groupby(exchanges.reindex(benchmark.weights.index)).sum()
+        return str(by_exchange.idxmax()) if len(by_exchange) else USUAL_CALENDAR
 
 
 @lru_cache(200)
-def _last_sessions(rebalance: str, calendar: str, year: int) -> pd.DatetimeIndex:
-    """Around that year. Beyond the reach of its calendar, an exchange is taken to open on weekdays."""
-    decade = year // 10 * 10  # calendars are slow to build, and are kept by their years
+def _last_sessions(rebalance: str, calendar: str, decade: int) -> np.ndarray:
+    """Of the decade that starts with that year. Beyond its calendar, an exchange is taken to open on weekdays."""
     days = pd.date_range(f"{decade - 1}-01-01", f"{decade + 10}-12-31")
     is_open, is_known = sessions_among(calendar, days.to_numpy())
     sessions = days[np.where(is_known, is_open, days.day_of_week < 5)]
-    return pd.DatetimeIndex(sessions[~sessions.to_period(PERIODS[rebalance]).duplicated(keep="last")])
+    return np.asarray(sessions[~sessions.to_period(PERIODS[rebalance]).duplicated(keep="last")][:-1])

@@ -13,7 +13,6 @@ from esgflow.warehouse.drift import UNDATED, Benchmark
 from esgflow.warehouse.inputs import Inputs
 from esgflow.warehouse.prices import missed_days
 from esgflow.warehouse.risk import RiskInputs
-from esgflow.warehouse.schedule import ends_a_period, largest_exchange
 
 SCORES = ["esg", "environmental", "social", "governance"]
 SPARE_DAYS = 60  # replaces the days that a window loses to gaps
@@ -188,32 +187,23 @@ class Snapshot:
         """The current values of those that mandates name, as metric or provider.metric. (tickers, names)."""
         columns = {}
         for name in sorted({name for mandate in self._inputs.config.mandates.values() for name in mandate.metrics}):
-            rows, (provider, _, metric) = self._known(self._inputs.metrics), name.rpartition(".")
-            is_own = (rows["metric"] == metric) & ((rows["provider"] == provider) | (not provider))
-            columns[name] = rows[is_own & (rows["lapses_on"] > self.as_of)].groupby("ticker")["value"].last()
+            rows = self._known(self._inputs.metric_rows(name))
+            columns[name] = rows[rows["lapses_on"] > self.as_of].groupby("ticker")["value"].last()
         return pd.DataFrame(columns)
 
     @cached_property
     def risk_inputs(self) -> RiskInputs:
-        return self._inputs.risk.known_on(self.as_of)
+        return self._inputs.risk.known_on([self.as_of])
+
+    @cached_property
+    def risk_span(self) -> int:
+        return self._inputs.risk.span_on(self.as_of)
 
     @cached_property
     def resting(self) -> list[str]:
         """The mandates for which this is no day to rebalance."""
-        dates, found = self._inputs.run_dates, []
-        previous = dates[dates < self.as_of][-1:].max() if dates[0] < self.as_of else self.as_of - pd.Timedelta(days=1)
-        for name, mandate in sorted(self._inputs.config.mandates.items()):
-            if mandate.rebalance != "daily":
-                own = self.benchmarks.get(mandate.benchmark or "")
-                weights = own.weights if own else self.benchmark if len(self.benchmark) else self._equal_weights
-                calendar = mandate.calendar or largest_exchange(weights, self._inputs.venues["exchange"])
-                if not ends_a_period(mandate.rebalance, calendar, self.as_of, previous):
-                    found.append(name)
-        return found
-
-    @property
-    def _equal_weights(self) -> pd.Series:
-        return pd.Series(1.0, self._inputs.drift.trading(self.as_of))
+        schedule, mandates = self._inputs.schedule, sorted(self._inputs.config.mandates)
+        return [name for name in mandates if not schedule.decides(name, pd.DatetimeIndex([self.as_of]))[0]]
 
     @cached_property
     def factors(self) -> pd.DataFrame:
@@ -241,6 +231,24 @@ class Snapshot:
     @cached_property
     def sectors(self) -> pd.Series:
         return self._inputs.sectors
+
+    @cached_property
+    def undated_inputs(self) -> dict[str, list[str]]:
+        """By mandate, the inputs that it uses on every past date, although they may have been written today."""
+        config, described, found = self._inputs.config, self._inputs.descriptions.dropna(axis=1, how="all"), {}
+        for name, mandate in config.mandates.items():
+            found[name] = [f"the assets' {column}" for column in described if column in mandate.descriptions]
+            benchmark = self._inputs.schedule.benchmark_name(name, self.as_of)
+            if self._inputs.drift.first_date(benchmark) == UNDATED and benchmark in config.benchmark_sources.values():
+                found[name].append("the benchmark's weights")
+            used = {
+                provider
+                for metric in mandate.metrics
+                for provider in self._inputs.metric_rows(metric)["provider"].unique()
+            }
+            stamped = {s.provider or "unnamed" for s in config.sources if s.kind == "metrics" and s.date}
+            found[name] += [f"the metrics of {provider}" for provider in sorted(used & stamped)]
+        return found
 
     @cached_property
     def countries(self) -> pd.Series:
@@ -366,7 +374,7 @@ class Snapshot:
         rows["traded_price"] /= self._split_since(rows["ticker"], rows["date"])
         held = {ticker for positions in self.holdings.values() for ticker in _stocks(positions.index)}
         has_index_fund = any(mandate.follows_index for mandate in config.mandates.values())
-        candidates = self._inputs.drift.followed if has_index_fund else prices.universe
+        candidates = prices.first_dates.index if has_index_fund else prices.universe
         tickers = sorted((set(candidates) & set(rows["ticker"].unique())) | held)
         log_returns, traded = (
             rows.pivot(index="date", columns="ticker", values=name).reindex(index=days, columns=tickers).astype(float)

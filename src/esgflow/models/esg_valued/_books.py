@@ -9,6 +9,7 @@ import pandas as pd
 
 from esgflow.errors import InputError, SolverError
 from esgflow.models._common import Array, Mask, finite
+from esgflow.models._drift import cost_of, drift
 from esgflow.models.esg_valued._frontier import ALPHAS
 from esgflow.models.esg_valued._optimiser import Optimiser, Remainder, Scenarios
 from esgflow.models.esg_valued._valuation import Valuation
@@ -85,18 +86,16 @@ def advance_books(
     held = books.weights.columns[(books.weights > 0).any()]
     close = _Close(day, held, turnover_limit, tangent_alphas, days_per_year)
     before = np.ascontiguousarray(books.weights.reindex(columns=close.tickers, fill_value=0.0))
-    grown = before * np.exp(np.where(close.priced, close.log_returns, 0.0))
-    growth = grown.sum(axis=1)
+    grown, growth = drift(before, np.where(close.priced, close.log_returns, 0.0))
 
     weights, rows = np.empty_like(grown), []
-    for position, name in enumerate(books.weights.index):
-        drifted = grown[position] / growth[position]
+    for position, (name, drifted) in enumerate(zip(books.weights.index, grown, strict=True)):
         kept = close.sell_what_must_go(strategies[name], drifted)
         weights[position], status = close.trade(strategies[name], kept, day.targets.get(name))
         rows.append((np.abs(weights[position] - kept).sum(), np.abs(kept - drifted).sum(), status))
 
     figures = pd.DataFrame(rows, books.weights.index, ["turnover", "forced_turnover", "status"])
-    net = growth * (1 - cost_bps / 1e4 * (figures["turnover"] + figures["forced_turnover"]).to_numpy())
+    net = growth * (1 - cost_of((figures["turnover"] + figures["forced_turnover"]).to_numpy(), cost_bps))
     valued = [
         Valuation(strategies[name].affinity, days_per_year).value(float(np.log(gain)), score)
         # With no rated holding, the score earns nothing.

@@ -42,7 +42,9 @@ def residual_risk(residuals: Singles, is_known: Mask, peers: Integers, span: int
     scores *= (1 / np.sqrt(lasting)).astype(np.float32)
     np.clip(scores, -LARGEST_SURPRISE, LARGEST_SURPRISE, out=scores)
     # Where a stock has no history it moves with the others, which gives a new one their mean loadings.
-    others = ratio(scores @ np.ones(scores.shape[1], np.float32), scores.shape[1] - is_missing.sum(axis=1), 0.0)
+    others = ratio(
+        (scores @ np.ones(scores.shape[1], np.float32)).astype(float), scores.shape[1] - is_missing.sum(axis=1), 0.0
+    )
     scores[:, short] += is_missing * others[:, None]
     shares = weights[1] / weights[1].sum()
     scores *= np.sqrt(shares).astype(np.float32)[:, None]

@@ -10,7 +10,7 @@ from esgflow.errors import InputError, InsufficientData
 from esgflow.models._common import Array, Integers
 from esgflow.models.risk._covariance import factor_covariance, residual_risk
 from esgflow.models.risk._exposures import MARKET, STYLE_DAYS, Exposures, Grouping, build_exposures, price_styles
-from esgflow.models.risk._model import RiskModel
+from esgflow.models.risk._model import FactorMonth, RiskModel
 from esgflow.models.risk._regression import regress, regression_weights
 
 WINDOW_DAYS, LEAST_DAYS = 756, 60
@@ -107,6 +107,15 @@ class RiskEstimator:
             pd.DataFrame(history, self._dates[rows], pd.Index(regressed, dtype=str), copy=False),
         )
 
+    def month_to(self, date: pd.Timestamp | str) -> FactorMonth:
+        """The regressions of the month of ``date``, up to that day."""
+        end = int(self._dates.searchsorted(pd.Timestamp(date), "right"))
+        if not end:
+            raise InsufficientData(f"there are no returns by {date}")
+        start = int(self._starts[self._starts.searchsorted(end) - 1])
+        (stocks, exposures), month = self._month_exposures(start), self._month(start, end)
+        return FactorMonth(self._dates[start:end], self._tickers[stocks], month.names, exposures.values, month.returns)
+
     def _covered(self, end: int, tickers: Iterable[str] | None) -> Integers:
         if tickers is None:
             return self._priced(slice(end - RECENT_DAYS, end))
@@ -132,18 +141,23 @@ class RiskEstimator:
         return names, values[rows.start - first :]
 
     def _month(self, start: int, end: int) -> _Month:
-        """With the exposures at the close before the month."""
+        """On the stocks and exposures at the close before the month, so that no day depends on a later one."""
         if start in self._months and self._months[start].end == end:
             return self._months[start]
-        stocks = self._priced(slice(start, end))
-        returns, exposures = self._returns[start:end].take(stocks, axis=1), self._exposures(stocks, start)
-        factor_returns, residuals = np.zeros((end - start, 0)), returns
+        stocks, exposures = self._month_exposures(start)
+        factor_returns, residuals = np.zeros((end - start, 0)), self._returns[start:end].copy()
         if exposures.names:
             weights = regression_weights(self._raw_styles(start)["residual_volatility"][stocks])
-            factor_returns, residuals = regress(returns, exposures, weights)
-        self._residuals[start:end, stocks] = np.where(np.isnan(residuals), 0.0, residuals)
+            factor_returns, explained = regress(residuals.take(stocks, axis=1), exposures, weights)
+            residuals -= factor_returns[:, :1]  # a stock that lists within the month has only the market
+            residuals[:, stocks] = explained
+        self._residuals[start:end] = np.where(self._is_known[start:end], residuals, 0.0)
         self._months[start] = _Month(end, exposures.names, factor_returns)
         return self._months[start]
+
+    def _month_exposures(self, start: int) -> tuple[Integers, Exposures]:
+        stocks = self._priced(slice(max(start - RECENT_DAYS, 0), max(start, 2)))  # a first price has no return
+        return stocks, self._exposures(stocks, start)
 
     def _exposures(self, stocks: Integers, end: int) -> Exposures:
         if len(stocks) < LEAST_STOCKS:

@@ -43,3 +43,14 @@ class RiskModel:
 
     def tracking_error(self, weights: pd.Series, benchmark: pd.Series) -> float:
         return self.volatility(weights.sub(benchmark, fill_value=0.0))
+
+
+@dataclass(frozen=True)
+class FactorMonth:
+    """r = X f + u over a month's ``days``. ``exposures`` is (tickers, factors), and ``returns`` (days, factors)."""
+
+    days: pd.DatetimeIndex
+    tickers: pd.Index
+    factors: list[str]
+    exposures: Array
+    returns: Array

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from esgflow.models._common import Array
+from esgflow.models._common import Array, by_day
 from esgflow.models.risk._exposures import Exposures
 
 RIDGE = 1e-9  # gives 0 to a factor whose stocks all lack a return
@@ -30,9 +30,9 @@ def regress(returns: Array, exposures: Exposures, weights: Array) -> tuple[Array
         sizes = gram[0, columns].copy()
         gram[np.ix_(columns, columns)] += np.outer(sizes, sizes) / sizes.sum()
     gram += RIDGE * gram[0, 0] * np.eye(len(gram))
-    is_missing, inverse = np.isnan(returns), np.linalg.inv(gram)
-    moments = np.where(is_missing, 0.0, returns) @ weighted
-    factor_returns = moments @ inverse
+    is_missing, inverse = np.isnan(returns), np.asarray(np.linalg.inv(gram), float)
+    moments = by_day(np.where(is_missing, 0.0, returns), weighted)
+    factor_returns = by_day(moments, inverse)
     for day in np.flatnonzero(is_missing.any(axis=1)):
         absent = is_missing[day]
         factor_returns[day] = np.linalg.solve(gram - x[absent].T @ weighted[absent], moments[day])

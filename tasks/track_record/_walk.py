@@ -1,0 +1,150 @@
+"""One mandate's record through a span: drift with the prices, fill yesterday's decision, and decide."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from esgflow.engine.result import Result
+from esgflow.errors import InsufficientData, SolverError
+from esgflow.models._common import Array, Mask, among, total
+from esgflow.models._drift import cost_of, drift
+from esgflow.models.risk._estimator import LEAST_DAYS
+from esgflow.tasks.mandates._gate import judge_moves
+from esgflow.tasks.mandates.problem import Models, state_problem
+from esgflow.tasks.track_record._book import Book
+from esgflow.tasks.track_record._figures import Path, daily_rows, effect_rows
+from esgflow.tasks.track_record._prepare import Prepared
+from esgflow.warehouse.spans import Span
+
+TOO_EARLY = "too_early"
+
+
+class Walk:
+    """Row 0 of each array is the eve of the span."""
+
+    def __init__(self, name: str, span: Span, prepared: Prepared) -> None:
+        self._name, self._span, self._prepared, self._mandate = name, span, prepared, span.config.mandates[name]
+        self._decisions: list[dict[str, object]] = []
+        self._positions: list[dict[str, np.ndarray]] = []
+
+    def run(self, book: Book) -> Result:
+        """Its value is the book at the span's last close."""
+        span, result = self._span, Result(value=book)
+        if reason := self._why_too_early():
+            if span.opening(self._name) in span.days:
+                self._note(span.opening(self._name), TOO_EARLY, reason)
+            result.add("fund_decisions", self._decisions)
+            return result
+        path = Path.empty(span, self._name, book)
+        target, is_frozen = self._spread(book.target), among(span.tickers, book.frozen)
+        decides, stores = span.days.isin(span.decisions[self._name]), span.days.isin(span.checkpoints)
+        for row in range(1, len(span.days) + 1):
+            self._advance(path, row, target, is_frozen)
+            target, is_frozen = None, np.zeros(len(span.tickers), bool)
+            if decides[row - 1]:
+                target, is_frozen = self._decide(row, path.weights[row] if path.is_open[row] else None)
+            if stores[row - 1]:
+                self._store(row, path.weights[row], target, is_frozen)
+
+        result.value = replace(book, target=self._gather(target), frozen=tuple(span.tickers[is_frozen]))
+        if path.is_open[-1]:
+            values = {"value": path.values[-1], "benchmark_value": path.benchmark_values[-1]}
+            result.value = replace(result.value, weights=self._gather(path.weights[-1]), **values)
+            result.add("fund_daily", daily_rows(path, span, self._name, self._prepared))
+            result.add("fund_effects", effect_rows(path, span, self._prepared))
+            rows, stocks = np.nonzero(path.weights * path.is_filled[:, None])
+            weights = {
+                "date": span.days[rows - 1],
+                "ticker": span.tickers[stocks],
+                "weight": path.weights[rows, stocks],
+            }
+            result.add("fund_weights", pd.DataFrame(weights))
+        positions = {name: np.concatenate([own[name] for own in self._positions]) for name in self._positions[0]}
+        labels = {"date": span.days[positions["date"]], "ticker": span.tickers[positions["ticker"]]}
+        result.add("fund_positions", pd.DataFrame(positions | labels))
+        result.add("fund_decisions", self._decisions)
+        return result
+
+    def _why_too_early(self) -> str | None:
+        days = LEAST_DAYS if self._mandate.follows_index else self._span.config.scenarios.window_days
+        first, need = self._span.first_possible(self._name, days)
+        if pd.isna(first):
+            return f"its `start` is too early: it needs {need}, and no date has that yet"
+        if first > self._span.opening(self._name):
+            return f"its `start` is too early: it needs {need}, so the first possible date is {first:%Y-%m-%d}"
+        return None
+
+    def _advance(self, path: Path, row: int, target: Array | None, is_frozen: Mask) -> None:
+        weights = path.weights[row - 1]
+        if path.is_open[row - 1]:
+            weights, growth = drift(weights, path.log_returns[row])
+            weights[~self._span.is_listed[row]] = 0.0  # what has delisted becomes cash
+            path.values[row] = path.values[row - 1] * growth
+            path.benchmark_values[row] = path.benchmark_values[row - 1] * path.benchmark_growth[row]
+        if target is not None:
+            filled = _fill(weights, target, is_frozen | ~self._span.is_priced[row])
+            if path.is_open[row - 1]:  # the opening purchase is neither turnover nor cost
+                path.turnover[row] = total(np.abs(filled - weights))
+                path.costs[row] = cost_of(path.turnover[row], self._mandate.cost_bps)
+                path.values[row] *= 1 - path.costs[row]
+            weights, path.is_filled[row] = filled, True
+        path.weights[row], path.is_open[row] = weights, path.is_open[row - 1] or target is not None
+
+    def _decide(self, row: int, weights: Array | None) -> tuple[Array | None, Mask]:
+        """The target, or None to hold; and the stocks that it does not trade."""
+        span, day = self._span, self._span.days[row - 1]
+        models = Models(self._prepared.risk.get(day), self._prepared.markets.get(day))
+        try:
+            if (models.risk if self._mandate.follows_index else models.market) is None:
+                raise InsufficientData(self._prepared.failures[day])
+            moves = judge_moves(span.recent_returns(day), span.config.checks)
+            problem = state_problem(span.config, self._name, span.on(day), models, moves)
+            is_frozen = np.zeros(len(span.tickers), bool)
+            if weights is not None:
+                is_frozen = among(span.tickers, moves.doubts) | ~span.is_priced[row]
+                is_frozen |= ~among(span.tickers, problem.objective.modelled)
+                is_frozen &= (weights > 0) | among(span.tickers, problem.tickers)
+                frozen = dict(zip(span.tickers[is_frozen].tolist(), weights[is_frozen], strict=True))
+                problem = problem.starting_from(self._gather(weights), frozen)
+            solution = problem.solve()
+        except (InsufficientData, SolverError) as reason:
+            self._note(day, "failed" if isinstance(reason, SolverError) else "skipped", str(reason))
+            return None, np.zeros(len(span.tickers), bool)
+        eased = solution.limits["limit_name"][solution.limits["relaxed_to"].notna()].tolist()
+        self._note(day, solution.status, solution.message, ", ".join(eased) or None, solution.figures)
+        self._decisions[-1]["frozen"] = int(is_frozen.sum())
+        if solution.status != "ok":
+            return None, np.zeros(len(span.tickers), bool)
+        return self._spread(solution.weights), is_frozen
+
+    def _note(
+        self,
+        day: pd.Timestamp,
+        status: str,
+        message: str | None,
+        relaxed: str | None = None,
+        figures: dict[str, float] | None = None,
+    ) -> None:
+        own = {name: (figures or {}).get(name, np.nan) for name in ("tracking_error", "turnover", "names")}
+        self._decisions.append(
+            {"date": day, "status": status, "message": message, "relaxed": relaxed, "frozen": 0, **own}
+        )
+
+    def _store(self, row: int, weights: Array, target: Array | None, is_frozen: Mask) -> None:
+        wanted = np.full(len(weights), np.nan) if target is None else target
+        stocks = np.flatnonzero((weights > 0) | (wanted > 0) | is_frozen)
+        own = {"weight": weights[stocks], "target": wanted[stocks], "is_frozen": is_frozen[stocks]}
+        self._positions.append({"date": np.full(len(stocks), row - 1), "ticker": stocks, **own})
+
+    def _spread(self, weights: pd.Series | None) -> Array | None:
+        return None if weights is None else np.array(weights.reindex(self._span.tickers, fill_value=0.0), float)
+
+    def _gather(self, weights: Array | None) -> pd.Series | None:
+        return None if weights is None else pd.Series(weights[weights > 0], self._span.tickers[weights > 0])
+
+
+def _fill(weights: Array, target: Array, stays: Mask) -> Array:
+    """A stock that ``stays`` is not traded. The others share the rest of what the target invests."""
+    wanted, room = total(target * ~stays), total(target) - total(weights * stays)
+    return np.where(stays, weights, target * (max(float(room), 0.0) / wanted if wanted > 0 else 0.0))
