@@ -128,7 +128,7 @@ def skfolio_tracker(problem, distribution):
         max_weights=problem.upper,
         left_inequality=np.vstack([problem.sectors.T, -problem.sectors.T]),
         right_inequality=np.append(sums, -sums) + problem.band,
-        scale_objective=1e4,
+        scale_objective=100,
         prior_estimator=_Given(),
     )
     _Given.distribution = distribution

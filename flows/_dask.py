@@ -19,6 +19,11 @@ class DaskWorkers(Workers):
         self._dask = import_extra("distributed", "A Dask cluster")
         self._client: Any = None
 
+    def available(self) -> int:
+        if self._client is None:
+            self._connect()
+        return self.count
+
     def _is_worth_sending(self, size: int) -> bool:
         return size > 0
 

@@ -8,6 +8,7 @@ import pandas as pd
 from esgflow.engine.result import Context, Result, long_form
 from esgflow.engine.stage import Stage
 from esgflow.models.esg_valued import solve_frontier
+from esgflow.progress import tell
 from esgflow.tasks.scenarios.window import rated_assets
 
 
@@ -38,9 +39,10 @@ def _solve(context: Context, scenarios: pd.DataFrame, provider: str, result: Res
     annual_yield = context.snapshot.riskless.annual_yield
     rated, unrated = rated_assets(scenarios.columns, scores)
     result.exclude(unrated, provider)
-    for measure in settings.risk_measures:
+    rated_scenarios, measures = scenarios[rated], settings.risk_measures
+    for measure in tell(measures, f"optimize, the risk measures for {provider}", len(measures)):
         frontier = solve_frontier(
-            scenarios[rated],
+            rated_scenarios,
             scores,
             measure,
             affinities=settings.affinities,

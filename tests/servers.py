@@ -6,7 +6,7 @@ import socket
 import subprocess
 import threading
 import time
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import httpx
@@ -87,3 +87,21 @@ class _Handler(BaseHTTPRequestHandler):
 
     def log_message(self, *_):
         pass
+
+
+@contextmanager
+def dask_cluster(folder):
+    """Its address, a client, and the process of the second of its two workers. Each worker has a folder of its own."""
+    from distributed import Client
+
+    port, local = free_port(), ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    address = f"tcp://127.0.0.1:{port}"
+    with ExitStack() as stack:
+        stack.enter_context(running("dask", "scheduler", "--port", port, *local))
+        for name in ("first", "second"):
+            (folder / name).mkdir()
+            options = ["--nthreads", 1, "--no-nanny", "--name", name, *local]
+            last = stack.enter_context(running("dask", "worker", address, *options, cwd=folder / name))
+        cluster = stack.enter_context(Client(address, timeout=120, set_as_default=False))
+        cluster.wait_for_workers(2, timeout=120)
+        yield address, cluster, last

@@ -25,7 +25,12 @@ def track(items: Iterable[Item], description: str, total: int) -> Iterator[Item]
         columns = *Progress.get_default_columns(), MofNCompleteColumn()
         with Progress(*columns, console=_console, transient=True, redirect_stdout=False) as bar:
             yield from bar.track(items, total=total, description=description.replace("[", r"\["))
-        return
+    else:
+        yield from tell(items, description, total)
+
+
+def tell(items: Iterable[Item], description: str, total: int) -> Iterator[Item]:
+    """Only lines, for within a stage: several may run side by side, or under a backfill's bar."""
     last = time.monotonic()
     for done, item in enumerate(items, 1):
         yield item

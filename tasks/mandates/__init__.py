@@ -7,6 +7,7 @@ from esgflow.config import Config
 from esgflow.engine.result import Context, Result
 from esgflow.engine.stage import Stage
 from esgflow.errors import InsufficientData, SolverError
+from esgflow.progress import tell
 from esgflow.tasks.mandates import _limits
 from esgflow.tasks.mandates._decision import Decision
 from esgflow.tasks.mandates._gate import open_gate
@@ -29,7 +30,7 @@ def compute(context: Context, *, explains: bool = True) -> Result:
     gate = open_gate(context)
     result, statuses = Result(), []
     models = Models(context.upstream.get("risk"), gate.market)
-    for name, mandate in sorted(context.config.mandates.items()):
+    for name, mandate in tell(sorted(context.config.mandates.items()), "mandates", len(context.config.mandates)):
         decision = Decision(context, name, gate)
         try:
             if unknown := context.snapshot.unknown_holdings.get(name):

@@ -56,7 +56,7 @@ class Decision:
             status, weights = "hold", held
             self._hold(problem.objective.rules(problem.scores, problem.limits), held)
         else:
-            solution = problem.solve()
+            solution = problem.solve(explains)
             status, weights = solution.status, solution.weights
             if status == "ok" and explains:
                 figures, rows = problem.objective.explain(solution, problem.scores, problem.limits)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
@@ -40,7 +41,7 @@ class EsgValued:
     def rules(self, scores: pd.DataFrame | None, limits: Limits) -> Rules:
         return scenario_rules(self.modelled, scores, limits, self._risk_for(limits))
 
-    def solve(self, scores: pd.DataFrame | None, limits: Limits) -> MandateSolution:
+    def solve(self, scores: pd.DataFrame | None, limits: Limits, with_reasons: bool = False) -> MandateSolution:
         mandate = self.mandate
         return solve_mandate(
             self.draw(),
@@ -84,8 +85,8 @@ class AgainstIndex:
     def rules(self, scores: pd.DataFrame | None, limits: Limits) -> Rules:
         return index_rules(self.risk, limits, scores)
 
-    def solve(self, scores: pd.DataFrame | None, limits: Limits) -> MandateSolution:
-        return self._call(solve_index_mandate, scores, limits)
+    def solve(self, scores: pd.DataFrame | None, limits: Limits, with_reasons: bool = False) -> MandateSolution:
+        return self._call(partial(solve_index_mandate, with_reasons=with_reasons), scores, limits)
 
     def explain(self, solution: MandateSolution, scores: pd.DataFrame | None, limits: Limits) -> Explained:
         rows = Result()

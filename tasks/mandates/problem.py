@@ -46,8 +46,8 @@ class Problem:
         turnover_limit = self.objective.mandate.turnover_limit
         return replace(self, limits=replace(self.limits, held=held, frozen=frozen, turnover_limit=turnover_limit))
 
-    def solve(self) -> MandateSolution:
-        return self.objective.solve(self.scores, self.limits)
+    def solve(self, with_reasons: bool = False) -> MandateSolution:
+        return self.objective.solve(self.scores, self.limits, with_reasons)
 
 
 def state_problem(config: Config, name: str, snapshot: Snapshot, models: Models, moves: Moves) -> Problem:

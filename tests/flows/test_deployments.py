@@ -14,7 +14,7 @@ from esgflow.flows._dask import DaskWorkers
 from esgflow.warehouse.writer import open_writer
 from tests.nights import tiny_fund
 from tests.project import assert_same_results
-from tests.servers import free_port, running, wait_until
+from tests.servers import dask_cluster, running, wait_until
 
 pytestmark = pytest.mark.slow
 
@@ -83,18 +83,9 @@ def test_serve_runs_the_nightly_flow_on_its_schedule(project, own_server, tmp_pa
 
 
 def test_a_dask_cluster_runs_a_backfill_and_survives_the_loss_of_a_worker(project, tmp_path_factory):
-    from distributed import Client
-
-    address, local = f"tcp://127.0.0.1:{free_port()}", ["--host", "127.0.0.1", "--no-dashboard"]
     span, stages = ("2024-05-13", "2024-06-14"), "optimize,backtest,sort"
     with ExitStack() as stack:
-        port, status = address.rsplit(":")[-1], ["--dashboard-address", "127.0.0.1:0"]
-        stack.enter_context(running("dask", "scheduler", "--port", port, *local, *status))
-        for name in ("first", "second"):
-            options = ["--nthreads", 1, "--no-nanny", "--name", name, *local, *status]
-            last = stack.enter_context(running("dask", "worker", address, *options, cwd=tmp_path_factory.mktemp(name)))
-        cluster = stack.enter_context(Client(address, timeout=120, set_as_default=False))
-        cluster.wait_for_workers(2, timeout=120)
+        address, cluster, last = stack.enter_context(dask_cluster(tmp_path_factory.mktemp("workers")))
         (doomed,) = [key for key, worker in cluster.scheduler_info()["workers"].items() if worker["name"] == "second"]
 
         project.write()

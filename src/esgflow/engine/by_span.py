@@ -49,7 +49,7 @@ def walk(
     stage: SpanStage, inputs: Inputs, workers: Workers, state: Any, days: pd.DatetimeIndex
 ) -> tuple[Result, list[pd.Timestamp]]:
     """The rows of ``days`` with the last state as value, and the checkpoints among them."""
-    parts, result, checkpoints = cut_into_spans(inputs, days, workers.count), Result(value=state), []
+    parts, result, checkpoints = cut_into_spans(inputs, days, workers.available()), Result(value=state), []
     works = (partial(stage.prepare, stage.send(Span(inputs, own)), inputs.config) for own in parts)
     prepared = workers.map(works, len(parts), depth=1)
     for own, ready in zip(parts, track(prepared, stage.name, len(parts)) if parts[1:] else prepared, strict=True):

@@ -36,6 +36,9 @@ class Workers(ExitStack):
         self._stopped, self._lock = False, threading.Lock()
         self.callback(self.stop)
 
+    def available(self) -> int:
+        return self.count
+
     def warm_up(self, modules: Sequence[str]) -> None:
         """Start the processes now, so that they import ``modules`` while the caller does something else."""
         if self.count > 1:

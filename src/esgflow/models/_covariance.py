@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from sklearn.covariance import ledoit_wolf_shrinkage
 
 from esgflow.errors import InsufficientData
 from esgflow.models._common import Array
@@ -38,5 +37,15 @@ def estimate_covariance(observations: Array) -> Covariance:
         eigenvalues = np.linalg.eigvalsh(sample / np.outer(deviation, deviation))
         if eigenvalues[0] * MAX_CONDITION > eigenvalues[-1]:
             return Covariance(sample, 0.0)
-    intensity = max(float(ledoit_wolf_shrinkage(observations / deviation)), MIN_SHRINKAGE)
+    intensity = max(_ledoit_wolf(observations, sample), MIN_SHRINKAGE)
     return Covariance(shrink(sample, intensity), intensity)
+
+
+def _ledoit_wolf(observations: Array, sample: Array) -> float:
+    """Their (2004) intensity for the standardised data. scikit-learn's would multiply out the sample twice more."""
+    count, assets = observations.shape
+    variances, scale = np.diag(sample), (count - 1) / count
+    lengths = (observations - observations.mean(axis=0)) ** 2 @ (1 / variances)
+    squares = scale**2 * float((1 / variances) @ sample**2 @ (1 / variances))
+    spread, noise = squares - assets * scale**2, (lengths @ lengths / count - squares) / count
+    return float(min(noise, spread) / spread) if spread > 0 else 0.0

@@ -30,6 +30,7 @@ class Drift:
     def __init__(self, vintages: Vintages, config: Config, prices: Prices) -> None:
         self._vintages, self._config, self._prices = vintages, config, prices
         self._month_ends: dict[pd.Timestamp, pd.Series] = {}
+        self._latest: tuple[pd.Timestamp | None, dict[str, Benchmark | None]] = None, {}
         self._latest_caps = 0, pd.DataFrame()
 
     @cached_property
@@ -86,7 +87,7 @@ class Drift:
         today = levels.index.searchsorted(day, "right") - 1
         return pd.Series(np.exp(levels.to_numpy()[today, columns] - self._levels_on(since, columns)), since.index)
 
-    def _levels_on(self, dates: pd.Series, columns: np.ndarray) -> np.ndarray:
+    def _levels_on(self, dates: pd.Series | np.ndarray, columns: np.ndarray) -> np.ndarray:
         levels = self._prices.levels[0]
         rows = levels.index.searchsorted(dates, "right") - 1
         return np.where(rows >= 0, levels.to_numpy()[rows, columns], 0.0)
@@ -102,8 +103,22 @@ class Drift:
         """The assets that have listed, and not delisted."""
         return self._prices.levels[0].columns[self._is_trading(day)]
 
-    def daily_weights(self, name: str, days: pd.DatetimeIndex) -> np.ndarray:
-        """(trading days, all assets): each day's ``benchmark``, over its members that trade, and not yet scaled."""
+    def default_name(self, day: pd.Timestamp) -> str:
+        return next(iter(self.default_names(day)), "equal")
+
+    def daily_weights(self, name: str | None, days: pd.DatetimeIndex) -> np.ndarray:
+        """(trading days, all assets): a ``benchmark`` or the default one, over its members that trade. Not scaled."""
+        if name is not None or len(set(self._config.benchmark_sources.values())) < 2:
+            return self._daily_weights(name or self.default_name(days[0]), days)
+        names, weights = (
+            np.array([self.default_name(day) for day in days]),
+            np.zeros((len(days), len(self._prices.first_dates))),
+        )
+        for own in np.unique(names):
+            weights[names == own] = self._daily_weights(str(own), days[names == own])
+        return weights
+
+    def _daily_weights(self, name: str, days: pd.DatetimeIndex) -> np.ndarray:
         levels = self._prices.levels[0]
         rows = levels.index.get_indexer(days)
         weights = np.zeros((len(days), levels.shape[1]))
@@ -116,9 +131,10 @@ class Drift:
         for place in np.unique(latest[latest >= 0]):
             date, own = dates[place], np.flatnonzero(latest == place)
             if is_given:
-                sizes, since = self._given[name][date], pd.Series(date, self._given[name][date].index)
+                sizes, since = self._given[name][date], np.full(len(self._given[name][date]), date.to_datetime64())
             else:
-                sizes, since = (self._last_caps(date)[column] for column in ("market_cap", "date"))
+                last = self._last_caps(date)
+                sizes, since = last["market_cap"], last["date"].to_numpy()
             columns = levels.columns.get_indexer(sizes.index)
             sizes, since, columns = sizes.to_numpy()[columns >= 0], since[columns >= 0], columns[columns >= 0]
             moves = levels.to_numpy()[np.ix_(rows[own], columns)] - self._levels_on(since, columns)
@@ -127,6 +143,13 @@ class Drift:
 
     def benchmark(self, name: str, day: pd.Timestamp) -> Benchmark | None:
         """None if it has no weights yet."""
+        if self._latest[0] != day:
+            self._latest = day, {}
+        if name not in self._latest[1]:
+            self._latest[1][name] = self._benchmark(name, day)
+        return self._latest[1][name]
+
+    def _benchmark(self, name: str, day: pd.Timestamp) -> Benchmark | None:
         if name in self._config.benchmark_sources.values():
             dates = [date for date in self._given.get(name, ()) if date <= day]
             return self.drifted(self._given[name][dates[-1]], dates[-1], day) if dates else None

@@ -5,6 +5,7 @@ import re
 from functools import cached_property
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from esgflow._raters import rater_named
@@ -12,6 +13,7 @@ from esgflow.config import US_SERIES, Config
 from esgflow.warehouse.disk import Connection
 from esgflow.warehouse.drift import Drift
 from esgflow.warehouse.manifest import load_manifest
+from esgflow.warehouse.panels import daily_values
 from esgflow.warehouse.prices import Prices
 from esgflow.warehouse.risk import RiskHistory
 from esgflow.warehouse.schedule import Schedule
@@ -100,6 +102,12 @@ class Inputs:
         """
         summing = [provider for provider in self.config.providers if rater_named(provider).pillars_add_up]
         return self._frame(query, self.config.checks.rating_lapse_months, summing)
+
+    def daily_scores(self, provider: str, days: pd.DatetimeIndex) -> np.ndarray:
+        """(days, all assets with prices)."""
+        return daily_values(
+            self.ratings[self.ratings["provider"] == provider], "esg", days, self.prices.first_dates.index
+        )
 
     @cached_property
     def rating_scales(self) -> pd.DataFrame:

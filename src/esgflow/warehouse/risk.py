@@ -15,7 +15,6 @@ if TYPE_CHECKING:
 
 HISTORY_DAYS = 1050  # the model's window, the rest of its first month, and a year before that for the styles
 SPAN_ACROSS_MARKETS = 5
-STYLES = ("size", "esg")
 
 
 @dataclass(frozen=True)
@@ -38,7 +37,6 @@ class RiskHistory:
 
     def __init__(self, inputs: "Inputs") -> None:
         self._inputs = inputs
-        self._month_ends: dict[pd.Timestamp, dict[str, pd.Series]] = {}
 
     @cached_property
     def log_returns(self) -> pd.DataFrame:
@@ -66,23 +64,36 @@ class RiskHistory:
         for tickers in trading.values():
             is_kept[returns.columns.get_indexer(tickers)] = True
         returns, dates = np.expm1(returns.loc[:, is_kept]), returns.index
-        ends = dates[:-1][dates.month[1:] != dates.month[:-1]]
-        self._month_ends |= {end: self._styles(end) for end in ends if end not in self._month_ends}
-        rows = {day: self._month_ends.get(day) or self._styles(day) for day in ends.union(dates.intersection(days))}
-        styles = {}
-        for name in STYLES:
-            values = [own[name].reindex(returns.columns).to_numpy(float) for own in rows.values()]
-            styles[name] = pd.DataFrame(values, pd.DatetimeIndex(list(rows)), returns.columns)
+        is_wanted = np.append(dates.month[1:] != dates.month[:-1], False)[: len(dates)] | dates.isin(days)
+        styles = {
+            name: pd.DataFrame(values[:, is_kept], dates[is_wanted], returns.columns)
+            for name, values in (self._styles(dates[is_wanted]) if is_wanted.any() else {}).items()
+        }
         return RiskInputs(returns, styles, inputs.sectors, inputs.countries, trading, self.span_on(until))
 
-    def _styles(self, day: pd.Timestamp) -> dict[str, pd.Series]:
-        drift = self._inputs.drift
-        sizes, names = drift.caps(day), drift.default_names(day)
-        if sizes.empty and names and (benchmark := drift.benchmark(names[0], day)):
-            sizes = benchmark.weights
-        ratings = self._inputs.ratings
-        live = ratings[(ratings["known_on"] <= day) & (ratings["lapses_on"] > day)].dropna(subset="esg")
-        scores = live.drop_duplicates(["provider", "ticker"], keep="last").set_index(["ticker", "provider"])["esg"]
-        scores = scores.unstack()
+    def _styles(self, days: pd.DatetimeIndex) -> dict[str, np.ndarray]:
+        """Each is (days, all assets)."""
+        inputs = self._inputs
+        sizes = inputs.drift.daily_weights("market_cap", days)
+        if (has_no_caps := ~sizes.any(axis=1)).any():
+            sizes[has_no_caps] = inputs.drift.daily_weights(None, days[has_no_caps])
+        is_listed = inputs.prices.is_listed[inputs.prices.levels[0].index.get_indexer(days)]
         # Providers centre and spread their scores differently, and a stock may have only one of them.
-        return {"size": np.log(sizes[sizes > 0]), "esg": ((scores - scores.mean()) / scores.std()).mean(axis=1)}
+        scores = [
+            _standardised(np.where(is_listed, inputs.daily_scores(name, days), np.nan))
+            for name in inputs.config.providers
+        ]
+        styles = {"size": np.log(np.where(sizes > 0, sizes, np.nan))}
+        return styles | ({"esg": _mean(np.dstack(scores))[..., 0]} if scores else {})
+
+
+def _mean(values: np.ndarray) -> np.ndarray:
+    """Along the last axis, from left to right, so that a stock which lists later changes no digit."""
+    count = np.isfinite(values).sum(axis=-1, keepdims=True)
+    return np.asarray(np.nancumsum(values, axis=-1)[..., -1:] / np.where(count, count, np.nan))
+
+
+def _standardised(values: np.ndarray) -> np.ndarray:
+    centred = values - _mean(values)
+    deviation = np.sqrt(_mean(centred**2))
+    return np.asarray(centred / np.where(deviation > 0, deviation, np.nan))

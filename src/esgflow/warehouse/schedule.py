@@ -40,9 +40,7 @@ class Schedule:
         return None if start is None else next(iter(days[days.searchsorted(pd.Timestamp(start)) :]), None)
 
     def benchmark_name(self, name: str, day: pd.Timestamp) -> str:
-        return self._inputs.config.mandates[name].benchmark or next(
-            iter(self._inputs.drift.default_names(day)), "equal"
-        )
+        return self._inputs.config.mandates[name].benchmark or self._inputs.drift.default_name(day)
 
     def _largest_exchange(self, name: str, day: pd.Timestamp) -> str:
         exchanges = self._inputs.venues["exchange"].dropna()

@@ -180,7 +180,12 @@ class Snapshot:
 
     @cached_property
     def all_scores(self) -> dict[str, pd.Series]:
-        return {name: history.on(self.as_of)["esg"].dropna() for name, history in self.ratings.items()}
+        ratings = self._known(self._inputs.ratings)
+        live = ratings[(ratings["lapses_on"] > self.as_of) & ratings["esg"].notna()]
+        return {
+            name: live[live["provider"] == name].groupby("ticker")["esg"].last()
+            for name in self._inputs.config.providers
+        }
 
     @cached_property
     def metrics(self) -> pd.DataFrame:

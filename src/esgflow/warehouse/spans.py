@@ -84,29 +84,13 @@ class Span:
     @cached_property
     def benchmarks(self) -> dict[str, np.ndarray]:
         """By mandate, over the members that trade, and not yet scaled to 1."""
-        found, has_several = {}, len(set(self.config.benchmark_sources.values())) > 1
-        for mandate in self.decisions:
-            rows = self._rows if has_several else self._rows[:1]
-            names = np.resize([self._inputs.schedule.benchmark_name(mandate, day) for day in rows], len(self._rows))
-            found[mandate] = np.zeros((len(self._rows), len(self.tickers)))
-            for name in map(str, np.unique(names)):
-                found[mandate][names == name] = self._inputs.drift.daily_weights(name, self._rows[names == name])
-        return found
+        drift, mandates = self._inputs.drift, self.config.mandates
+        return {name: drift.daily_weights(mandates[name].benchmark, self._rows) for name in self.decisions}
 
     @cached_property
     def scores(self) -> dict[str, np.ndarray]:
         """By provider; NaN where there is no current one."""
-        ratings, found = self._inputs.ratings.dropna(subset="esg"), {}
-        for provider in self.config.providers:
-            own, found[provider] = ratings[ratings["provider"] == provider], np.full(self.is_priced.shape, np.nan)
-            starts, ends = (self._rows.searchsorted(own[column]) for column in ("known_on", "lapses_on"))
-            columns = self.tickers.get_indexer(own["ticker"])
-            is_live = (starts < ends) & (columns >= 0)
-            for start, end, column, score in zip(
-                *(a[is_live] for a in (starts, ends, columns, own["esg"].to_numpy())), strict=True
-            ):
-                found[provider][start:end, column] = score  # a later period's comes later
-        return found
+        return {name: self._inputs.daily_scores(name, self._rows) for name in self.config.providers}
 
     def first_possible(self, name: str, history_days: int) -> tuple[pd.Timestamp, str]:
         """The first day with enough for that mandate to decide, or NaT, and what comes last. Only for a message."""

@@ -60,7 +60,7 @@ class Frontier:
         return points
 
     def _measure(self, weights: Array, valuation: Valuation, alpha: float) -> tuple[float, ...]:
-        returns = self._scenarios.returns @ weights
+        returns = self._scenarios.outcomes(weights)
         mean, score = float(returns.mean()), float(weights @ self._scores)
         tail = cvar(returns, CVAR_LEVELS.get(self.risk_measure, 0.95))
         risk = self._optimiser.risk(weights) if self.risk_measure == "variance" else tail

@@ -29,6 +29,11 @@ class Scenarios:
     def covariance(self) -> Covariance:
         return estimate_covariance(self.returns)
 
+    def outcomes(self, weights: Array) -> Array:
+        """A portfolio's return in each scenario. Few of many assets have any weight."""
+        held = np.flatnonzero(weights)
+        return self.returns @ weights if 3 * len(held) > len(weights) else self.returns[:, held] @ weights[held]
+
     @cached_property
     def scaled(self) -> tuple[Array, float]:
         """Returns of about unit size, for which a solver's absolute tolerances make sense, and the divisor."""
@@ -97,8 +102,9 @@ class Optimiser:
     def risk(self, weights: Array) -> float:
         """Variance or CVaR of the financial return."""
         if self._level is None:
-            return float(weights @ self._scenarios.covariance.matrix @ weights)
-        return cvar(self._scenarios.returns @ weights, self._level)
+            held = np.flatnonzero(weights)
+            return float(weights[held] @ self._scenarios.covariance.matrix[np.ix_(held, held)] @ weights[held])
+        return cvar(self._scenarios.outcomes(weights), self._level)
 
     def valued_risk(self, risk: float, score: float, valuation: Valuation) -> float:
         """The same measure of Z, from the financial one."""

@@ -12,7 +12,7 @@ class VarianceProgram:
 
     def __init__(self, covariance: Array, held: Array | None = None, limit: float = np.inf) -> None:
         self._scale = float(np.diag(covariance).mean())
-        self._hessian = 2 * covariance / self._scale
+        self._hessian = np.ascontiguousarray(2 * covariance / self._scale)
         self._held = np.zeros(len(covariance)) if held is None else held
         self._limit = limit
         self._weights = self._held.copy()
@@ -39,7 +39,7 @@ def _descend(
     tolerance = 1e-12 * (1 + np.abs(reward).max())
     for _ in range(50 * len(weights) + 100):
         free = np.flatnonzero(side)
-        step, budget_price, turnover_price = _newton(hessian, hessian @ weights - reward, side, binding[0])
+        step, budget_price, turnover_price = _newton(hessian, _gradient(hessian, reward, weights), side, binding[0])
 
         length, blocker, stop = 1.0, -1, 0.0
         for k, i in enumerate(free):
@@ -59,7 +59,7 @@ def _descend(
         elif turnover_price < -tolerance:
             binding[0] = False
         else:
-            slope = hessian @ weights - reward - budget_price
+            slope = _gradient(hessian, reward, weights) - budget_price
             best, entering, entering_side = -tolerance, -1, 0.0
             for i in np.flatnonzero(side == 0):
                 rising_side = 1.0 if weights[i] >= held[i] else -1.0
@@ -71,6 +71,17 @@ def _descend(
                 return True
             side[entering] = entering_side
     return False
+
+
+@compiled
+def _gradient(hessian: Array, reward: Array, weights: Array) -> Array:
+    """From the rows of the assets that are held, which are few."""
+    gradient = -reward
+    for asset in np.flatnonzero(weights):
+        row, weight = hessian[asset], weights[asset]
+        for other in range(len(gradient)):
+            gradient[other] += weight * row[other]
+    return gradient
 
 
 @compiled

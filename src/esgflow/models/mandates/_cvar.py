@@ -18,6 +18,12 @@ def minimise_cvar(
     count, guess = min(int(2 * tail) + 100, len(returns)), _rough_weights(returns, tail, reward)
     working = np.argsort(returns @ guess)[:count]
     active = guess >= np.sort(guess)[-FIRST_ASSETS:][0]
+    if not active.all():  # the guess knows nothing of the limits, so a portfolio that keeps them joins it
+        if not solve_precisely(
+            cp.Problem(cp.Minimize((-returns[working].mean(axis=0) - reward) @ weights), constraints)
+        ):
+            return False
+        active |= weights.value > DUST
     while True:
         threshold, shortfall = cp.Variable(), cp.Variable(len(working), nonneg=True)
         in_tail = shortfall >= -returns[np.ix_(working, active)] @ weights[active] - threshold

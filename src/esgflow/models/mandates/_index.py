@@ -1,6 +1,7 @@
 """A fund against an index: the least tracking error, or the best score within a tracking error."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -39,6 +40,7 @@ def solve_index_mandate(
     *,
     risk_aversion: float = 10,
     cost_bps: float = 2,
+    with_reasons: bool = True,
 ) -> MandateSolution:
     """Long-only, among the members of ``limits.benchmark``.
 
@@ -67,15 +69,15 @@ def solve_index_mandate(
         unit = POINTS / (weights.sum() * figures["esg_coverage"])
         figures["objective"] = -figures["esg"]
     prices = {name: unit * price for name, price in shadow_prices(eased, layout, point).items()}
-    return MandateSolution(
+    solution = MandateSolution(
         "ok",
         as_series(rules, weights),
         check_limits(rules, weights, eased, prices),
         figures,
         rules=eased,
-        reasons=split_active_weights(eased, layout, point),
         used_fallback=point.optimum.used_fallback,
     )
+    return replace(solution, reasons=split_active_weights(eased, layout, point)) if with_reasons else solution
 
 
 def index_rules(risk: RiskModel, limits: Limits, scores: pd.DataFrame | None) -> Rules:

@@ -16,7 +16,7 @@ LIMIT_COLUMNS = [
     *("limit_name", "bound", "value", "is_binding", "shadow_price", "attainable"),
     *("is_met", "relaxed_to", "coverage"),
 ]
-REASON_COLUMNS = ["ticker", "reason", "active_weight"]
+_NO_REASONS = pd.DataFrame(columns=["ticker", "reason", "active_weight"])
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class MandateSolution:
     figures: dict[str, float] = field(default_factory=dict)
     message: str | None = None
     rules: Rules | None = None
-    reasons: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=REASON_COLUMNS))
+    reasons: pd.DataFrame = field(default_factory=_NO_REASONS.copy)
     used_fallback: bool = False
 
 

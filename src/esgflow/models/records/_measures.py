@@ -59,4 +59,4 @@ def _sampling_error(returns: Array) -> float:
     """Of the logarithm of their deviation. Fat tails and calm or wild spells widen it (Newey and West 1987)."""
     squares, lags = returns**2 / (returns**2).mean() - 1, int(np.sqrt(len(returns)))
     products = [2 * (1 - lag / (lags + 1)) * squares[lag:] @ squares[:-lag] for lag in range(1, lags + 1)]
-    return float(np.sqrt(max(squares @ squares + sum(products), 2 * len(returns))) / len(returns) / 2)
+    return float(np.sqrt(max(squares @ squares, 2 * len(returns)) + max(sum(products), 0.0)) / len(returns) / 2)
