@@ -5,6 +5,7 @@ from esgflow.tasks import (
     allocate,
     backtest,
     benchmarks,
+    disclosures,
     ingest,
     mandates,
     optimize,
@@ -36,5 +37,6 @@ STAGES: list[Declaration] = [
     risk.STAGE,
     track_record.STAGE,
     mandates.STAGE,
+    disclosures.STAGE,
     report.STAGE,
 ]

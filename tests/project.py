@@ -122,7 +122,9 @@ class Project:
     def results(self):
         """Every stored result, without the lineage that differs from run to run."""
         names = [c.name for c in contracts().values() if c.query is None and c.group not in ("runs", "inputs")]
-        names = [name for name in names if name not in ("fund_positions", "track_record_days")]  # by how it was run
+        names = [
+            name for name in names if name not in ("fund_positions", "climate_states", "track_record_days")
+        ]  # by how it was run
         with self.connect() as connection:
             return {
                 name: connection.execute(f"SELECT * EXCLUDE (run_id) FROM {name} ORDER BY ALL").df()

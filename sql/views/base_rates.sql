@@ -9,7 +9,7 @@ quoted AS (
     FROM pairs AS own JOIN pairs AS fund USING (date, via)
     WHERE fund.currency = (SELECT max(base) FROM listings) AND own.currency <> fund.currency AND own.currency IN (
         SELECT currency FROM listings UNION SELECT currency FROM market_caps UNION SELECT currency FROM holdings
-        UNION SELECT 'USD' UNION SELECT 'GBP' UNION SELECT 'EUR'
+        UNION SELECT currency FROM metric_history UNION SELECT 'USD' UNION SELECT 'GBP' UNION SELECT 'EUR'
     )
     GROUP BY ALL
 )

@@ -13,13 +13,17 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     return f" Did you mean '{by_folded[nearest[0]]}'?" if nearest else ""
 
 
+def is_floor(limit_name: str) -> bool:
+    return limit_name.startswith(("min_", "carbon_cut", "high_impact"))
+
+
 def reachable(value: float, limit_name: str) -> float:
     """Rounded so that it still holds when typed in as that limit: a score to 2 decimals, and a weight to 4."""
     digits = 2 if limit_name.startswith("min_esg") else 4
-    if "_metric" in limit_name or 0 < abs(value) < 1e-3:  # these may be of any size
+    if limit_format(limit_name).endswith("g") or 0 < abs(value) < 1e-3:  # these may be of any size
         digits = 3 - math.floor(math.log10(abs(value) or 1.0))
     scaled = value * 10.0**digits
-    whole = math.floor(scaled + 1e-6) if limit_name.startswith("min_") else math.ceil(scaled - 1e-5)
+    whole = math.floor(scaled + 1e-6) if is_floor(limit_name) else math.ceil(scaled - 1e-5)
     return round(whole / 10.0**digits, max(digits, 0))
 
 
@@ -27,7 +31,7 @@ def limit_format(limit_name: str) -> str:
     """How to show that limit's bound and value."""
     key = limit_name.split(" (")[0]
     units = {"min_esg": ".2f", "min_esg_gain": ".2f", "max_names": ",.0f", "max_benchmark_multiple": ".2f"}
-    return ",.5g" if key.endswith("_metric") else units.get(key, ".2%")
+    return ",.5g" if key.endswith(("_metric", "yearly_cut")) else units.get(key, ".2%")
 
 
 def counted(count: int, noun: str) -> str:

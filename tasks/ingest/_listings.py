@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import pandas as pd
 import pyarrow as pa
 
+from esgflow._climate import MONEY
 from esgflow._currencies import whole_currency
 from esgflow._wording import listing
 from esgflow.config import US_SERIES, Config
@@ -20,7 +21,9 @@ _NEEDED = """
     FROM (FROM price_history UNION ALL FROM market_history) JOIN listings USING (ticker)
     WHERE currency <> base AND simple_return IS NOT NULL
     UNION SELECT currency, date FROM market_caps WHERE currency <> (SELECT max(base) FROM listings)
+    UNION SELECT currency, dated FROM metric_history WHERE currency <> (SELECT max(base) FROM listings)
 """
+_AMOUNTS = "(SELECT currency FROM market_caps UNION SELECT currency FROM metric_history)"
 
 
 def store_listings(writer: Writer, config: Config, stamp: Mapping[str, object]) -> list[str]:
@@ -41,7 +44,7 @@ def store_listings(writer: Writer, config: Config, stamp: Mapping[str, object]) 
     schema = contracts()["listings"].schema
     writer.replace_rows("listings", pa.Table.from_pylist(_records(rows), schema))
     if base is None:
-        _require_one_currency_of_caps(writer.sql)
+        _require_one_currency(writer.sql)
         return []
     _require_rates(writer.sql, base)
     warnings = _other_economy(writer.sql, config, base)
@@ -51,6 +54,9 @@ def store_listings(writer: Writer, config: Config, stamp: Mapping[str, object]) 
         )
     if set(currencies) - {base} and writer.sql.execute("FROM market_caps WHERE currency IS NULL LIMIT 1").fetchall():
         warnings.append(f"market caps are taken to be in {base}. Set `currency` on their source")
+    unstated = f"FROM metric_history WHERE currency IS NULL AND metric IN {MONEY} LIMIT 1"
+    if set(currencies) - {base} and writer.sql.execute(unstated).fetchall():
+        warnings.append(f"the money among the metrics is taken to be in {base}. Set `currency` on its source")
     return warnings
 
 
@@ -81,7 +87,7 @@ def _listings(writer: Writer, config: Config) -> pd.DataFrame:
 
 
 def _require_rates(sql: Connection, base: str) -> None:
-    if not sql.execute("FROM listings WHERE currency <> base UNION ALL BY NAME FROM market_caps LIMIT 1").fetchall():
+    if not sql.execute(f"FROM listings WHERE currency <> base UNION ALL BY NAME FROM {_AMOUNTS} LIMIT 1").fetchall():
         return
     query = f"""
         SELECT currency, count(*), min(date), max(date), currency IN (SELECT currency FROM base_rates)
@@ -98,12 +104,12 @@ def _require_rates(sql: Connection, base: str) -> None:
         )
 
 
-def _require_one_currency_of_caps(sql: Connection) -> None:
-    codes = sql.execute("SELECT DISTINCT currency FROM market_caps WHERE currency IS NOT NULL ORDER BY 1").fetchall()
+def _require_one_currency(sql: Connection) -> None:
+    codes = sql.execute(f"FROM {_AMOUNTS} WHERE currency IS NOT NULL ORDER BY 1").fetchall()
     if len(codes) > 1:
         raise InputError(
-            f"The market caps are in {listing(code for (code,) in codes)}. Set the top-level `currency`, and add an "
-            "`fx` source."
+            f"The market caps and metrics are in {listing(code for (code,) in codes)}. Set the top-level `currency`, "
+            "and add an `fx` source."
         )
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 
+from esgflow._climate import SCOPES
 from esgflow._tickers import CASH, STOCK_NAMED_CASH
 from esgflow._wording import listing, suggestion
 from esgflow.config import Config, Mandate
@@ -36,7 +37,29 @@ def check_references(sql: Connection, config: Config, moved: Mapping[str, str]) 
                 )
         _require(mandate.exclude, tickers, "ticker", f"mandates.{name}.exclude")
         _check_groups(name, mandate, sectors, values("SELECT DISTINCT country FROM assets"))
-        _check_metrics(name, mandate, values("SELECT DISTINCT provider || '.' || metric FROM metric_history"))
+        metrics = values("SELECT DISTINCT provider || '.' || metric FROM metric_history")
+        _check_metrics(name, mandate, metrics)
+        _check_emissions(name, mandate, metrics, config.has_kind("market_caps"))
+
+
+def _check_emissions(name: str, mandate: Mandate, qualified: list[str], has_caps: bool) -> None:
+    pairs = [metric.rpartition(".")[::2] for metric in qualified]
+    providers = sorted({provider for provider, metric in pairs if metric in SCOPES})
+    place = f"mandates.{name}.emissions_provider"
+    _require(filter(None, [mandate.emissions_provider]), providers, "provider of emissions", place)
+    if not mandate.uses_carbon:
+        return
+    if len(providers) > 1 and mandate.emissions_provider is None:
+        raise InputError(f"{place} must say whose emissions count: {' or '.join(providers)}. They are never spliced.")
+    provider = mandate.emissions_provider or next(iter(providers), "")
+    if lacking := [scope for scope in mandate.scope_names if (provider, scope) not in pairs]:
+        others = [int(metric[-1]) for own, metric in pairs if own == provider and metric in SCOPES]
+        advice = f"To go on without it, set scopes = {others}" if others else "Name its column in `columns`"
+        raise InputError(
+            f"mandates.{name} needs {lacking[0]}, which {provider or 'any `metrics` source'} lacks. {advice}."
+        )
+    if not has_caps and not any(metric in ("evic", "market_cap") for _, metric in pairs):
+        raise InputError(f"mandates.{name} needs the metric evic or market_cap, or a `market_caps` source.")
 
 
 def _check_groups(name: str, mandate: Mandate, sectors: list[str], countries: list[str]) -> None:

@@ -18,7 +18,7 @@ SHOWN = {
     "price_history": "ticker, date, {value}",
     "market_history": "ticker, date, {value}",
     "rating_history": "ticker, known_on, esg, environmental, social, governance",
-    "metric_history": "ticker, known_on, metric, value",
+    "metric_history": "ticker, known_on, metric, value{further}",
     "factors": "date, frequency, factor, value",
     "macro": "series, date, value, known_on",
     "assets": "ticker, name, sector, isin, ric, bloomberg, alias{further}",

@@ -1,5 +1,7 @@
 """The mandates stage: each manager's target weights, binding limits and trades."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import pandas as pd
 
@@ -23,12 +25,23 @@ FIGURES = (
 )
 
 
+NO_LIMITS = pd.DataFrame(columns=["limit_name", "attainable", "relaxed_to"])
+
+
+@dataclass(frozen=True)
+class Decided:
+    """Tonight's target ``weights``, which are empty if it has none, and its rows of mandate_limits."""
+
+    weights: pd.Series
+    limits: pd.DataFrame
+
+
 def compute(context: Context, *, explains: bool = True) -> Result:
     """Unless it ``explains``, it leaves out what takes further solves."""
     if not context.config.mandates:
         raise InsufficientData("no [mandates.NAME] is configured")
     gate = open_gate(context)
-    result, statuses = Result(), []
+    result, statuses = Result(value={}), []
     models = Models(context.upstream.get("risk"), gate.market)
     for name, mandate in tell(sorted(context.config.mandates.items()), "mandates", len(context.config.mandates)):
         decision = Decision(context, name, gate)
@@ -43,6 +56,7 @@ def compute(context: Context, *, explains: bool = True) -> Result:
             status = "failed" if isinstance(reason, SolverError) else "skipped"
             decision.alerts.append(str(reason))
         result.include(decision.rows, mandate=name)
+        result.value[name] = Decided(decision.weights, pd.concat(decision.rows.tables["mandate_limits"] or [NO_LIMITS]))
         figures = dict.fromkeys(FIGURES, np.nan) | decision.figures
         notes = decision.alerts + decision.notes
         message = "; ".join(notes) or None
@@ -67,8 +81,11 @@ def _needs(config: Config) -> tuple[str, ...]:
 
 def _wants(config: Config) -> tuple[str, ...]:
     models = {(): ("scenarios", "risk"), ("scenarios",): ("risk",)}.get(_needs(config), ())
-    starts_from_record = set(config.mandates_with_records) - set(config.mandates_with_holdings)
-    return (*models, "track_record") if starts_from_record else models
+    recorded = [
+        config.mandates[name].yearly_cut is not None or name not in config.holdings
+        for name in config.mandates_with_records
+    ]
+    return (*models, "track_record") if any(recorded) else models
 
 
 def shortfalls(sql: Connection, config: Config, day: pd.Timestamp) -> list[str]:

@@ -34,17 +34,22 @@ class Decision:
         self._context, self._snapshot, self._gate = context, context.snapshot, gate
         self._name, self._mandate = name, context.config.mandates[name]
         self._market = None if self._mandate.follows_index else gate.market
-        self.rows = Result()
+        self.rows, self.weights = Result(), pd.Series(dtype=float)
         self.figures: dict[str, object] = {}
         self.alerts: list[str] = []
         self.notes: list[str] = []
 
     def make(self, models: Models, explains: bool) -> str:
         """Gives the status: ok, hold or infeasible."""
-        problem = state_problem(self._context.config, self._name, self._snapshot, models, self._gate.moves)
+        records = self._context.upstream.get("track_record")
+        book = None if records is None else records.books.get(self._name)
+        path = None if book is None else book.path
+        problem = state_problem(self._context.config, self._name, self._snapshot, models, self._gate.moves, path)
         self._tell_gaps(problem)
         account = self._account() if self._name in self._context.config.mandates_with_holdings else None
-        held = self._recorded() if account is None else account.weights()
+        held = None if account is None else account.weights()
+        if book is not None and self._name not in self._context.config.mandates_with_holdings:
+            held = book.weights
         screened = problem.objective.rules(problem.scores, replace(problem.limits, held=held, frozen={}))
         eligible = screened.tickers[np.isnan(screened.fixed)]
         if held is None:
@@ -68,6 +73,9 @@ class Decision:
             tickers = weights.index if held is None else weights.index.union(held.index)
             self.alerts += lapse_alerts(self._snapshot, problem.scores.columns, tickers)
         self.rows.add("target_weights", weights.rename_axis("ticker").reset_index(name="weight"))
+        self.weights = weights
+        if problem.carbon is not None and len(weights):
+            self.notes += problem.carbon.caveats(weights)
         if problem.limits.benchmark is None:
             self.figures |= dict.fromkeys(("tracking_error", "benchmark_esg"), np.nan)
         return status
@@ -80,11 +88,6 @@ class Decision:
         if problem.scores is not None and self._mandate.uses_scores:
             for provider, own in problem.scores.reindex(problem.tickers).items():
                 self.rows.exclude(dict.fromkeys(problem.tickers[own.isna()], "no current rating"), provider)
-
-    def _recorded(self) -> pd.Series | None:
-        """The weights of its track record, if it has one that has opened and no holdings."""
-        book = (self._context.upstream.get("track_record") or {}).get(self._name)
-        return None if book is None or self._name in self._context.config.mandates_with_holdings else book.weights
 
     def _hold(self, rules: Rules, held: pd.Series) -> None:
         weights = np.asarray(held.reindex(rules.tickers, fill_value=0.0))

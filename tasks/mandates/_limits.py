@@ -14,11 +14,23 @@ from esgflow.warehouse.drift import Benchmark
 from esgflow.warehouse.inputs import sector_key
 from esgflow.warehouse.snapshot import Snapshot
 
-READS = ("sectors", "countries", "issuers", "metrics", "benchmark", "benchmark_date", "benchmarks", "missing_benchmark")
+READS = (
+    "sectors",
+    "countries",
+    "issuers",
+    "metrics",
+    "benchmark",
+    "benchmark_date",
+    "benchmarks",
+    "missing_benchmark",
+    "emissions",
+    "firms",
+)
 _AS_STATED = {field.name for field in fields(Limits)} & set(Mandate.model_fields) - {
     "benchmark",
     "unrated",
     "turnover_limit",
+    "carbon_cut",
 }
 _AGAINST_BENCHMARK = (
     *("max_tracking_error", "max_active_weight", "max_active_sector_weight", "max_active_country_weight"),
@@ -28,7 +40,7 @@ _AGAINST_BENCHMARK = (
 
 def needs_benchmark(mandate: Mandate) -> bool:
     is_limited = any(getattr(mandate, key) is not None for key in _AGAINST_BENCHMARK)
-    return mandate.follows_index or is_limited or mandate.unrated == "keep"
+    return mandate.follows_index or mandate.uses_carbon or is_limited or mandate.unrated == "keep"
 
 
 def benchmark_of(mandate: Mandate, snapshot: Snapshot) -> Benchmark:
@@ -59,6 +71,7 @@ def limits_of(mandate: Mandate, snapshot: Snapshot, tickers: pd.Index, benchmark
         unrated = benchmark.to_dict()
     settled: dict[str, Any] = {
         "sector_limits": sector_limits,
+        "screens": _screens(mandate, snapshot),
         "exclude_sectors": [spelled.get(sector_key(sector), sector) for sector in mandate.exclude_sectors],
     }
     return Limits(
@@ -70,6 +83,15 @@ def limits_of(mandate: Mandate, snapshot: Snapshot, tickers: pd.Index, benchmark
         benchmark=benchmark,
         unrated=unrated,
     )
+
+
+def _screens(mandate: Mandate, snapshot: Snapshot) -> dict[str, float]:
+    """Its own, and those of its `climate` that have data. Where both name a metric, the stricter counts."""
+    screens = dict(mandate.screens)
+    for metric, exclusion in mandate.exclusions.items():
+        if snapshot.metrics[metric].notna().any():
+            screens[metric] = min(exclusion.threshold, screens.get(metric, np.inf))
+    return screens
 
 
 def gaps_in(mandate: Mandate, snapshot: Snapshot, tickers: pd.Index) -> list[str]:
@@ -85,8 +107,11 @@ def gaps_in(mandate: Mandate, snapshot: Snapshot, tickers: pd.Index) -> list[str
         notes.append(f"{without} have no country, and count as one")
     if mandate.ucits and snapshot.issuers.empty:
         notes.append("the assets have no `issuer`, so ucits takes each ticker for one")
-    for metric in mandate.metrics:
+    screens = _screens(mandate, snapshot)
+    if unchecked := [metric for metric in mandate.exclusions if metric not in screens]:
+        notes.append(f"these exclusions have no data, and leave nothing out: {listing(unchecked, 20)}")
+    for metric in sorted({*mandate.metrics, *screens}):
         if len(lacking := tickers.difference(snapshot.metrics[metric].dropna().index)):
-            effect = "pass its screen" if metric in mandate.screens else "are left out of its mean"
+            effect = "pass its screen" if metric in screens else "are left out of its mean"
             notes.append(f"{counted(len(lacking), 'asset')} with no current {metric} {effect}: {listing(lacking)}")
     return notes

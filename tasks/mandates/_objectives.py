@@ -59,7 +59,7 @@ class EsgValued:
         mandate, year = self.mandate, self.days_per_year
         own = plain = solution.figures
         rules = (mandate.min_esg, mandate.exclude, mandate.exclude_worst, mandate.exclude_sectors, mandate.metrics)
-        if mandate.affinity or any(rules) or mandate.min_esg_gain is not None:
+        if mandate.affinity or mandate.uses_carbon or any(rules) or mandate.min_esg_gain is not None:
             indifferent = replace(self, mandate=mandate.model_copy(update={"affinity": 0.0}))
             plain = indifferent.solve(scores, without_esg_rules(limits)).figures
         if not plain:  # a screened stock is exempt from some limits, so fewer screens can leave less room

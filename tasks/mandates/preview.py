@@ -22,6 +22,7 @@ from esgflow.errors import InputError, InsufficientData, RunFailed
 from esgflow.tasks import mandates, risk, track_record
 from esgflow.tasks.ingest._references import check_references
 from esgflow.tasks.scenarios import fit_market
+from esgflow.tasks.track_record.book import Records
 from esgflow.warehouse.catalog import open_catalog
 from esgflow.warehouse.disk import Connection
 from esgflow.warehouse.inputs import Inputs
@@ -56,7 +57,7 @@ def preview_mandate(
         own = "WHERE as_of = ? AND mandate = ?"
         stored = {table: sql.execute(f"FROM {table} {own}", [day.date(), name]).df() for table in SHOWN}
         context, upstream = Context(Snapshot(inputs, day), changed), dict[str, Any]()
-        if changed.mandates[name].start and name not in changed.holdings:
+        if changed.mandates[name].start and (name not in changed.holdings or changed.mandates[name].yearly_cut):
             upstream["track_record"] = _recorded(sql, Inputs.published(folder, config), day)
         try:
             if not changed.mandates[name].follows_index:
@@ -81,7 +82,7 @@ def _recorded(sql: Connection, inputs: Inputs, day: pd.Timestamp) -> Any:
         return None
     if read(track_record.STAGE.days_table, day).empty:
         raise InputError(f"It starts from its track record, which does not reach {day:%Y-%m-%d}. Run that date first.")
-    return stored_state(track_record.STAGE, inputs, Workers(1), read, day)
+    return Records(stored_state(track_record.STAGE, inputs, Workers(1), read, day))
 
 
 def _last_config(sql: Connection) -> Config:

@@ -10,11 +10,13 @@ import pandas as pd
 from esgflow.config import Config, Mandate
 from esgflow.errors import InsufficientData
 from esgflow.models._common import among
+from esgflow.models.carbon.path import CarbonPath
 from esgflow.models.mandates import Limits, MandateSolution
 from esgflow.models.risk import RiskModel
 from esgflow.tasks.mandates._gate import Moves
 from esgflow.tasks.mandates._limits import benchmark_of, limits_of, needs_benchmark
 from esgflow.tasks.mandates._objectives import AgainstIndex, EsgValued
+from esgflow.tasks.mandates.carbon import Carbon, provider_of
 from esgflow.tasks.scenarios import Market
 from esgflow.warehouse.snapshot import Snapshot
 
@@ -41,6 +43,7 @@ class Problem:
     scores: pd.DataFrame | None
     limits: Limits
     coverage: float
+    carbon: Carbon | None
 
     def starting_from(self, held: pd.Series, frozen: Mapping[str, float]) -> "Problem":
         turnover_limit = self.objective.mandate.turnover_limit
@@ -50,7 +53,9 @@ class Problem:
         return self.objective.solve(self.scores, self.limits, with_reasons)
 
 
-def state_problem(config: Config, name: str, snapshot: Snapshot, models: Models, moves: Moves) -> Problem:
+def state_problem(
+    config: Config, name: str, snapshot: Snapshot, models: Models, moves: Moves, path: CarbonPath | None
+) -> Problem:
     """For a fund that holds nothing yet. Its first purchase is exempt from the turnover limit."""
     mandate = config.mandates[name]
     objective = _objective(mandate, models, config.scenarios.days_per_year)
@@ -59,7 +64,12 @@ def state_problem(config: Config, name: str, snapshot: Snapshot, models: Models,
     scores, limits = _scores(mandate, snapshot, tickers), limits_of(mandate, snapshot, tickers, benchmark)
     if models.market is not None and not mandate.follows_index:
         limits = replace(limits, frozen=dict.fromkeys(models.market.halted, 0.0))
-    return Problem(objective, tickers, scores, limits, coverage)
+    carbon = None
+    if mandate.uses_carbon:
+        years = snapshot.emissions[str(provider_of(mandate, snapshot.emissions))]
+        carbon = Carbon.of(mandate, snapshot.as_of, years, snapshot.firms, benchmark, path)
+        limits = carbon.added_to(limits)
+    return Problem(objective, tickers, scores, limits, coverage, carbon)
 
 
 def _objective(mandate: Mandate, models: Models, days_per_year: float) -> EsgValued | AgainstIndex:

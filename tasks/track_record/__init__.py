@@ -7,10 +7,10 @@ from esgflow.engine.result import Result
 from esgflow.engine.stage import SpanStage
 from esgflow.errors import InsufficientData
 from esgflow.tasks.scenarios.window import READS
-from esgflow.tasks.track_record._book import Book, restore_books
 from esgflow.tasks.track_record._prepare import Prepared, prepare
 from esgflow.tasks.track_record._summary import shortfalls, summarise
 from esgflow.tasks.track_record._walk import Walk
+from esgflow.tasks.track_record.book import Book, hand_on, restore_books
 from esgflow.warehouse.spans import Span
 
 
@@ -46,7 +46,8 @@ STAGE = SpanStage(
     step=step,
     restore=lambda _, rows: restore_books(rows),
     summarise=summarise,
-    summarises=("fund_daily", "fund_effects", "fund_decisions"),
+    summarises=("fund_daily", "fund_effects", "fund_decisions", "fund_positions", "climate_path"),
+    hand_on=hand_on,
     mentions=("risk_span", "undated_inputs"),
     shortfalls=shortfalls,
     shows=("fund_summary",),

@@ -10,8 +10,8 @@ from esgflow.models._drift import drift
 from esgflow.models.records import brinson_fachler
 from esgflow.models.records._attribution import factor_effects
 from esgflow.models.risk import RiskModel
-from esgflow.tasks.track_record._book import Book
 from esgflow.tasks.track_record._prepare import Prepared
+from esgflow.tasks.track_record.book import Book
 from esgflow.warehouse.spans import Span
 
 NEGLIGIBLE = 1e-17

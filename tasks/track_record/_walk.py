@@ -9,12 +9,16 @@ from esgflow.engine.result import Result
 from esgflow.errors import InsufficientData, SolverError
 from esgflow.models._common import Array, Mask, among, total
 from esgflow.models._drift import cost_of, drift
+from esgflow.models.carbon.path import CarbonPath
+from esgflow.models.mandates import MandateSolution
+from esgflow.models.mandates._building import CARBON_PATH
 from esgflow.models.risk._estimator import LEAST_DAYS
 from esgflow.tasks.mandates._gate import judge_moves
+from esgflow.tasks.mandates.carbon import Carbon
 from esgflow.tasks.mandates.problem import Models, state_problem
-from esgflow.tasks.track_record._book import Book
 from esgflow.tasks.track_record._figures import Path, daily_rows, effect_rows
 from esgflow.tasks.track_record._prepare import Prepared
+from esgflow.tasks.track_record.book import Book
 from esgflow.warehouse.spans import Span
 
 TOO_EARLY = "too_early"
@@ -27,6 +31,8 @@ class Walk:
         self._name, self._span, self._prepared, self._mandate = name, span, prepared, span.config.mandates[name]
         self._decisions: list[dict[str, object]] = []
         self._positions: list[dict[str, np.ndarray]] = []
+        self._carbon_path: CarbonPath | None = None
+        self._climate: dict[str, list[dict[str, object]]] = {"climate_path": [], "climate_states": []}
 
     def run(self, book: Book) -> Result:
         """Its value is the book at the span's last close."""
@@ -36,7 +42,7 @@ class Walk:
                 self._note(span.opening(self._name), TOO_EARLY, reason)
             result.add("fund_decisions", self._decisions)
             return result
-        path = Path.empty(span, self._name, book)
+        path, self._carbon_path = Path.empty(span, self._name, book), book.path
         target, is_frozen = self._spread(book.target), among(span.tickers, book.frozen)
         decides, stores = span.days.isin(span.decisions[self._name]), span.days.isin(span.checkpoints)
         for row in range(1, len(span.days) + 1):
@@ -47,7 +53,9 @@ class Walk:
             if stores[row - 1]:
                 self._store(row, path.weights[row], target, is_frozen)
 
-        result.value = replace(book, target=self._gather(target), frozen=tuple(span.tickers[is_frozen]))
+        result.value = replace(
+            book, target=self._gather(target), frozen=tuple(span.tickers[is_frozen]), path=self._carbon_path
+        )
         if path.is_open[-1]:
             values = {"value": path.values[-1], "benchmark_value": path.benchmark_values[-1]}
             result.value = replace(result.value, weights=self._gather(path.weights[-1]), **values)
@@ -63,7 +71,8 @@ class Walk:
         positions = {name: np.concatenate([own[name] for own in self._positions]) for name in self._positions[0]}
         labels = {"date": span.days[positions["date"]], "ticker": span.tickers[positions["ticker"]]}
         result.add("fund_positions", pd.DataFrame(positions | labels))
-        result.add("fund_decisions", self._decisions)
+        for table, listed in {"fund_decisions": self._decisions, **self._climate}.items():
+            result.add(table, listed)
         return result
 
     def _why_too_early(self) -> str | None:
@@ -99,7 +108,7 @@ class Walk:
             if (models.risk if self._mandate.follows_index else models.market) is None:
                 raise InsufficientData(self._prepared.failures[day])
             moves = judge_moves(span.recent_returns(day), span.config.checks)
-            problem = state_problem(span.config, self._name, span.on(day), models, moves)
+            problem = state_problem(span.config, self._name, span.on(day), models, moves, self._carbon_path)
             is_frozen = np.zeros(len(span.tickers), bool)
             if weights is not None:
                 is_frozen = among(span.tickers, moves.doubts) | ~span.is_priced[row]
@@ -114,9 +123,29 @@ class Walk:
         eased = solution.limits["limit_name"][solution.limits["relaxed_to"].notna()].tolist()
         self._note(day, solution.status, solution.message, ", ".join(eased) or None, solution.figures)
         self._decisions[-1]["frozen"] = int(is_frozen.sum())
+        if problem.carbon is not None:
+            self._follow_carbon(problem.carbon, solution, problem.limits.held)
         if solution.status != "ok":
             return None, np.zeros(len(span.tickers), bool)
         return self._spread(solution.weights), is_frozen
+
+    def _follow_carbon(self, carbon: Carbon, solution: MandateSolution, held: pd.Series | None) -> None:
+        """A decision with no solution has the intensity of what the fund goes on holding."""
+        weights = solution.weights if solution.status == "ok" else held
+        if weights is None:
+            return
+        carbon, is_path = carbon.after_deciding(weights), solution.limits["limit_name"] == CARBON_PATH
+        self._carbon_path = carbon.path
+        row = {
+            "date": carbon.day,
+            "intensity": carbon.intensity_of(weights),
+            "benchmark_intensity": carbon.intensity_of(carbon.benchmark),
+            "ceiling": np.nan if carbon.ceiling is None else carbon.ceiling,
+            "evic_factor": np.nan if carbon.path is None else carbon.path.evic_factor,
+            "attainable": solution.limits["attainable"][is_path].max(),
+            "coverage": carbon.coverage_of(weights),
+        }
+        self._climate["climate_path"].append(row)
 
     def _note(
         self,
@@ -136,6 +165,8 @@ class Walk:
         stocks = np.flatnonzero((weights > 0) | (wanted > 0) | is_frozen)
         own = {"weight": weights[stocks], "target": wanted[stocks], "is_frozen": is_frozen[stocks]}
         self._positions.append({"date": np.full(len(stocks), row - 1), "ticker": stocks, **own})
+        if self._carbon_path is not None:
+            self._climate["climate_states"].append({"date": self._span.days[row - 1], **vars(self._carbon_path)})
 
     def _spread(self, weights: pd.Series | None) -> Array | None:
         return None if weights is None else np.array(weights.reindex(self._span.tickers, fill_value=0.0), float)

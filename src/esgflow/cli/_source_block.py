@@ -10,7 +10,7 @@ from esgflow.errors import InputError
 
 Settings = dict[str, Any]
 _LISTS = ("missing_values", "ignore_columns")
-_NOT_TEXT = ("day_first", "adjusted", "log_returns", "columns", "scale_changes", *_LISTS)
+_NOT_TEXT = ("day_first", "adjusted", "log_returns", "columns", "multiplier", "scale_changes", *_LISTS)
 
 
 def parse_settings(settings: list[str]) -> Settings:
@@ -19,6 +19,8 @@ def parse_settings(settings: list[str]) -> Settings:
     for key, _, text in (setting.partition("=") for setting in settings):
         if key.startswith("columns."):
             keys.setdefault("columns", {})[key.removeprefix("columns.")] = text
+        elif key.startswith("multiplier."):
+            keys.setdefault("multiplier", {})[key.removeprefix("multiplier.")] = text
         elif key in _LISTS and not text.startswith("["):
             is_number = key == "missing_values" and text.lstrip("-").replace(".", "", 1).isdigit()
             keys.setdefault(key, []).append(float(text) if is_number else text)
@@ -37,6 +39,8 @@ def with_proposal(keys: Settings, proposal: Mapping[str, Any]) -> Settings:
     merged = keys | dict(proposal)
     if "columns" in proposal:
         merged["columns"] = keys.get("columns", {}) | proposal["columns"]
+    if isinstance(keys.get("multiplier"), dict) and "multiplier" in proposal:
+        merged["multiplier"] = keys["multiplier"] | proposal["multiplier"]
     for key in set(_LISTS) & set(proposal):
         merged[key] = list(dict.fromkeys([*keys.get(key, ()), *proposal[key]]))
     return merged

@@ -70,8 +70,9 @@ class Config(Section):
             raise ValueError(f"mandates.{name}.providers: no source has the provider '{min(unknown)}'.{hint}")
         if mandate.follows_index and mandate.uses_scores and self.sources and not self.providers:
             raise ValueError(f"mandates.{name} uses scores, so it needs a source of the kind ratings")
-        if mandate.metrics and self.sources and not self.has_kind("metrics"):
-            raise ValueError(f"mandates.{name} uses '{mandate.metrics[0]}', so it needs a source of the kind metrics")
+        used = [*mandate.metrics, *(mandate.scope_names if mandate.uses_carbon else ())]
+        if used and self.sources and not self.has_metrics:
+            raise ValueError(f"mandates.{name} uses '{used[0]}', so it needs a source of the kind metrics")
 
     def _check_markets(self) -> None:
         roles = [source.role for source in self.sources if source.role]
@@ -136,6 +137,10 @@ class Config(Section):
 
     def has_kind(self, kind: str) -> bool:
         return any(source.kind == kind for source in self.sources)
+
+    @property
+    def has_metrics(self) -> bool:
+        return self.has_kind("metrics")
 
     @property
     def benchmark_sources(self) -> dict[str, str]:

@@ -6,6 +6,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, PositiveFloat, PositiveInt, StringConstraints, model_validator
 
+from esgflow._climate import STANDARDS, YEARLY_CUT, Exclusion
 from esgflow._wording import suggestion
 from esgflow.config._base import BelowOne, Choices, RiskMeasure, Score, Section, SetOf, Share, Ticker, later_setting
 from esgflow.config._daily import CostBps, Turnover
@@ -14,6 +15,7 @@ RELAXABLE = (
     *("max_weight", "max_sector_weight", "sector_limits", "min_esg", "min_esg_gain", "max_metric", "min_metric"),
     *("max_active_weight", "max_active_sector_weight", "max_active_country_weight", "max_benchmark_multiple"),
     *("max_tracking_error", "turnover_limit", "max_names", "min_weight", "min_trade"),
+    *("carbon_cut", "carbon_yearly_cut"),
 )
 # A key that its objective would ignore is refused, because its author believes that it has an effect.
 _OBJECTIVES_OF = {
@@ -76,6 +78,38 @@ class Mandate(Section):
     relax: tuple[str, ...] = later_setting(())
     start: dt.date | None = later_setting(None)
 
+    climate: Literal["paris_aligned", "transition"] | None = later_setting(None)
+    carbon_cut: BelowOne | None = later_setting(None)
+    carbon_yearly_cut: BelowOne | None = later_setting(None)
+    scopes: Choices[Literal[1, 2, 3]] | None = later_setting(None)
+    emissions_provider: Lowered | None = later_setting(None)
+    path_base: Literal["fund", "ceiling"] = later_setting("fund")
+    evic_adjustment: bool = later_setting(True)
+
+    @property
+    def cut(self) -> float | None:
+        """Of the intensity against the benchmark's."""
+        return STANDARDS[self.climate].cut if self.climate and self.carbon_cut is None else self.carbon_cut
+
+    @property
+    def yearly_cut(self) -> float | None:
+        """A path needs a `start`."""
+        own = YEARLY_CUT if self.climate and self.carbon_yearly_cut is None else self.carbon_yearly_cut
+        return own if self.start else None
+
+    @property
+    def uses_carbon(self) -> bool:
+        return self.cut is not None or self.yearly_cut is not None
+
+    @property
+    def scope_names(self) -> list[str]:
+        return [f"scope{number}" for number in self.scopes or ((1, 2, 3) if self.climate else (1, 2))]
+
+    @property
+    def exclusions(self) -> dict[str, Exclusion]:
+        """Those of its `climate`, by metric. Unlike its own screens, they may lack data."""
+        return STANDARDS[self.climate].exclusions if self.climate else {}
+
     @property
     def follows_index(self) -> bool:
         return self.objective != "esg_valued"
@@ -92,7 +126,8 @@ class Mandate(Section):
     @property
     def descriptions(self) -> list[str]:
         """The columns of the assets that bear on its weights. The risk model uses the first two."""
-        return ["sector", "country", *(["issuer"] if self.ucits else [])]
+        others = {"issuer": self.ucits, "industry": self.uses_carbon, "nace": self.climate}
+        return ["sector", "country", *(column for column, is_used in others.items() if is_used)]
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -113,6 +148,11 @@ class Mandate(Section):
             yield "within_sectors needs exclude_worst"
         if self.calendar and self.rebalance == "daily":
             yield "calendar needs a weekly, monthly or quarterly rebalance"
+        if self.carbon_yearly_cut is not None and self.start is None:
+            yield "carbon_yearly_cut needs a `start` to fall from"
+        for key in ("path_base", "evic_adjustment"):
+            if self._is_set(key) and self.yearly_cut is None:
+                yield f"{key} needs a `start`, and carbon_yearly_cut or climate"
         for metric in (metric for metric, threshold in self.screens.items() if threshold == 0):
             yield f"screens: every stock has {metric} at or above 0. For any at all, give a small number, such as 1e-9"
 
@@ -121,7 +161,7 @@ class Mandate(Section):
             if key not in RELAXABLE:
                 hint = "" if key in type(self).model_fields else suggestion(key, RELAXABLE)
                 yield f"relax: '{key}' cannot give way.{hint or ' These can: ' + ', '.join(RELAXABLE)}"
-            elif not self._is_set(key):
+            elif not self._is_set(key) and not (self.climate and key.startswith("carbon_")):
                 yield f"relax names {key}, which is not set"
             elif self.relax.count(key) > 1:
                 yield f"relax names {key} twice"
@@ -144,6 +184,10 @@ class Mandate(Section):
             yield "a max_benchmark_multiple below 1 is too little to invest the fund"
         if firm("min_trade", 0.0) > firm("turnover_limit", 2.0):
             yield "min_trade is above turnover_limit, so it could never trade"
+        least = {"carbon_cut": STANDARDS[self.climate].cut, "carbon_yearly_cut": YEARLY_CUT} if self.climate else {}
+        for key, cut in least.items():
+            if getattr(self, key) is not None and getattr(self, key) < cut:
+                yield f'climate = "{self.climate}" needs a {key} of at least {cut:g}'
         for metric in sorted(self.min_metric.keys() & self.max_metric.keys()):
             if self.min_metric[metric] > self.max_metric[metric] and not {"min_metric", "max_metric"} & set(self.relax):
                 yield f"min_metric is above max_metric for {metric}"

@@ -59,16 +59,25 @@ MAPPABLE = {
     "fx": ("date", "currency", "base", "rate"),
     "market_caps": ("ticker", "date", "market_cap", "currency"),
     "splits": ("ticker", "date", "ratio"),
-    "metrics": ("ticker", "date", "published", "period_end", "year", "field", "value"),  # and any metric's name
+    "metrics": (
+        "ticker",
+        "date",
+        "published",
+        "period_end",
+        "year",
+        "currency",
+        "field",
+        "value",
+    ),  # and any metric's name
 }
 # A setting that would be ignored is refused, because its author believes that it has an effect.
 _APPLIES_TO = {
     **dict.fromkeys(("scale", "better", "scale_changes", "pillar", "score"), ("ratings",)),
     **dict.fromkeys(("provider", "date_is", "lag_months"), RELEASED),
-    **dict.fromkeys(("metric", "lapse_months"), ("metrics",)),
+    **dict.fromkeys(("metric", "lapse_months", "multiplier"), ("metrics",)),
     "ticker": ("prices", "returns", "market", "market_caps", "splits"),
     "yahoo": ("prices", "returns", "market"),
-    "currency": ("prices", "returns", "market", "market_caps", "factors"),
+    "currency": ("prices", "returns", "market", "market_caps", "factors", "metrics"),
     **dict.fromkeys(("base", "inverted"), ("fx",)),
     "role": ("macro",),
     **dict.fromkeys(("adjusted", "start"), ("prices", "market")),
@@ -139,6 +148,7 @@ class Reading(Section):
     base: WholeCurrency | None = later_setting(None)
     inverted: bool = later_setting(False)
     metric: Annotated[str, StringConstraints(pattern=f"^{METRIC_NAME}$")] | None = later_setting(None)
+    multiplier: PositiveFloat | dict[str, PositiveFloat] | None = later_setting(None)
 
 
 class Source(Reading):
@@ -200,6 +210,6 @@ class Source(Reading):
 
     @property
     def reading(self) -> Reading:
-        """Only market caps are stored with their currency. Prices are converted later, so it is no part of theirs."""
-        keys = Reading.model_fields.keys() - (set() if self.kind == "market_caps" else {"currency"})
+        """Caps and metrics are stored with their currency. Prices are converted later, so it is no part of theirs."""
+        keys = Reading.model_fields.keys() - (set() if self.kind in ("market_caps", "metrics") else {"currency"})
         return Reading(**{key: getattr(self, key) for key in keys})

@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel
 
+from esgflow.warehouse.snapshot import Snapshot
+
 
 def fingerprint(*parts: object) -> str:
     digest = hashlib.sha256()
@@ -35,7 +37,7 @@ def _pieces(value: object) -> Iterator[bytes]:
             )
     elif isinstance(value, BaseModel):
         yield value.model_dump_json().encode()
-    elif dataclasses.is_dataclass(value):
+    elif dataclasses.is_dataclass(value) or isinstance(value, Snapshot):
         yield from _pieces(vars(value))
     elif isinstance(value, dict):
         yield from _pieces(sorted(value.items(), key=lambda item: item[0]))

@@ -114,7 +114,8 @@ class Sequence(ABC, Generic[Kind]):
         result.include(closing)
         result.summary = closing.summary
         if self._is_taken:
-            result.value = self._state_after(day)
+            state = self._state_after(day)
+            result.value = state if stage.hand_on is None else stage.hand_on(state, history)
         return result
 
     def _state_before(self, day: pd.Timestamp) -> Any:

@@ -82,6 +82,7 @@ class OrderedStage(ModelStage):
     - ``restore`` gives the state after a stored day, from that day's rows.
     - ``summarise`` gives the rows for the run's date, from all rows so far of the tables in ``summarises``.
       For its notes it may also read the snapshot's properties in ``mentions``.
+    - ``hand_on`` makes another value for later stages, from the state and those rows.
     """
 
     cadence: Literal["sequential"]
@@ -92,6 +93,7 @@ class OrderedStage(ModelStage):
     summarise: Callable[[Context, Tables], Result]
     summarises: tuple[str, ...] = ()
     mentions: tuple[str, ...] = ()
+    hand_on: Callable[[Any, Tables], Any] | None = None
 
     @property
     def days_table(self) -> str:

@@ -3,6 +3,7 @@
 import re
 from functools import lru_cache
 
+from esgflow._climate import SHARES
 from esgflow.config import Reading
 from esgflow.errors import InputError
 from esgflow.sources._dates import is_date
@@ -70,6 +71,7 @@ KNOWN_METRICS = {
     "evic": "evic enterprisevalueincludingcash",
     "market_cap": "marketcap mktcap marketcapitalization marketcapitalisation companymarketcap",
     "debt": "debt totaldebt",
+    **{name: name.replace("_", "") for name in SHARES},
 }
 ROLES = {
     "prices": _PRICES,
@@ -98,7 +100,7 @@ ROLES = {
             "economicgovernancedimension govncedisclosurescore",
         ),
     },
-    "metrics": {**_RELEASE, **KNOWN_METRICS, "value": "value"},
+    "metrics": {**_RELEASE, **KNOWN_METRICS, "currency": "currency ccy reportingcurrency", "value": "value"},
     "factors": {
         "date": _DATE,
         "mkt_rf": "mktrf",
@@ -185,6 +187,9 @@ _RANKS = {
 _QUALIFIED = re.compile(
     r"(daily|monthly)?(log|ln)?(?P<name>.+?)((gross|net)(dividends|dvds)?)?(pct|percent|bps?|usd|eur|gbp|local)?"
 )
+_UNIT = re.compile(
+    r"(?i)\s*[(\[].*[)\]]\s*$|([\s_,]+(in|[km]?t?\s?co2e?|k?t|tonnes|tons|usd|eur|gbp|m|mn|mm|bn|millions?|thousands?|%))+$"
+)
 _MONEY = re.compile(r"\s+(\(([A-Z]{3}|GBp|pence|p)\)|(in )?(USD|EUR|GBP|CHF|JPY|CAD|AUD))$")
 
 
@@ -201,6 +206,9 @@ def plain_name(header: str) -> str:
 
 def _known_role(header: str, kind: str) -> tuple[str, int] | None:
     found = _RANKS[kind].get(fold(header))
+    if found is None and kind == "metrics" and not re.search(r"/|\bper\b|(?i:intensity|growth|change)", header):
+        found = _RANKS[kind].get(fold(_UNIT.sub("", header)))
+        return found if found and found[0] in KNOWN_METRICS and (found[0] in SHARES or "%" not in header) else None
     if found is None and kind in ("prices", "market", "returns"):
         name = plain_name(header)
         if name in f"{_RETURN} {_DELISTING} totalreturnindex totreturnindex".split() and name in _RANKS[kind]:

@@ -7,12 +7,14 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from esgflow._climate import MONEY
 from esgflow.sources._cells import NO, YES, Cells
 from esgflow.sources._firms import firm_tickers
 from esgflow.sources._headers import KEY_ROLES, KNOWN_METRICS
+from esgflow.sources._metric_units import in_standard_units
 from esgflow.sources._releases import known_on, release_dates
 from esgflow.sources._remarks import Refusal
-from esgflow.sources._series import as_decimals, collapse
+from esgflow.sources._series import collapse
 from esgflow.sources._table import Table
 
 UNNAMED = "unnamed"
@@ -32,11 +34,14 @@ def read_metrics(table: Table) -> pd.DataFrame:
     table.keep_data(numbers, dated if date_role else None, date_role or "date")
 
     frame = pd.DataFrame({"known_on": known_on(table, published, period_end), "dated": dated, "period_end": period_end})
-    frame = frame.assign(**{name: as_decimals(numbers[name], in_percent=False) for name in names})
+    values, percent = ({name: getattr(numbers[name], part) for name in names} for part in ("values", "percent"))
+    frame = frame.join(in_standard_units(table, values, percent))
     frame = frame[table.kept].assign(ticker=np.asarray(firm_tickers(table, dated)))
-    frame = collapse(frame, ["ticker", "dated", "known_on"], names, table, names[0])
-    rows = frame.melt(["ticker", "dated", "known_on", "period_end"], names, "metric").dropna(subset="value")
-    return rows.assign(provider=table.reading.provider or UNNAMED)
+    frame = collapse(frame, ["ticker", "dated", "known_on"], [*names, "currency"], table, names[0])
+    rows = frame.melt(["ticker", "dated", "known_on", "period_end", "currency"], names, "metric").dropna(subset="value")
+    return rows.assign(
+        provider=table.reading.provider or UNNAMED, currency=rows["currency"].where(rows["metric"].isin(MONEY))
+    )
 
 
 def _only_metric(table: Table) -> str:

@@ -78,7 +78,7 @@ class Drift:
         """
         return self._vintages.sql.execute(query).df()
 
-    def _growth(self, since: pd.Series, day: pd.Timestamp) -> pd.Series:
+    def growth(self, since: pd.Series, day: pd.Timestamp) -> pd.Series:
         """Of each ticker from its own date, for those that still trade on ``day``. A halted one is carried."""
         levels = self._prices.levels[0]
         columns = levels.columns.get_indexer(since.index)
@@ -161,7 +161,7 @@ class Drift:
 
     def drifted(self, weights: pd.Series, date: pd.Timestamp, day: pd.Timestamp) -> Benchmark:
         """An undated list has no day to drift from. A member that has delisted leaves its weight to the others."""
-        growth = self._growth(pd.Series(day if date == UNDATED else date, weights.index), day)
+        growth = self.growth(pd.Series(day if date == UNDATED else date, weights.index), day)
         unpriced = weights.index.difference(growth.index)
         if date == UNDATED or not weights[growth.index].any():
             return Benchmark(date, weights, unpriced)
@@ -178,7 +178,7 @@ class Drift:
     def caps(self, day: pd.Timestamp) -> pd.Series:
         """Of the assets that still trade."""
         last = self._last_caps(day)
-        growth = self._growth(last["date"], day)
+        growth = self.growth(last["date"], day)
         return (last["market_cap"][growth.index] * growth).sort_index()
 
     def _last_caps(self, day: pd.Timestamp) -> pd.DataFrame:

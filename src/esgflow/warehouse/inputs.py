@@ -8,13 +8,16 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from esgflow._climate import SCOPES
 from esgflow._raters import rater_named
 from esgflow.config import US_SERIES, Config
 from esgflow.warehouse.disk import Connection
 from esgflow.warehouse.drift import Drift
+from esgflow.warehouse.firm_years import firm_years
 from esgflow.warehouse.manifest import load_manifest
 from esgflow.warehouse.panels import daily_values
 from esgflow.warehouse.prices import Prices
+from esgflow.warehouse.quarters import Quarters
 from esgflow.warehouse.risk import RiskHistory
 from esgflow.warehouse.schedule import Schedule
 from esgflow.warehouse.vintages import Vintages
@@ -29,7 +32,7 @@ class Inputs:
         self._vintages, self.config = vintages, config.without_secrets()
         self.prices = Prices(vintages, self.config)
         self.drift = Drift(vintages, self.config, self.prices)
-        self.risk, self.schedule = RiskHistory(self), Schedule(self)
+        self.risk, self.schedule, self.quarters = RiskHistory(self), Schedule(self), Quarters(self)
         self._metric_rows: dict[str, pd.DataFrame] = {}
         # For a date that is run again: when its holdings were the current ones.
         self.holdings_moments: dict[pd.Timestamp, dt.datetime] = {}
@@ -182,7 +185,12 @@ class Inputs:
     @cached_property
     def metrics(self) -> pd.DataFrame:
         """By period, as the ratings are."""
-        query = "SELECT provider, metric, ticker, known_on, value, source FROM metric_history ORDER BY dated, known_on"
+        query = """
+            SELECT provider, metric, ticker, dated, known_on, value * coalesce(rate, 1) AS value, source
+            FROM metric_history AS own
+            LEFT JOIN base_rates ON base_rates.currency = own.currency AND base_rates.date = own.dated
+            ORDER BY dated, known_on, provider, metric, ticker
+        """
         rows, usual = self._frame(query), self.config.checks.rating_lapse_months
         own = {source.label: source.lapse_months for source in self.config.sources if source.lapse_months}
         months = rows.pop("source").replace(self._vintages.moved).map(own).fillna(usual)
@@ -190,6 +198,12 @@ class Inputs:
         for count, known_on in rows["known_on"].groupby(months):
             rows.loc[known_on.index, "lapses_on"] = known_on + pd.DateOffset(months=int(count))
         return rows
+
+    @cached_property
+    def firm_years(self) -> dict[str, pd.DataFrame]:
+        """By provider of emissions."""
+        providers = sorted(self.metrics.loc[self.metrics["metric"].isin(SCOPES), "provider"].unique())
+        return {name: firm_years(self.metrics, name, self.drift.sources[1]) for name in providers}
 
     def metric_rows(self, name: str) -> pd.DataFrame:
         """Of a metric, or of provider.metric."""

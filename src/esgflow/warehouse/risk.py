@@ -1,4 +1,4 @@
-"""What the risk model is fitted on: four years of returns, and each month end's sizes and scores."""
+"""What the risk model is fitted on: four years of returns, and each month end's sizes, scores and carbon."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from esgflow.warehouse.panels import daily_values
 from esgflow.warehouse.prices import on_trading_days
 
 if TYPE_CHECKING:
@@ -84,7 +85,17 @@ class RiskHistory:
             for name in inputs.config.providers
         ]
         styles = {"size": np.log(np.where(sizes > 0, sizes, np.nan))}
-        return styles | ({"esg": _mean(np.dstack(scores))[..., 0]} if scores else {})
+        carbon = [
+            _standardised(np.where(is_listed, self._carbon(rows, days), np.nan)) for rows in inputs.firm_years.values()
+        ]
+        combined = {"esg": scores, "carbon": carbon}
+        return styles | {name: _mean(np.dstack(own))[..., 0] for name, own in combined.items() if own}
+
+    def _carbon(self, firm_years: pd.DataFrame, days: pd.DatetimeIndex) -> np.ndarray:
+        """The logarithm of scopes 1 and 2 over EVIC."""
+        intensity = (firm_years["scope1"] + firm_years["scope2"]) / firm_years["evic"]
+        rows = firm_years.assign(carbon=np.log(intensity.where(intensity > 0)))
+        return daily_values(rows, "carbon", days, self._inputs.prices.first_dates.index)
 
 
 def _mean(values: np.ndarray) -> np.ndarray:

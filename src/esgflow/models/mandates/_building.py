@@ -26,6 +26,7 @@ from esgflow.models.mandates._rules import (
 from esgflow.models.mandates._screens import group_codes, metric_values, stated_screens
 
 FROZEN, OUTSIDE = "frozen", "not in the universe"
+CARBON_PATH = "carbon_yearly_cut (intensity)"
 UCITS_ISSUER, UCITS_LARGE = 0.1, 0.4
 Factors = tuple[Array, Array]
 
@@ -72,6 +73,7 @@ def build_rules(
     tracking = _tracking(limits, risk, benchmark, float(np.nansum(frozen[~is_modelled])))
 
     each = [*_own_bounds(limits, stocks, caps), *_group_rules(limits, stocks), *_means(limits, stocks)]
+    each += _carbon_rules(limits, stocks)
     if limits.max_tracking_error is not None:
         if tracking is None:
             raise InputError("A tracking error needs a risk model.")
@@ -178,6 +180,23 @@ def _means(limits: Limits, stocks: _Stocks) -> Iterator[Rule]:
             if not np.isfinite(values[stocks.is_free]).any():
                 raise InsufficientData(f"no stock that it may hold has a value for {metric}")
             yield _mean(f"{key} ({metric})", bound, values, is_floor=key == "min_metric")
+
+
+def _carbon_rules(limits: Limits, stocks: _Stocks) -> Iterator[Rule]:
+    if limits.carbon_cut is not None or limits.carbon_ceiling is not None:
+        given = pd.Series(dtype=float) if limits.intensities is None else limits.intensities
+        values = np.asarray(given.reindex(stocks.tickers), float)
+        if np.isnan(values[stocks.is_free | (stocks.benchmark > 0)]).any():
+            raise InputError("A carbon limit needs every stock's intensity: one with none would seem the cleanest.")
+        if limits.carbon_cut is not None:
+            if not (benchmarks := float(stocks.benchmark @ np.nan_to_num(values))) > 0:
+                raise InsufficientData("the benchmark has no emissions to cut")
+            yield _mean("carbon_cut", limits.carbon_cut, 1 - values / benchmarks, is_floor=True)
+        if limits.carbon_ceiling is not None:
+            yield _mean(CARBON_PATH, limits.carbon_ceiling, values, is_floor=False)
+    if limits.high_impact is not None:
+        is_high = np.nan_to_num(np.asarray(limits.high_impact.reindex(stocks.tickers), float))
+        yield _mean("high_impact", 0.0, is_high, is_floor=True, above=stocks.benchmark)
 
 
 def _trading_rules(limits: Limits, stocks: _Stocks) -> Iterator[Rule]:

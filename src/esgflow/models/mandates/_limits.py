@@ -15,6 +15,9 @@ class Limits:
     sold, and sums to less than 1 if there is cash; all of that counts as turnover. ``frozen`` are weights that cannot
     be traded. They count in the fund's limits, but are exempt from their own bounds and screens. Assets that
     not every provider rates may be held up to their weights in ``unrated``; scores are then means over the rest.
+
+    The mean of the carbon ``intensities`` must be ``carbon_cut`` below the benchmark's, and at most ``carbon_ceiling``.
+    The stocks that have a ``high_impact`` of 1 must weigh at least what they do in the benchmark.
     """
 
     max_weight: float | None = None
@@ -50,3 +53,8 @@ class Limits:
     ucits: bool = False
     issuers: pd.Series | None = None
     relax: Sequence[str] = ()
+
+    intensities: pd.Series | None = None
+    carbon_cut: float | None = None
+    carbon_ceiling: float | None = None
+    high_impact: pd.Series | None = None

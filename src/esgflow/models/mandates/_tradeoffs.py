@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from esgflow._wording import is_floor
+from esgflow.models.mandates._building import CARBON_PATH
 from esgflow.models.mandates._index import IndexProblem, Objective
 from esgflow.models.mandates._limits import Limits
 from esgflow.models.mandates._rules import Mean, Rules
@@ -42,6 +44,7 @@ def find_tradeoffs(
 
 def without_esg_rules(limits: Limits) -> Limits:
     plain = replace(limits, min_esg=None, min_esg_gain=None, exclude_worst=None, exclude=(), exclude_sectors=())
+    plain = replace(plain, carbon_cut=None, carbon_ceiling=None, high_impact=None)
     return replace(plain, screens={}, max_metric={}, min_metric={})
 
 
@@ -50,8 +53,9 @@ def as_relaxed(limits: Limits, solution: MandateSolution) -> Limits:
     eased = solution.limits.dropna(subset="relaxed_to")
     for name, bound in zip(eased["limit_name"], eased["relaxed_to"], strict=True):
         key, _, part = name.removesuffix(")").partition(" (")
+        key = "carbon_ceiling" if name == CARBON_PATH else key
         stated = getattr(limits, key)
-        loosest = min if key.startswith("min_") else max
+        loosest = min if is_floor(name) else max
         changed: dict[str, Any] = {
             key: {**stated, part: bound} if isinstance(stated, Mapping) else loosest(stated, bound)
         }
@@ -69,13 +73,19 @@ def _variants(limits: Limits, rules: Rules, objective: Objective) -> Iterator[Va
             yield key, np.nan, changed(key, ())
     if (rules.fixed_by == "unrated").any():
         yield "unrated", np.nan, changed("unrated", dict.fromkeys(rules.tickers, np.inf))
-    for key in ("exclude_worst", "min_esg", "min_esg_gain"):
+    if limits.high_impact is not None:
+        yield "high_impact", np.nan, changed("high_impact", None)
+    for key in ("exclude_worst", "min_esg", "min_esg_gain", "carbon_cut", "carbon_ceiling"):
         if (bound := getattr(limits, key)) is not None:
-            start = min((value for name, value in neutral.items() if name.startswith(f"{key} (")), default=0.0)
-            yield key, np.nan, changed(key, None)
+            name = CARBON_PATH if key == "carbon_ceiling" else key
+            start = min((value for own, value in neutral.items() if name in (own, own.split(" (")[0])), default=0.0)
+            yield name, np.nan, changed(key, None)
             for other in _range(start, bound):
-                if key != "exclude_worst" or other < 1:
-                    yield key, other, changed(key, other)
+                is_impossible = (
+                    other >= 1 if key in ("exclude_worst", "carbon_cut") else name == CARBON_PATH and other <= 0
+                )
+                if not is_impossible:
+                    yield name, other, changed(key, other)
     for key in ("screens", "max_metric", "min_metric"):
         bounds = getattr(limits, key)
         for metric, bound in sorted(bounds.items()):

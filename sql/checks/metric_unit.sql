@@ -1,0 +1,26 @@
+-- Sizes that firms do not have, but that a unit a thousand times off does. A typical firm emits 30 t per million.
+WITH firms AS (
+    PIVOT (FROM metric_history WHERE metric IN ('scope1', 'scope2', 'revenue', 'evic', 'market_cap'))
+    ON metric IN ('scope1', 'scope2', 'revenue', 'evic', 'market_cap') USING max(value) GROUP BY ticker, dated
+),
+sizes AS (
+    SELECT 'scope1' AS metric, 'emissions are %.3g t per million of revenue' AS what,
+        median((scope1 + coalesce(scope2, 0)) / revenue) AS size, 0.15 AS low, 5000 AS high FROM firms
+    -- In other currencies a million is worth too little to tell.
+    WHERE NOT EXISTS (
+        FROM (SELECT currency FROM metric_history UNION SELECT currency FROM assets)
+        WHERE currency IN ('KRW', 'IDR', 'VND', 'CLP', 'COP', 'HUF', 'JPY')
+    )
+    UNION ALL
+    SELECT 'revenue', 'revenue is %.3g times the EVIC or market cap', median(revenue / coalesce(evic, market_cap)), 0.01, 30
+    FROM firms
+    UNION ALL
+    SELECT 'scope1', 'the largest scope 1 of any firm is %.6g t', max(scope1), 300000, 5e9 FROM firms
+    HAVING count(DISTINCT ticker) FILTER (scope1 IS NOT NULL) >= 100
+)
+SELECT (SELECT min(source) FROM metric_history own WHERE own.metric = sizes.metric) AS source,
+    'warning' AS severity, NULL::VARCHAR AS ticker, NULL::DATE AS date,
+    printf(what, size) || ': is a unit wrong? Emissions are read in tonnes, and money in millions. Set `multiplier`, as in '
+        || '{{ scope1 = 1000, scope2 = 1000 }} for kilotonnes or {{ revenue = 0.001 }} for thousands' AS message
+FROM sizes
+WHERE size NOT BETWEEN low AND high

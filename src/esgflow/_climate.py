@@ -1,0 +1,38 @@
+"""The metrics that esgflow knows, and the rules of Delegated Regulation (EU) 2020/1818 that rest on them."""
+
+from dataclasses import dataclass
+
+SCOPES = ("scope1", "scope2", "scope3")
+MONEY = ("revenue", "evic", "market_cap", "debt")
+ANY = 1e-9  # a flag, or any revenue at all
+YEARLY_CUT = 0.07  # Article 7(1)(a)
+HIGH_IMPACT_SECTIONS = tuple("ABCDEFGHL")  # Article 3, in NACE Rev. 2
+
+
+@dataclass(frozen=True)
+class Exclusion:
+    """A firm is out if its metric is at or above ``threshold``."""
+
+    threshold: float
+    article: str
+
+
+@dataclass(frozen=True)
+class Standard:
+    cut: float
+    article: str
+    exclusions: dict[str, Exclusion]
+
+
+_CONDUCT = {"weapons": "12(1)(a)", "tobacco": "12(1)(b)", "norms_violation": "12(1)(c)", "significant_harm": "12(2)"}
+_FOSSIL = {
+    "coal_revenue": Exclusion(0.01, "12(1)(d)"),
+    "oil_revenue": Exclusion(0.1, "12(1)(e)"),
+    "gas_revenue": Exclusion(0.5, "12(1)(f)"),
+    "power_revenue": Exclusion(0.5, "12(1)(g)"),
+}
+STANDARDS = {
+    "transition": Standard(0.3, "9", {name: Exclusion(ANY, f"10(2), {own}") for name, own in _CONDUCT.items()}),
+    "paris_aligned": Standard(0.5, "11", {name: Exclusion(ANY, own) for name, own in _CONDUCT.items()} | _FOSSIL),
+}
+SHARES = (*_CONDUCT, *_FOSSIL)

@@ -1,0 +1,1 @@
+"""Carbon intensities, a fund's path of decarbonisation, and its disclosures. Internal."""

@@ -1,0 +1,69 @@
+"""Each firm's emissions per million of EVIC or of revenue, with a marked estimate where it has none."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from esgflow._climate import HIGH_IMPACT_SECTIONS
+from esgflow.models._common import Array, Integers
+
+LEAST_PEERS = {"industry": 3, "sector": 1}
+# The first two digits of a NACE Rev. 2 code at which each section ends.
+_LAST_DIVISIONS = dict(
+    zip(
+        "ABCDEFGHIJKLMNOPQRSTU",
+        (3, 9, 33, 35, 39, 43, 47, 53, 56, 63, 66, 68, 75, 82, 84, 85, 88, 93, 96, 98, 99),
+        strict=True,
+    )
+)
+
+
+def intensities(years: pd.DataFrame, firms: pd.DataFrame, scopes: Sequence[str], per: str = "evic") -> pd.DataFrame:
+    """By ticker of ``firms``: its ``intensity``, whether that ``is_estimate``, and the ``row`` of ``years`` behind it.
+
+    That is its latest current year that has all of ``scopes`` and ``per``; -1 for none. An estimate is the median of
+    its industry, or else of its sector or of all. If no firm has a value, all are NaN.
+    """
+    ratios = sum(years[scope].to_numpy() for scope in scopes) / years[per].to_numpy()
+    places = firms.index.get_indexer(years["ticker"])
+    usable = np.flatnonzero(np.isfinite(ratios) & years["is_current"].to_numpy() & (places >= 0))
+    rows = np.full(len(firms), -1)
+    np.maximum.at(rows, places[usable], usable)
+    reported = np.append(ratios, np.nan)[rows]
+    values = reported.copy()
+    groupings = [(pd.factorize(firms[kind])[0], least) for kind, least in LEAST_PEERS.items()]
+    for codes, least in (*groupings, (np.zeros(len(firms), int), 1)):
+        values = np.where(np.isnan(values), _medians(reported, codes, least), values)
+    return pd.DataFrame({"intensity": values, "is_estimate": rows < 0, "row": rows}, firms.index)
+
+
+def _medians(values: Array, codes: Integers, least: int) -> Array:
+    """For each firm, its group's, if the group has at least that many values. A code of -1 is no group."""
+    known = np.flatnonzero(np.isfinite(values) & (codes >= 0))
+    ordered = np.append(values[known[np.lexsort((values[known], codes[known]))]], np.nan)
+    counts = np.bincount(codes[known], minlength=codes.max(initial=0) + 2)
+    starts = np.cumsum(counts) - counts
+    medians = (ordered[starts + (counts - 1) // 2] + ordered[starts + counts // 2]) / 2
+    return np.asarray(np.where(counts >= least, medians, np.nan)[codes])
+
+
+def behind(found: pd.DataFrame, years: pd.DataFrame, column: str) -> pd.Series:
+    """A column of the years that some ``intensities`` rest on, by ticker."""
+    return years[column].reindex(found["row"]).set_axis(found.index)
+
+
+def high_impact(nace: pd.Series) -> pd.Series:
+    """1 or 0 from a section's letter or a code such as 35.11 or D35; NaN for anything else."""
+    return nace.map({code: _is_high_impact(code) for code in nace.dropna().unique()}).astype(float)
+
+
+def _is_high_impact(code: str) -> float:
+    text = code.strip().upper()
+    if text[:1] in _LAST_DIVISIONS and not text[1:2].isalpha():
+        return float(text[0] in HIGH_IMPACT_SECTIONS)
+    digits = text.partition(".")[0]
+    if not digits.isdigit():
+        return np.nan
+    division = int(digits[:2])  # of 35.11, and of 3511
+    return float(next(name for name, last in _LAST_DIVISIONS.items() if division <= last) in HIGH_IMPACT_SECTIONS)
