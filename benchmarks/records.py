@@ -40,7 +40,7 @@ def record_seconds(setup):
 
     def work():
         tables = STAGE.step({}, loaded, STAGE.prepare(sent, inputs.config)).tables
-        return STAGE.summarise(context, {name: pd.concat(tables[name]) for name in STAGE.summarises})
+        return STAGE.summarise(context, {name: pd.concat(rows) for name, rows in tables.items()})
 
     work()
     summary, seconds = timed(work, repeats=3)
@@ -104,6 +104,8 @@ def main():
         agree(f"{name}'s tracking error", abs(realised - summary["realised_tracking_error"]), 0.001)
     race("Ten years of a monthly fund", seconds, {name: own[1] for name, own in others.items()}, 5)
     row("The same stage with its loading", span(_data.stage_seconds(fund(), LAST.date())["track_record"]))
+    paris = record_seconds(fund("paris.toml", "paris"))[1]
+    row("Ten years of a Paris-aligned fund", span(paris), f"a plain one {span(seconds)}", paris / seconds, at_most=1.5)
     long, short = night_seconds("2014-12-31"), night_seconds("2023-12-29")
     for what, ten, one in zip(("The stage", "The whole night"), long, short, strict=True):
         row(f"{what}, after ten years", span(ten), f"after one {span(one)}", ten / one, at_most=1.5)

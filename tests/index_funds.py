@@ -4,7 +4,7 @@ import exchange_calendars
 import numpy as np
 import pandas as pd
 
-from tests.markets import as_traded, long
+from tests.markets import add_source, as_traded, long
 from tests.project import Project
 
 DAYS = exchange_calendars.get_calendar("XNYS", "2023-01-03", "2024-06-28").sessions
@@ -39,6 +39,25 @@ def index_fund(folder, **mandate):
         "m.csv": pd.DataFrame({"ticker": TICKERS, "published": "2023-01-02", "coal_revenue": COAL.to_numpy()}),
     }
     return Project(folder, settings, tables)
+
+
+def with_carbon(fund):
+    """Five years of emissions and EVIC, of which every fifth firm reports none. Every exclusion has data."""
+    generator, years = np.random.default_rng(1), range(2019, 2024)
+    dirt = generator.lognormal(3, 0.8, 60) * SECTORS.map({"Energy": 8, "Utilities": 12}).fillna(1).to_numpy()
+    rows = []
+    for age, year in enumerate(years):
+        evic = 1e4 * 1.08**age * np.exp(np.random.default_rng(2).normal(0, 0.5, 60) + generator.normal(0, 0.05, 60))
+        total = dirt * 1e4 * generator.lognormal(0, 0.1, 60)
+        own = {"scope1": 0.3 * total, "scope2": 0.1 * total, "scope3": 0.6 * total, "evic": evic, "revenue": evic / 2}
+        rows.append(pd.DataFrame({"ticker": TICKERS, "year": year, **own}).drop(range(4, 60, 5)))
+    flags = dict.fromkeys(("oil_revenue", "gas_revenue", "power_revenue"), 0.0)
+    flags |= dict.fromkeys(("weapons", "norms_violation", "significant_harm"), "no")
+    fund.tables["m.csv"] = fund.tables["m.csv"].assign(**flags, tobacco=np.where(np.arange(60) == 1, "yes", "no"))
+    fund.tables["a.csv"] = fund.tables["a.csv"].assign(nace=np.where(SECTORS == "Health Care", "86.10", "D"))
+    add_source(fund, "metrics", "e.csv", pd.concat(rows), provider="carbon")
+    fund.settings["stages"] = ["mandates", "disclosures"]
+    return fund
 
 
 def give_holdings(fund, weights, day, worth=1e7):

@@ -111,7 +111,8 @@ def _high_impact(fund: Fund) -> Check:
         for own in (weights, fund.benchmark)
     )
     status = MET if least >= most_needed - ROUNDING else MISSED if most < needed - ROUNDING else NO_DATA
-    return Check("high_impact", "3", status, needed, least, 1 - (most - least))
+    note = "some stocks of the fund or the benchmark have no `nace`" if status == NO_DATA else None
+    return Check("high_impact", "3", status, needed, least, 1 - (most - least), note)
 
 
 def _scopes(carbon: Carbon) -> Check:

@@ -15,23 +15,11 @@ from esgflow.warehouse.inputs import sector_key
 from esgflow.warehouse.snapshot import Snapshot
 
 READS = (
-    "sectors",
-    "countries",
-    "issuers",
-    "metrics",
-    "benchmark",
-    "benchmark_date",
-    "benchmarks",
-    "missing_benchmark",
-    "emissions",
-    "firms",
+    *("sectors", "countries", "issuers", "metrics", "emissions", "firms"),
+    *("benchmarks", "benchmark_name", "missing_benchmark"),
 )
-_AS_STATED = {field.name for field in fields(Limits)} & set(Mandate.model_fields) - {
-    "benchmark",
-    "unrated",
-    "turnover_limit",
-    "carbon_cut",
-}
+_SETTLED_LATER = {"benchmark", "unrated", "turnover_limit", "carbon_cut"}
+_AS_STATED = {field.name for field in fields(Limits)} & set(Mandate.model_fields) - _SETTLED_LATER
 _AGAINST_BENCHMARK = (
     *("max_tracking_error", "max_active_weight", "max_active_sector_weight", "max_active_country_weight"),
     *("max_benchmark_multiple", "min_esg_gain", "exclude_worst"),
@@ -45,12 +33,9 @@ def needs_benchmark(mandate: Mandate) -> bool:
 
 def benchmark_of(mandate: Mandate, snapshot: Snapshot) -> Benchmark:
     """Equal weights, if the user has none."""
-    if mandate.benchmark is None:
-        for reason in snapshot.missing_benchmark:
-            raise InsufficientData(reason)
-        if len(snapshot.benchmark):
-            return Benchmark(snapshot.benchmark_date, snapshot.benchmark, snapshot.benchmark.index[:0])
-    if (name := mandate.benchmark or "equal") not in snapshot.benchmarks:
+    if mandate.benchmark is None and snapshot.missing_benchmark:
+        raise InsufficientData(snapshot.missing_benchmark[0])
+    if (name := mandate.benchmark or snapshot.benchmark_name) not in snapshot.benchmarks:
         raise InsufficientData(f"{name} has no weights dated {snapshot.as_of:%Y-%m-%d} or earlier")
     return snapshot.benchmarks[name]
 

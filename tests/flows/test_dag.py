@@ -32,12 +32,13 @@ def task_records(project, count):
 
 
 def test_the_task_records_hold_the_graph_and_each_stages_summary(finished):
-    tasks, edges = task_records(finished, 16)
+    tasks, edges = task_records(finished, 18)
     assert set(tasks) == {*finished.stages().index, "publish"}
     assert edges == {
         *(("ingest", first) for first in ("benchmarks", "sort", "regress", "scenarios", "shadow_rate", "risk")),
         *[("sort", "var"), ("var", "allocate"), ("regress", "preferences"), ("optimize", "options")],
         *[("benchmarks", "report"), ("risk", "mandates")],
+        *(edge for stage in ("track_record", "disclosures") for edge in (("ingest", stage), (stage, "report"))),
         *(("scenarios", later) for later in ("optimize", "options", "backtest", "mandates")),
         *((last, "report") for last in ("options", "shadow_rate", "backtest", "allocate", "preferences", "mandates")),
     }
@@ -68,7 +69,7 @@ def test_each_task_logs_its_summary_and_two_workers_give_the_results_of_one(fini
     assert other.cli("run", "--date", DAY, "--workers", 2).returncode == 0
     assert_same_results(finished, other)
     tasks, edges = task_records(other, 15)
-    assert edges == task_records(finished, 16)[1]
+    assert edges == task_records(finished, 18)[1]
     at_once = [sum(t.start_time <= task.start_time < t.end_time for t in tasks.values()) for task in tasks.values()]
     assert max(at_once) == 2
     with get_client(sync_client=True) as client:

@@ -22,7 +22,7 @@ def test_a_run_fills_every_view_with_unique_keys(finished):
         "allocation_survival",
         *("listings", "fx", "base_rates", "market_caps", "split_history", "splits"),
         *("metric_history", "company_metrics", "mandate_reasons", "mandate_tradeoffs"),
-        *(name for name, contract in contracts().items() if contract.group == "track_record"),
+        *(name for name, contract in contracts().items() if contract.group in ("track_record", "disclosures")),
     }
     for alarms in ("data_issues", "doubted_prices"):
         assert finished.query(f"FROM {alarms}").empty, "clean inputs raise no alarm"

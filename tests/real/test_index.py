@@ -1,7 +1,10 @@
 """Funds on the S&P 500, and the risk model on optimised funds."""
 
+import numpy as np
+import pandas as pd
 import pytest
 
+from tests.project import Project
 from tests.real.funds import Market, stored_inputs, world_ratios
 
 pytestmark = pytest.mark.slow
@@ -23,3 +26,62 @@ def test_datastreams_years_across_are_a_metric(real_data, read):
     rows = read((real_data / "layouts" / name).read_bytes(), "metrics", name)
     exxon = rows[rows["ticker"] == "US30231G1022"].set_index("dated")["value"]
     assert set(rows["metric"]) == {"scope1"} and exxon["2022-12-31"] == 96e6
+
+
+def test_both_funds_have_ten_years_near_the_trial_and_keep_their_limits_tonight(real_data, tmp_path, server):
+    fund = Project(tmp_path, config=real_data / "index.toml").run("2024-12-31")
+    found = fund.query("FROM fund_summary").set_index("mandate")
+    assert (
+        (found["days"] == 2515).all()
+        and not found["unsolved_days"].any()
+        and found["risk_ratio"].between(0.9, 1.1).all()
+    )
+    assert found["realised_tracking_error"]["screened"] == pytest.approx(0.0064, abs=0.0003)
+    assert found["benchmark_return"]["screened"] == pytest.approx(0.1395, abs=0.001)
+    assert fund.query("FROM mandate_limits")["is_met"].all() and len(fund.query("FROM mandate_limits")) == 9
+
+
+def test_the_paris_aligned_fund_keeps_its_rules_when_worked_out_from_the_files(real_data, tmp_path, server):
+    fund, folder = Project(tmp_path, config=real_data / "paris.toml").run("2024-12-31"), real_data / "sp500"
+    assets, flags = (pd.read_csv(folder / f"{name}.csv", index_col="ticker") for name in ("assets", "involvement"))
+    years = pd.read_csv(folder / "emissions_refinitiv.csv").query("ticker in @assets.index")
+    years = years.assign(known=pd.to_datetime((years["year"] + 1).astype(str) + "-12-31"))
+    years["intensity"] = (years["scope1"] + years["scope2"]) / years["market_cap"]
+    prices = pd.read_parquet(folder / "prices.parquet").pivot(index="date", columns="ticker", values="adj_close")
+    given = pd.read_parquet(folder / "index_weights.parquet").pivot_table("weight", "date", "ticker")
+    prices.index, given.index = pd.to_datetime(prices.index), pd.to_datetime(given.index)
+    fills = fund.query("FROM fund_weights").pivot(index="date", columns="ticker", values="weight")
+    stored, base, product, in_use = fund.query("FROM climate_path ORDER BY date"), None, 1.0, 2013
+    frozen = fund.query("FROM fund_decisions").set_index("date")["frozen"]
+    for row, (_, weights) in zip(stored.itertuples(), fills.iterrows(), strict=False):
+        last, listed = given.loc[: row.date].iloc[-1], prices.loc[row.date].dropna().index
+        index = (last * prices.loc[row.date] / prices.loc[: last.name].iloc[-1]).dropna()
+        index, weights = index[index > 0] / index.sum(), weights.reindex(listed).fillna(0.0)
+        live = years[(years["known"] <= row.date) & (years["known"] + pd.DateOffset(months=24) > row.date)]
+        own = live.dropna(subset="intensity").groupby("ticker")["intensity"].last().reindex(listed)
+        industries, sectors = (own.groupby(assets[kind]) for kind in ("industry", "sector"))
+        own = own.fillna(industries.transform("median").where(industries.transform("count") >= 3))
+        own = own.fillna(sectors.transform("median"))
+        if live["year"].max() > in_use:
+            in_use = live["year"].max()
+            caps = years.pivot(index="ticker", columns="year", values="market_cap").reindex(index.index)
+            both = caps[[in_use - 1, in_use]].dropna().mean()
+            product *= both.iloc[1] / both.iloc[0]
+        base = base or weights @ own
+        ceiling = base * 0.93 ** ((row.date - stored["date"][0]).days / 365.25) / product
+        # A frozen stock drifts until the fill, so the weights then are not quite those decided.
+        rounding = 1e-4 if frozen[row.date] else 1e-8
+        assert (row.intensity, row.ceiling) == pytest.approx((weights @ own, ceiling), rel=rounding), row.date
+        assert weights @ own <= min(ceiling, index @ own[index.index] / 2) * (1 + rounding)
+        assert weights.sub(index, fill_value=0.0)[assets["nace"].isin(list("ABCDEFGHL"))].sum() >= -rounding
+        assert not weights[flags.any(axis=1)].any()
+    status = fund.query("FROM climate_checks").set_index("rule")["status"]
+    lacking = {"scopes", "weapons", "norms_violation", "significant_harm", "coal_revenue", "all"}
+    assert (
+        len(stored) == 121 and set(status.index[status != "met"]) == set(status.index[status == "no_data"]) == lacking
+    )
+
+    query = "FROM portfolio_metrics WHERE as_of = '2023-06-30' AND portfolio = 'benchmark' AND metric = 'waci'"
+    waci = fund.run("2023-06-30").query(query)[["value", "covered_value"]].to_numpy()
+    print(waci)
+    assert np.all((waci > 118) & (waci < 137))

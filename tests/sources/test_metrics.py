@@ -70,3 +70,39 @@ def test_a_files_name_gives_a_scope_only_if_it_is_plain(read, name, metric):
     else:
         with pytest.raises(InputError, match="Set `metric`"):
             read(text, "metrics", f"{name}.csv")
+
+
+@pytest.mark.parametrize(
+    ("header", "settings", "metric", "value", "currency"),
+    [
+        ("Scope 1 (tCO2e)", {}, "scope1", 0.5, None),
+        ("Scope 1 Emissions (metric tons)", {}, "scope1", 0.5, None),
+        ("Scope 2 (ktCO2e)", {}, "scope2", 500, None),
+        ("Scope 3 (Mt CO2e)", {}, "scope3", 500_000, None),
+        ("scope1", {"multiplier": 1000}, "scope1", 500, None),
+        ("Scope 1 (t/USD m)", {}, "scope_1_t_usd_m", 0.5, None),
+        ("Scope 1 intensity", {}, "scope_1_intensity", 0.5, None),
+        ("Revenue (USD m)", {}, "revenue", 0.5, "USD"),
+        ("revenue_eur_bn", {}, "revenue", 500, "EUR"),
+        ("Sales ('000)", {"currency": "GBp"}, "revenue", 0.000005, "GBP"),
+        ("Coal revenue (%)", {}, "coal_revenue", 0.005, None),
+    ],
+)
+def test_units_are_converted_on_entry(read, header, settings, metric, value, currency):
+    (row,) = read(f"ticker,year,{header}\nAAA,2022,0.5\n", "metrics", **settings).itertuples()
+    assert (row.metric, row.value) == (metric, pytest.approx(value)) and (
+        row.currency == currency or (pd.isna(row.currency) and not currency)
+    )
+
+
+@pytest.mark.parametrize(
+    ("column", "settings", "message"),
+    [
+        ("scope1\nAAA,2022,-5", {}, "cannot be negative"),
+        ("oil_revenue\nAAA,2022,12", {}, r"set `multiplier` to \{ oil_revenue = 0.01 \}"),
+        ("scope1\nAAA,2022,5", {"multiplier": {"scope": 2}}, "Did you mean 'scope1'"),
+    ],
+)
+def test_impossible_values_are_refused_with_the_setting(read, column, settings, message):
+    with pytest.raises(InputError, match=message):
+        read(f"ticker,year,{column}\n", "metrics", **settings)

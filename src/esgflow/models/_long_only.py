@@ -16,7 +16,8 @@ def solve_precisely(problem: cp.Problem) -> bool:
     # Rounding can keep the solver from the tighter tolerance; its own default is then still a full answer.
     for tolerance in (1e-11, 1e-9, 1e-8):
         try:
-            with warnings.catch_warnings(action="ignore", category=UserWarning):
+            # cvxpy multiplies infinite bounds by zero as it sets a problem up.
+            with warnings.catch_warnings(action="ignore", category=UserWarning), np.errstate(invalid="ignore"):
                 tolerances = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), tolerance)
                 # A warm start would make the last digits depend on whatever was solved before.
                 problem.solve(cp.CLARABEL, warm_start=False, max_threads=1, **tolerances)

@@ -56,6 +56,7 @@ def _by_header(name: str, header: str) -> float:
 
 def _currency_in_headers(table: Table) -> str | None:
     headers = " ".join(table.names.get(name, "") for name in MONEY).replace("€", " EUR ").replace("£", " GBP ")
+    headers = re.sub(r"(?<![a-z])(usd|eur|gbp)(?![a-z])", lambda code: code[0].upper(), headers)
     codes = sorted(CURRENCIES.intersection(re.findall(r"(?<![A-Z])[A-Z]{3}(?![A-Z])", headers)))
     if len(codes) > 1:
         raise InputError(f"its headers have money in {listing(codes)}. Give each currency a source of its own")

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 DISCLOSED = (
     *("accounts", "firms", "other_metrics", "euro"),
-    *("benchmarks", "benchmark", "benchmark_date", "missing_benchmark"),
+    *("benchmarks", "benchmark_name", "missing_benchmark"),
 )
 FOR_HOLDINGS = ("money", "holdings", "recent_prices")
 

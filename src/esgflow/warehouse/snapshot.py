@@ -355,6 +355,10 @@ class Snapshot:
         return found.weights if isinstance(found, Benchmark) else pd.Series(index=pd.Index([], dtype=str), dtype=float)
 
     @cached_property
+    def benchmark_name(self) -> str:
+        return self._inputs.drift.default_name(self.as_of)
+
+    @cached_property
     def missing_benchmark(self) -> tuple[str, ...]:
         """The reason, if the user has a benchmark but it has no weights. Equal weights must not stand in."""
         return (self._default_benchmark,) if isinstance(self._default_benchmark, str) else ()

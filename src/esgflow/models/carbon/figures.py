@@ -50,7 +50,7 @@ def carbon_figures(
 ) -> Iterator[Figure]:
     """``at_year_end``, each position is valued at its price when the fiscal year ended, as its EVIC is."""
     scopes = [scope for scope in SCOPES if years.loc[years["is_current"], scope].notna().any()]
-    own = currency.name or "of the fund's currency"
+    own = currency.name or "(fund's currency)"
     in_euros = bool(np.isfinite(currency.euro)) and years["euro"].notna().all()
     years = years.assign(sfdr_revenue=years["revenue"] / (years["euro"] if in_euros else 1.0))
     unit, euro = (f"per million {'EUR' if in_euros else own}"), currency.euro if in_euros else 1.0
