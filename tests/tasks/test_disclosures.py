@@ -62,8 +62,13 @@ def test_each_figure_equals_a_hand_calculation(three):
         "carbon_footprint": sum(scopes) / 4,
         "ghg_intensity": 0.5 * 4000 / 100 + 0.375 * 100 / 50,
         "waci": 0.5 * 1000 / 100 + 0.375 * 40 / 50,
-        "fossil_share": 0.5, "norms_share": 0.5, "weapons_share": 0.25,
-        "oil_revenue": 0.05 * 2 / 3.5, "weapons": 1 / 3, "norms_violation": 2 / 3.5, "women_on_board": 0.3,
+        "fossil_share": 0.5,
+        "norms_share": 0.5,
+        "weapons_share": 0.25,
+        "oil_revenue": 0.05 * 2 / 3.5,
+        "weapons": 1 / 3,
+        "norms_violation": 2 / 3.5,
+        "women_on_board": 0.3,
     }
     found = figures(three, "portfolio_metrics")
     assert found["value"].to_dict() == pytest.approx(expected) and "scenarios" not in three.stages().index
