@@ -47,6 +47,10 @@ def check_climate(context: Context, fund: Fund) -> Result:
     checks += _exclusions(fund)
     if decided is not None:
         checks = [_with_nearest(check, decided.limits) for check in checks]
+    if fund.portfolio.weights.empty:
+        checks = [replace(own, note="the fund has no stocks") if own.status == NO_DATA else own for own in checks]
+    elif fund.name in context.snapshot.resting:
+        checks = [_drifted(own) for own in checks]
     statuses = {status: [check.rule for check in checks if check.status == status] for status in (MISSED, NO_DATA)}
     gaps = "; ".join(f"{status.replace('_', ' ')}: {listing(rules, 20)}" for status, rules in statuses.items() if rules)
     overall = next((status for status, rules in statuses.items() if rules), MET)
@@ -54,6 +58,12 @@ def check_climate(context: Context, fund: Fund) -> Result:
     if gaps:
         result.notes.append(f"{fund.name} is not shown to keep the {fund.mandate.climate} rules. {gaps.capitalize()}")
     return result
+
+
+def _drifted(check: Check) -> Check:
+    if check.status == MISSED and check.rule in ("intensity", "path", "high_impact") and check.note is None:
+        return replace(check, note="this is no day to rebalance, so the weights are as they have drifted")
+    return check
 
 
 def _at_most(value: float, bound: float) -> str:
@@ -73,7 +83,8 @@ def _intensity(fund: Fund, carbon: Carbon) -> Check:
 def _path(fund: Fund, carbon: Carbon) -> Check:
     value, coverage = carbon.intensity_of(fund.portfolio.weights), carbon.coverage_of(fund.portfolio.weights)
     if carbon.path is None:
-        return Check("path", "7", NO_DATA, value=value, coverage=coverage, note="a path needs a `start`, and a record")
+        note = "its track record has not opened" if fund.mandate.start else "a path needs a `start`"
+        return Check("path", "7", NO_DATA, value=value, coverage=coverage, note=note)
     bound = carbon.path.ceiling(carbon.day, YEARLY_CUT, fund.mandate.evic_adjustment)
     check = Check("path", "7", _at_most(value, bound), bound, value, coverage)
     if not fund.mandate.evic_adjustment:
@@ -118,7 +129,9 @@ def _high_impact(fund: Fund) -> Check:
 def _scopes(carbon: Carbon) -> Check:
     has_scope3 = carbon.years["scope3"][carbon.years["is_current"]].notna().any()
     if not has_scope3:
-        return Check("scopes", "5", NO_DATA, 3, len(carbon.mandate.scope_names), note="there are no scope 3 emissions")
+        return Check(
+            "scopes", "5", NO_DATA, 3, len(carbon.mandate.scope_names), note="no firm has current scope 3 emissions"
+        )
     return Check(
         "scopes", "5", MET if len(carbon.mandate.scope_names) == 3 else MISSED, 3, len(carbon.mandate.scope_names)
     )

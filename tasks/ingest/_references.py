@@ -54,10 +54,9 @@ def _check_emissions(name: str, mandate: Mandate, qualified: list[str], has_caps
     provider = mandate.emissions_provider or next(iter(providers), "")
     if lacking := [scope for scope in mandate.scope_names if (provider, scope) not in pairs]:
         others = [int(metric[-1]) for own, metric in pairs if own == provider and metric in SCOPES]
+        whose = f"{provider} lacks" if provider else "no `metrics` source has"
         advice = f"To go on without it, set scopes = {others}" if others else "Name its column in `columns`"
-        raise InputError(
-            f"mandates.{name} needs {lacking[0]}, which {provider or 'any `metrics` source'} lacks. {advice}."
-        )
+        raise InputError(f"mandates.{name} needs {lacking[0]}, which {whose}. {advice}.")
     if not has_caps and not any(metric in ("evic", "market_cap") for _, metric in pairs):
         raise InputError(f"mandates.{name} needs the metric evic or market_cap, or a `market_caps` source.")
 

@@ -48,13 +48,13 @@ def compute(context: Context, *, explains: bool = True) -> Result:
         try:
             if unknown := context.snapshot.unknown_holdings.get(name):
                 status = "refused"
-                decision.alerts.append(f"its holdings have an {unknown}")
+                decision.give_up(f"its holdings have an {unknown}")
                 result.refusals.append(f"{context.config.holdings[name].path}, the holdings of {name}: {unknown}")
             else:
                 status = decision.make(models, explains)
         except (InsufficientData, SolverError) as reason:
             status = "failed" if isinstance(reason, SolverError) else "skipped"
-            decision.alerts.append(str(reason))
+            decision.give_up(str(reason))
         result.include(decision.rows, mandate=name)
         result.value[name] = Decided(decision.weights, pd.concat(decision.rows.tables["mandate_limits"] or [NO_LIMITS]))
         figures = dict.fromkeys(FIGURES, np.nan) | decision.figures
@@ -63,8 +63,8 @@ def compute(context: Context, *, explains: bool = True) -> Result:
         measure = "tracking_error" if mandate.follows_index else mandate.risk_measure
         labels = {"mandate": name, "risk_measure": measure, "objective_name": mandate.objective}
         result.add("mandate_summary", [figures], **labels, status=status, message=message)
-        subject = name if status in ("ok", "hold") else f"{name} is {status}"
-        result.notes += [f"{subject}: {note}" for note in notes]
+        ended = f"{name} failed" if status == "failed" else f"{name} is {status}"
+        result.notes += [f"{ended if note == decision.cause else name}: {note}" for note in notes]
         statuses.append(status)
     holding = f", {statuses.count('hold')} on hold" if "hold" in statuses else ""
     result.summary = (

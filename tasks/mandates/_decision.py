@@ -38,6 +38,11 @@ class Decision:
         self.figures: dict[str, object] = {}
         self.alerts: list[str] = []
         self.notes: list[str] = []
+        self.cause: str | None = None
+
+    def give_up(self, cause: str) -> None:
+        self.cause = cause
+        self.alerts.append(cause)
 
     def make(self, models: Models, explains: bool) -> str:
         """Gives the status: ok, hold or infeasible."""
@@ -46,6 +51,9 @@ class Decision:
         path = None if book is None else book.path
         problem = state_problem(self._context.config, self._name, self._snapshot, models, self._gate.moves, path)
         self._tell_gaps(problem)
+        is_path_due = self._mandate.yearly_cut is not None and pd.Timestamp(self._mandate.start) < self._snapshot.as_of
+        if is_path_due and path is None:
+            self.alerts.append("it has no carbon path to keep, since its track record has not opened")
         account = self._account() if self._name in self._context.config.mandates_with_holdings else None
         held = None if account is None else account.weights()
         if book is not None and self._name not in self._context.config.mandates_with_holdings:
@@ -112,7 +120,7 @@ class Decision:
                 except InsufficientData as reason:
                     self.alerts.append(f"no trades: {reason}")
         else:
-            self.alerts.append(str(solution.message))
+            self.give_up(str(solution.message))
         self.rows.add("mandate_limits", solution.limits.join(reached.add_prefix("traded_"), on="limit_name"))
 
     def _tell_jumps(self) -> None:

@@ -42,7 +42,8 @@ def benchmark_of(mandate: Mandate, snapshot: Snapshot) -> Benchmark:
 
 def limits_of(mandate: Mandate, snapshot: Snapshot, tickers: pd.Index, benchmark: pd.Series | None) -> Limits:
     """All but those that depend on the holdings. ``benchmark`` is on ``tickers``, and None if it is not needed."""
-    spelled, sector_limits = {sector_key(sector): sector for sector in snapshot.sectors.unique()}, dict[str, float]()
+    sectors = snapshot.sectors.unique() if mandate.sector_limits or mandate.exclude_sectors else ()
+    spelled, sector_limits = {sector_key(sector): sector for sector in sectors}, dict[str, float]()
     for sector, limit in mandate.sector_limits.items():
         name = spelled.get(sector_key(sector), sector)
         sector_limits[name] = min(limit, sector_limits.get(name, 1.0))

@@ -100,7 +100,7 @@ def _benchmark(
 def _scores(mandate: Mandate, snapshot: Snapshot, tickers: pd.Index) -> pd.DataFrame | None:
     """(tickers, the mandate's providers). None if it has no use for them, and there are none."""
     scores = pd.DataFrame({name: snapshot.all_scores[name] for name in mandate.providers or snapshot.all_scores})
-    if len(scores.columns) and np.isfinite(scores.reindex(tickers).to_numpy()).all(axis=1).any():
+    if len(scores.columns) and (np.isfinite(scores.to_numpy(float)).all(axis=1) & among(scores.index, tickers)).any():
         return scores
     if mandate.uses_scores:
         raise InsufficientData(f"no asset has a current rating from {' and '.join(scores) or 'any provider'}")

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from esgflow.models._common import Array, Mask, by_day, total
+from esgflow.models._common import Array, Mask, by_day, places_in, total
 from esgflow.models._drift import drift
 from esgflow.models.records import brinson_fachler
 from esgflow.models.records._attribution import factor_effects
@@ -14,7 +14,7 @@ from esgflow.tasks.track_record._prepare import Prepared
 from esgflow.tasks.track_record.book import Book
 from esgflow.warehouse.spans import Span
 
-NEGLIGIBLE = 1e-17
+NEGLIGIBLE = 1e-15  # such as the cash that rounding leaves
 
 
 @dataclass(frozen=True)
@@ -90,7 +90,7 @@ def _predicted(path: Path, span: Span, name: str, prepared: Prepared) -> Array:
 
 def _tracking_errors(active: Array, tickers: pd.Index, risk: RiskModel) -> Array:
     """A stock that has listed since the model was fitted is like its mean stock."""
-    places, specific = tickers.get_indexer(risk.tickers), risk.specific.to_numpy()
+    places, specific = places_in(tickers, risk.tickers), risk.specific.to_numpy()
     covered, others = active.take(places, axis=1), np.delete(active, places, axis=1)
     exposures = by_day(covered, risk.loadings) + total(others)[:, None] * risk.loadings.mean(axis=0)
     variances = total(exposures**2) + total(covered**2 * specific) + total(others**2) * specific.mean()
@@ -133,6 +133,6 @@ def _by_factor(active: Array, days: pd.DatetimeIndex, span: Span, prepared: Prep
     values = np.zeros((len(days), len(names)))
     for month in prepared.months:
         rows = slice(days.searchsorted(month.days[0]), days.searchsorted(month.days[-1], "right"))
-        own = active[rows].take(span.tickers.get_indexer(month.tickers), axis=1)
+        own = active[rows].take(places_in(span.tickers, month.tickers), axis=1)
         values[rows, [names.index(name) for name in month.factors]] = factor_effects(own, month)
     return pd.DataFrame(values, days, names)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from esgflow.engine.result import Result
 from esgflow.errors import InsufficientData, SolverError
-from esgflow.models._common import Array, Mask, among, total
+from esgflow.models._common import Array, Mask, aligned, among, total
 from esgflow.models._drift import cost_of, drift
 from esgflow.models.carbon.path import CarbonPath
 from esgflow.models.mandates import MandateSolution
@@ -32,6 +32,7 @@ class Walk:
         self._decisions: list[dict[str, object]] = []
         self._positions: list[dict[str, np.ndarray]] = []
         self._carbon_path: CarbonPath | None = None
+        self._is_opening = False
         self._climate: dict[str, list[dict[str, object]]] = {"climate_path": [], "climate_states": []}
 
     def run(self, book: Book) -> Result:
@@ -43,19 +44,21 @@ class Walk:
             result.add("fund_decisions", self._decisions)
             return result
         path, self._carbon_path = Path.empty(span, self._name, book), book.path
-        target, is_frozen = self._spread(book.target), among(span.tickers, book.frozen)
+        orders = np.full(len(span.tickers), np.nan) if book.orders is None else aligned(book.orders, span.tickers)
         decides, stores = span.days.isin(span.decisions[self._name]), span.days.isin(span.checkpoints)
+        self._is_opening = book.is_opening
         for row in range(1, len(span.days) + 1):
-            self._advance(path, row, target, is_frozen)
-            target, is_frozen = None, np.zeros(len(span.tickers), bool)
-            if decides[row - 1]:
-                target, is_frozen = self._decide(row, path.weights[row] if path.is_open[row] else None)
+            orders = self._advance(path, row, orders)
+            if (
+                decides[row - 1]
+                and (new := self._decide(row, path.weights[row] if path.is_open[row] else None)) is not None
+            ):
+                orders, self._is_opening = new, not path.is_open[row]
             if stores[row - 1]:
-                self._store(row, path.weights[row], target, is_frozen)
+                self._store(row, path.weights[row], orders)
 
-        result.value = replace(
-            book, target=self._gather(target), frozen=tuple(span.tickers[is_frozen]), path=self._carbon_path
-        )
+        waiting = pd.Series(orders, span.tickers).dropna()
+        result.value = replace(book, orders=waiting, is_opening=self._is_opening, path=self._carbon_path)
         if path.is_open[-1]:
             values = {"value": path.values[-1], "benchmark_value": path.benchmark_values[-1]}
             result.value = replace(result.value, weights=self._gather(path.weights[-1]), **values)
@@ -84,50 +87,55 @@ class Walk:
             return f"its `start` is too early: it needs {need}, so the first possible date is {first:%Y-%m-%d}"
         return None
 
-    def _advance(self, path: Path, row: int, target: Array | None, is_frozen: Mask) -> None:
-        weights = path.weights[row - 1]
-        if path.is_open[row - 1]:
+    def _advance(self, path: Path, row: int, orders: Array) -> Array:
+        """Drift to this close and fill what can be. ``orders`` are target weights, NaN for none. Gives those left."""
+        weights, is_listed, was_open = path.weights[row - 1], self._span.is_listed[row], path.is_open[row - 1]
+        if was_open:
             weights, growth = drift(weights, path.log_returns[row])
-            weights[~self._span.is_listed[row]] = 0.0  # what has delisted becomes cash
+            weights[~is_listed] = 0.0  # what has delisted becomes cash
             path.values[row] = path.values[row - 1] * growth
             path.benchmark_values[row] = path.benchmark_values[row - 1] * path.benchmark_growth[row]
-        if target is not None:
-            filled = _fill(weights, target, is_frozen | ~self._span.is_priced[row])
-            if path.is_open[row - 1]:  # the opening purchase is neither turnover nor cost
+        is_due = ~np.isnan(orders) & self._span.is_priced[row]
+        if is_due.any():
+            filled = _fill(weights, orders, is_due, 1 - (self._mandate.cash_buffer or 0.0))
+            if not self._is_opening:  # the opening purchase is neither turnover nor cost
                 path.turnover[row] = total(np.abs(filled - weights))
                 path.costs[row] = cost_of(path.turnover[row], self._mandate.cost_bps)
                 path.values[row] *= 1 - path.costs[row]
             weights, path.is_filled[row] = filled, True
-        path.weights[row], path.is_open[row] = weights, path.is_open[row - 1] or target is not None
+        path.weights[row], path.is_open[row] = weights, was_open or path.is_filled[row]
+        return np.where(is_due | ~is_listed, np.nan, orders)
 
-    def _decide(self, row: int, weights: Array | None) -> tuple[Array | None, Mask]:
-        """The target, or None to hold; and the stocks that it does not trade."""
+    def _decide(self, row: int, weights: Array | None) -> Array | None:
+        """The orders, or None to hold."""
         span, day = self._span, self._span.days[row - 1]
         models = Models(self._prepared.risk.get(day), self._prepared.markets.get(day))
+        is_frozen = np.zeros(len(span.tickers), bool)
         try:
             if (models.risk if self._mandate.follows_index else models.market) is None:
                 raise InsufficientData(self._prepared.failures[day])
             moves = judge_moves(span.recent_returns(day), span.config.checks)
             problem = state_problem(span.config, self._name, span.on(day), models, moves, self._carbon_path)
-            is_frozen = np.zeros(len(span.tickers), bool)
             if weights is not None:
                 is_frozen = among(span.tickers, moves.doubts) | ~span.is_priced[row]
                 is_frozen |= ~among(span.tickers, problem.objective.modelled)
                 is_frozen &= (weights > 0) | among(span.tickers, problem.tickers)
-                frozen = dict(zip(span.tickers[is_frozen].tolist(), weights[is_frozen], strict=True))
+                frozen = {span.tickers[stock]: weights[stock] for stock in np.flatnonzero(is_frozen)}
                 problem = problem.starting_from(self._gather(weights), frozen)
             solution = problem.solve()
         except (InsufficientData, SolverError) as reason:
             self._note(day, "failed" if isinstance(reason, SolverError) else "skipped", str(reason))
-            return None, np.zeros(len(span.tickers), bool)
-        eased = solution.limits["limit_name"][solution.limits["relaxed_to"].notna()].tolist()
+            return None
+        eased = solution.limits["limit_name"][solution.limits["relaxed_to"].notna()] if self._mandate.relax else ()
         self._note(day, solution.status, solution.message, ", ".join(eased) or None, solution.figures)
         self._decisions[-1]["frozen"] = int(is_frozen.sum())
         if problem.carbon is not None:
             self._follow_carbon(problem.carbon, solution, problem.limits.held)
         if solution.status != "ok":
-            return None, np.zeros(len(span.tickers), bool)
-        return self._spread(solution.weights), is_frozen
+            return None
+        target = aligned(solution.weights, span.tickers, 0.0)
+        is_involved = target > 0 if weights is None else (target > 0) | (weights > 0)
+        return np.where(is_involved & ~is_frozen, target, np.nan)
 
     def _follow_carbon(self, carbon: Carbon, solution: MandateSolution, held: pd.Series | None) -> None:
         """A decision with no solution has the intensity of what the fund goes on holding."""
@@ -160,22 +168,26 @@ class Walk:
             {"date": day, "status": status, "message": message, "relaxed": relaxed, "frozen": 0, **own}
         )
 
-    def _store(self, row: int, weights: Array, target: Array | None, is_frozen: Mask) -> None:
-        wanted = np.full(len(weights), np.nan) if target is None else target
-        stocks = np.flatnonzero((weights > 0) | (wanted > 0) | is_frozen)
-        own = {"weight": weights[stocks], "target": wanted[stocks], "is_frozen": is_frozen[stocks]}
+    def _store(self, row: int, weights: Array, orders: Array) -> None:
+        stocks = np.flatnonzero((weights > 0) | ~np.isnan(orders))
+        own = {
+            "weight": weights[stocks],
+            "target": orders[stocks],
+            "is_opening": np.full(len(stocks), self._is_opening),
+        }
         self._positions.append({"date": np.full(len(stocks), row - 1), "ticker": stocks, **own})
         if self._carbon_path is not None:
             self._climate["climate_states"].append({"date": self._span.days[row - 1], **vars(self._carbon_path)})
 
-    def _spread(self, weights: pd.Series | None) -> Array | None:
-        return None if weights is None else np.array(weights.reindex(self._span.tickers, fill_value=0.0), float)
-
-    def _gather(self, weights: Array | None) -> pd.Series | None:
-        return None if weights is None else pd.Series(weights[weights > 0], self._span.tickers[weights > 0])
+    def _gather(self, weights: Array) -> pd.Series:
+        return pd.Series(weights[weights > 0], self._span.tickers[weights > 0])
 
 
-def _fill(weights: Array, target: Array, stays: Mask) -> Array:
-    """A stock that ``stays`` is not traded. The others share the rest of what the target invests."""
-    wanted, room = total(target * ~stays), total(target) - total(weights * stays)
-    return np.where(stays, weights, target * (max(float(room), 0.0) / wanted if wanted > 0 else 0.0))
+def _fill(weights: Array, orders: Array, is_due: Mask, invested: float) -> Array:
+    """The orders that are due get their targets, or less if the other stocks and the waiting orders leave no room."""
+    targets, is_waiting = np.nan_to_num(orders), ~np.isnan(orders) & ~is_due
+    reserved = total(weights * np.isnan(orders)) + max(
+        float(total(weights * is_waiting)), float(total(targets * is_waiting))
+    )
+    wanted, room = float(total(targets * is_due)), max(invested - float(reserved), 0.0)
+    return np.where(is_due, targets * (room / wanted if wanted > room + 1e-12 else 1.0), weights)

@@ -10,16 +10,16 @@ from esgflow.models.carbon.path import CarbonPath
 
 @dataclass(frozen=True)
 class Book:
-    """``weights`` is None until the first fill. ``target`` is a decision to fill at the next close.
+    """``weights`` is None until the first fill. ``orders`` are target weights that wait for their stocks' next close.
 
-    The ``frozen`` are the stocks that this decision does not trade.
+    They are the opening purchase if ``is_opening``.
     """
 
     weights: pd.Series | None = None
     value: float = 1.0
     benchmark_value: float = 1.0
-    target: pd.Series | None = None
-    frozen: tuple[str, ...] = ()
+    orders: pd.Series | None = None
+    is_opening: bool = False
     path: CarbonPath | None = None
 
 
@@ -48,13 +48,10 @@ def restore_books(rows: Tables) -> dict[str, Book]:
     daily, books = rows["fund_daily"].set_index("mandate"), {}
     for name in {*daily.index, *rows["fund_positions"]["mandate"]}:
         own = rows["fund_positions"][rows["fund_positions"]["mandate"] == name].set_index("ticker").sort_index()
-        target = own["target"].dropna() if own["target"].notna().any() else None
-        frozen = tuple(own.index[own["is_frozen"]])
+        books[name] = Book(orders=own["target"].dropna(), is_opening=bool(own["is_opening"].any()))
         if name in daily.index:
-            value, benchmark_value = daily.loc[name, ["value", "benchmark_value"]]
-            books[name] = Book(own["weight"][own["weight"] > 0], value, benchmark_value, target, frozen)
-        else:
-            books[name] = Book(target=target, frozen=frozen)
+            values = {column: daily.loc[name, column] for column in ("value", "benchmark_value")}
+            books[name] = replace(books[name], weights=own["weight"][own["weight"] > 0], **values)
     for row in rows["climate_states"].itertuples():
         path = CarbonPath(row.base_date, row.base_intensity, row.fiscal_year, row.evic_factor, row.lacks_factors)
         books[row.mandate] = replace(books[row.mandate], path=path)

@@ -81,6 +81,7 @@ def test_carbon_limits_have_prices_reasons_and_tradeoffs_and_carbon_is_a_style(a
     assert style[rows.index].corr(np.log((rows["scope1"] + rows["scope2"]) / rows["evic"])) == pytest.approx(1)
 
 
+@pytest.mark.slow
 def test_a_path_resumes_night_by_night(aligned):
     fund = aligned.twin("nights").run("2024-03-28", "track_record").run("2024-04-30", "track_record").run(LAST)
     for view in ("climate_path", "fund_daily", "latest_climate_checks"):
@@ -111,6 +112,7 @@ def test_a_rule_with_no_data_is_never_met_and_another_provider_may_fail_the_fund
     assert compared["twofold_share"] == pytest.approx(1 - ratios.between(0.5, 2).mean())
 
 
+@pytest.mark.slow
 def test_a_path_that_cannot_be_kept_is_missed_with_the_nearest_value(tmp_path, server):
     fund = paris(tmp_path, max_weight=0.04, rebalance="quarterly")
     emissions = fund.tables["e.csv"]
@@ -153,3 +155,20 @@ def test_every_line_of_the_manuals_page_works(tmp_path, server):
     assert (
         len(printed) == 6 and all(len(text.splitlines()) > 5 for text in printed) and re.search(r"all +met", printed[2])
     )
+
+
+@pytest.mark.slow
+def test_market_caps_stand_in_for_evic_and_are_flagged_if_they_are_not_in_millions(tmp_path, server):
+    fund = with_carbon(index_fund(tmp_path, carbon_cut=0.3, scopes=[1, 2, 3]))
+    expected, rows = intensity(fund, 2023), fund.tables["e.csv"]
+    caps = pd.DataFrame(
+        {"ticker": rows["ticker"], "date": rows["year"].map("{}-12-29".format), "market_cap": 1e6 * rows["evic"]}
+    )
+    fund.tables["e.csv"] = rows.drop(columns="evic")
+    add_source(fund, "market_caps", "c.csv", caps)
+    assert "1e-6" in fund.run(LAST, "ingest").one("SELECT message FROM data_issues WHERE check_name = 'metric_unit'")
+    fund.settings["sources"][-1]["multiplier"] = 1e-6
+    found = fund.run(LAST, accept_loss=True).query("FROM carbon_intensities ORDER BY ticker")
+    assert found["intensity"].to_numpy() == pytest.approx(expected) and set(found["evic_basis"].dropna()) == {
+        "market_cap"
+    }

@@ -111,6 +111,7 @@ def test_a_years_change_is_split_into_trading_emissions_and_evic(three):
     )
 
 
+@pytest.mark.slow
 def test_a_unit_that_is_a_thousand_times_off_is_flagged_with_its_setting(three):
     assert three.query("FROM data_issues WHERE check_name = 'metric_unit'").empty
     other = three.twin("units")

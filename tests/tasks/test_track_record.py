@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from tests.index_funds import CLOSES, DAYS, INDEX, SCORES, by_ticker, give_holdings, index_fund, stored_covariance
-from tests.markets import as_traded, long
+from tests.markets import as_traded, long, world_fund
 from tests.servers import dask_cluster
 
 START, LAST = "2023-10-31", "2024-03-06"
@@ -74,7 +74,7 @@ def test_the_values_follow_from_the_weights_and_the_prices(recorded):
             turnover = (fills.loc[day] - shares * close / value).abs().sum()
             assert (row["turnover"], row["cost"]) == pytest.approx((turnover, 0.001 * turnover))
             value *= 1 - 0.001 * turnover
-            shares, cash = fills.loc[day] * value / close, 0.0
+            shares, cash = fills.loc[day] * value / close, value * (1 - fills.loc[day].sum())
         index_value = 1.0 if index is None else index @ close
         assert (row["value"], row["benchmark_value"], row["cash"]) == pytest.approx(
             (value, index_value, cash / value), abs=1e-12
@@ -117,10 +117,12 @@ def nightly(tmp_path_factory, server):
     return fund
 
 
+@pytest.mark.slow
 def test_night_by_night_on_files_cut_short_equals_one_long_run(recorded, nightly):
     assert_same_record(recorded, nightly)
 
 
+@pytest.mark.slow
 def test_tonights_decision_is_the_records_and_its_risk_is_the_stored_models(nightly):
     target = by_ticker(nightly, "(FROM target_weights WHERE mandate = 'fund')", "weight", "2024-02-29")
     assert target.to_numpy() == pytest.approx(wide(nightly).loc["2024-03-01"], abs=1e-12)
@@ -136,6 +138,7 @@ def test_tonights_decision_is_the_records_and_its_risk_is_the_stored_models(nigh
     assert predicted == pytest.approx(np.sqrt(active @ stored_covariance(nightly, "2024-02-29") @ active))
 
 
+@pytest.mark.slow
 def test_a_days_factor_effect_is_active_exposure_times_the_factors_return(nightly):
     exposures = nightly.query("FROM risk_exposures WHERE as_of = '2024-02-29' AND factor = 'sector: Energy'").set_index(
         "ticker"
@@ -149,6 +152,7 @@ def test_a_days_factor_effect_is_active_exposure_times_the_factors_return(nightl
     assert nightly.one(query) == pytest.approx(active * earned)
 
 
+@pytest.mark.slow
 def test_a_restatement_rewinds_the_record_to_its_day(tmp_path, server):
     fund = eventful(tmp_path).run(LAST, "track_record")
     first_run, before = (
@@ -217,3 +221,24 @@ def test_two_workers_and_dask_give_the_same_record(where, recorded, tmp_path, mo
             fund.backfill("2024-03-01", LAST, "track_record", dask=address)
     assert fund.one("SELECT count(*) FROM track_record_days WHERE is_checkpoint") > 7
     assert_same_record(recorded, fund)
+
+
+def test_an_order_waits_for_its_market_to_open_and_its_money_waits_in_cash(tmp_path, server):
+    """On Good Friday and Easter Monday only Tokyo trades."""
+    fund = world_fund(tmp_path)
+    fund.settings["mandates"] = {"fund": {"objective": "track", "start": "2024-03-28", "rebalance": "quarterly"}}
+    for day in ("2024-03-29", "2024-04-05"):
+        fund.run(day, "track_record")
+    weights = fund.query("FROM fund_weights").pivot(index="date", columns="ticker", values="weight")
+    assert weights.iloc[0].dropna().to_dict() == pytest.approx({"JP1": 1 / 7, "JP2": 1 / 7})
+    assert weights.loc["2024-04-02"].to_numpy() == pytest.approx(1 / 7, rel=0.05) and len(weights) == 2
+    assert fund.one("SELECT sum(turnover) FROM fund_daily") == 0
+
+
+@pytest.mark.slow
+def test_a_fund_that_drifts_out_of_tight_whole_limits_finds_its_way_back(tmp_path, server):
+    """Swaps alone find no weights here, but a mixed-integer solver does."""
+    tight = {"ucits": True, "max_names": 18, "min_trade": 0.01, "cash_buffer": 0.05, "turnover_limit": 0.1}
+    fund = index_fund(tmp_path, start="2024-03-28", rebalance="monthly", **tight).run("2024-05-31", "track_record")
+    decisions = fund.query("FROM fund_decisions")
+    assert list(decisions["status"]) == 3 * ["ok"] and decisions["turnover"].max() <= 0.1 + 1e-9

@@ -64,7 +64,7 @@ def preview(
         show(found)
     summary = found.fresh["mandate_summary"].iloc[0]
     if summary["status"] != "ok":
-        raise RunFailed(f"The preview is {summary['status']}: {summary['message']}.")
+        raise RunFailed(f"The preview has no weights ({summary['status']}): {summary['message']}.")
     if isinstance(summary["message"], str):
         print(printable(f"\nNote: {summary['message']}."))
 

@@ -74,7 +74,8 @@ MAPPABLE = {
 _APPLIES_TO = {
     **dict.fromkeys(("scale", "better", "scale_changes", "pillar", "score"), ("ratings",)),
     **dict.fromkeys(("provider", "date_is", "lag_months"), RELEASED),
-    **dict.fromkeys(("metric", "lapse_months", "multiplier"), ("metrics",)),
+    **dict.fromkeys(("metric", "lapse_months"), ("metrics",)),
+    "multiplier": ("metrics", "market_caps"),
     "ticker": ("prices", "returns", "market", "market_caps", "splits"),
     "yahoo": ("prices", "returns", "market"),
     "currency": ("prices", "returns", "market", "market_caps", "factors", "metrics"),
@@ -176,6 +177,8 @@ class Source(Reading):
             raise ValueError("a url must start with http:// or https://")
         if self.kind == "ratings" and not self.provider:
             raise ValueError("a ratings source needs a provider")
+        if self.kind == "market_caps" and isinstance(self.multiplier, dict):
+            raise ValueError("the multiplier of market caps is one number")
         if self.role and len(self.fred) > 1:
             raise ValueError("a role is for one series; give each a source of its own")
         if self.kind == "holdings" and (self.url or self.name):

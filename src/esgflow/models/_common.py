@@ -5,6 +5,8 @@ from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from esgflow._wording import listing
@@ -45,13 +47,26 @@ def group_sums(codes: Integers, values: Array | Mask) -> Array:
     return np.asarray(np.bincount(codes, values), float)
 
 
+def places_in(tickers: pd.Index, wanted: pd.Index) -> Integers:
+    """``tickers.get_indexer(wanted)``, several times faster on text. A record does this thousands of times."""
+    if tickers.dtype != "str" or wanted.dtype != "str":
+        return np.asarray(tickers.get_indexer(wanted))
+    return np.asarray(pc.index_in(pa.array(wanted.array), pa.array(tickers.array)).fill_null(-1), np.int64)
+
+
+def aligned(values: pd.Series, tickers: pd.Index, otherwise: float = np.nan) -> Array:
+    """``values`` in the order of ``tickers``."""
+    if not values.index.is_unique:
+        raise InputError(f"{values.index[values.index.duplicated()][0]} is given twice.")
+    return np.asarray(np.append(values.to_numpy(float), otherwise)[places_in(values.index, tickers)])
+
+
 def among(tickers: pd.Index, others: pd.Index | Iterable[str]) -> Mask:
-    """``tickers.isin(others)`` for unique tickers, but many times faster on text."""
+    """``tickers.isin(others)``, many times faster on text. An index of ``others`` has no repeats."""
     wanted = others if isinstance(others, pd.Index) else list(others)
-    found = np.zeros(len(tickers) + 1, bool)
-    if len(wanted):
-        found[tickers.get_indexer(wanted)] = True
-    return found[:-1]
+    if not len(wanted):
+        return np.zeros(len(tickers), bool)
+    return places_in(wanted if isinstance(wanted, pd.Index) else pd.Index(list(set(wanted))), tickers) >= 0
 
 
 def total(values: Array) -> Array:

@@ -18,6 +18,8 @@ def read_market_caps(table: Table) -> pd.DataFrame:
     if (wrong := table.kept & ~(caps > 0)).any():
         cause = table.cells["market_cap"].show_all(wrong, "but a market cap must be above zero")
         raise InputError(f"{cause}. Correct that, or list such marks in `missing_values`")
+    if isinstance(table.reading.multiplier, float):
+        caps = caps * table.reading.multiplier
     days = np.unique(dates[table.kept])
     if len(days) > 2 and (days == days.astype("datetime64[M]")).all() and np.diff(days).min().astype(int) <= 31:
         table.remarks.how.append("its rows are dated the 1st, and are taken to hold each month's last value")

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from esgflow.errors import InputError, InsufficientData
-from esgflow.models._common import Array, Mask, among, finite, group_sums
+from esgflow.models._common import Array, Mask, aligned, among, finite, group_sums, places_in
 from esgflow.models.mandates._limits import Limits
 from esgflow.models.mandates._rules import (
     Cash,
@@ -47,11 +47,13 @@ def build_rules(
     limits: Limits, modelled: pd.Index, scores: pd.DataFrame | None, risk: Factors | None, *, members_only: bool = False
 ) -> Rules:
     """``modelled`` are sorted tickers, and ``risk`` is their annual B and d. Without ``scores``, none are needed."""
-    others = {*limits.frozen, *([] if limits.held is None else limits.held.index.tolist())} - set(modelled.tolist())
+    others = {ticker for ticker in limits.frozen if ticker not in modelled}
+    if limits.held is not None:
+        others.update(limits.held.index[~among(limits.held.index, modelled)].tolist())
     tickers = modelled.append(pd.Index(sorted(others))) if others else modelled
     is_modelled = np.arange(len(tickers)) < len(modelled)
     benchmark = _benchmark(limits, tickers, is_modelled)
-    held = None if limits.held is None else finite(limits.held.reindex(tickers, fill_value=0.0), "held weights")
+    held = None if limits.held is None else finite(aligned(limits.held, tickers, 0.0), "held weights")
     frozen = np.full(len(tickers), np.nan)
     for ticker, weight in limits.frozen.items():
         frozen[tickers.get_loc(ticker)] = weight
@@ -88,7 +90,7 @@ def build_rules(
 def _benchmark(limits: Limits, tickers: pd.Index, is_modelled: Mask) -> Array:
     if limits.benchmark is None:
         return np.asarray(is_modelled / is_modelled.sum())
-    weights = finite(limits.benchmark.reindex(tickers, fill_value=0.0), "benchmark's weights") * is_modelled
+    weights = finite(aligned(limits.benchmark, tickers, 0.0), "benchmark's weights") * is_modelled
     if np.count_nonzero(weights) < np.count_nonzero(limits.benchmark):
         unknown = limits.benchmark.index[limits.benchmark != 0].difference(tickers[is_modelled])
         raise InputError(f"The benchmark member {unknown[0]} has no scenarios, or is not in the risk model.")
@@ -98,7 +100,7 @@ def _benchmark(limits: Limits, tickers: pd.Index, is_modelled: Mask) -> Array:
 def _rated(scores: pd.DataFrame | None, tickers: pd.Index, is_modelled: Mask) -> dict[str, Array]:
     if scores is None:
         return {}
-    values = np.array(scores.reindex(tickers), float)
+    values = np.vstack([scores.to_numpy(float), np.full(scores.shape[1], np.nan)])[places_in(scores.index, tickers)]
     values[np.isnan(values).any(axis=1) | ~is_modelled] = np.nan
     return dict(zip(scores.columns, values.T, strict=True))
 
@@ -185,7 +187,7 @@ def _means(limits: Limits, stocks: _Stocks) -> Iterator[Rule]:
 def _carbon_rules(limits: Limits, stocks: _Stocks) -> Iterator[Rule]:
     if limits.carbon_cut is not None or limits.carbon_ceiling is not None:
         given = pd.Series(dtype=float) if limits.intensities is None else limits.intensities
-        values = np.asarray(given.reindex(stocks.tickers), float)
+        values = aligned(given, stocks.tickers)
         if np.isnan(values[stocks.is_free | (stocks.benchmark > 0)]).any():
             raise InputError("A carbon limit needs every stock's intensity: one with none would seem the cleanest.")
         if limits.carbon_cut is not None:
@@ -195,7 +197,7 @@ def _carbon_rules(limits: Limits, stocks: _Stocks) -> Iterator[Rule]:
         if limits.carbon_ceiling is not None:
             yield _mean(CARBON_PATH, limits.carbon_ceiling, values, is_floor=False)
     if limits.high_impact is not None:
-        is_high = np.nan_to_num(np.asarray(limits.high_impact.reindex(stocks.tickers), float))
+        is_high = np.nan_to_num(aligned(limits.high_impact, stocks.tickers))
         yield _mean("high_impact", 0.0, is_high, is_floor=True, above=stocks.benchmark)
 
 

@@ -27,9 +27,9 @@ class Jump:
 
 def find_jumps(log_returns: pd.DataFrame, threshold: float, confirmed: Confirmed = ()) -> list[Jump]:
     """In (days, tickers). A jump is doubted until the price returns, it is confirmed, or five trading days pass."""
-    values, days, limit, jumps = np.nan_to_num(log_returns.to_numpy()), log_returns.index, np.log1p(threshold), []
+    values, days, limit, jumps = log_returns.to_numpy(), log_returns.index, np.log1p(threshold), []
     for column in np.flatnonzero((np.abs(values) > limit).any(axis=0)):
-        ticker, returns, last = log_returns.columns[column], values[:, column], -1
+        ticker, returns, last = log_returns.columns[column], np.nan_to_num(values[:, column]), -1
         is_confirmed = days.isin([day for name, day in confirmed if name == ticker])
         for first in np.flatnonzero((np.abs(returns) > limit) & ~is_confirmed):
             if first > last:

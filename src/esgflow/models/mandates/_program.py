@@ -9,7 +9,6 @@ from functools import cached_property
 
 import numpy as np
 
-from esgflow.errors import SolverError
 from esgflow.models._common import Array
 from esgflow.models.mandates._newton import INFEASIBLE, SOLVED, maximise_dual
 
@@ -87,10 +86,9 @@ def solve_program(program: Program, start: Array | None = None) -> Optimum | Non
         )
         if end == INFEASIBLE:
             return None
-        if end == SOLVED and (program.softness or is_optimal(program, optimum)):
+        # A soft program only steers a search, so a rough answer will do.
+        if program.softness or (end == SOLVED and is_optimal(program, optimum)):
             return optimum
-    if program.softness:
-        raise SolverError("the search for whole positions stalled")
     from esgflow.models.mandates._fallback import solve_with_cvxpy  # cvxpy takes a second to import
 
     return solve_with_cvxpy(program)

@@ -5,7 +5,7 @@ import pandas as pd
 
 from esgflow._wording import suggestion
 from esgflow.errors import InputError
-from esgflow.models._common import Array, Integers, Mask
+from esgflow.models._common import Array, Integers, Mask, aligned, places_in
 from esgflow.models.mandates._limits import Limits
 
 
@@ -40,7 +40,8 @@ def group_codes(labels: pd.Series | None, tickers: pd.Index, kind: str) -> tuple
     """Each stock's place among the names. Those with no label make up one group."""
     if labels is None:
         raise InputError(f"A {kind} limit needs each asset's {kind}.")
-    codes, names = pd.factorize(labels.reindex(tickers).fillna(f"(no {kind})"), sort=True)
+    own = np.append(labels.to_numpy(object, na_value=f"(no {kind})"), f"(no {kind})")[places_in(labels.index, tickers)]
+    codes, names = pd.factorize(own, sort=True)
     return codes, list(names)
 
 
@@ -49,4 +50,4 @@ def metric_values(limits: Limits, metric: str, tickers: pd.Index) -> Array:
     known = [] if limits.metrics is None else list(limits.metrics.columns)
     if limits.metrics is None or metric not in known:
         raise InputError(f"There is no metric '{metric}'.{suggestion(metric, known)}")
-    return np.asarray(limits.metrics[metric].reindex(tickers), float)
+    return aligned(limits.metrics[metric], tickers)

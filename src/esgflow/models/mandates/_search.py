@@ -19,6 +19,7 @@ UNDECIDED, NONE = -1, 0
 SOFTNESS = 1e-4
 SWAP_WORK = 20_000  # stocks x attempts
 PAIRED = 12
+MOST_MIXED_INTEGER = 600  # stocks
 
 
 @dataclass(frozen=True)
@@ -78,7 +79,25 @@ class _Search:
     def run(self, start: Point) -> Node | None:
         if not self._is_possible.any(axis=0).all():
             return None
-        best = self._settle(self._solve(self._layout, np.full(len(self._stocks), UNDECIDED), None, start))
+        best = self._improve(
+            self._settle(self._solve(self._layout, np.full(len(self._stocks), UNDECIDED), None, start))
+        )
+        if (best is None or best.breach) and len(self._stocks) <= MOST_MIXED_INTEGER:
+            return self._improve(self._from_mixed_integer(start))
+        return best
+
+    def _from_mixed_integer(self, start: Point) -> Node | None:
+        from esgflow.models.mandates._mixed_integer import choose_pieces  # cvxpy takes a second to import
+
+        found = choose_pieces(
+            self._layout.program, (self._low, self._high), start.weights, self._most_names, self._issuers
+        )
+        if found is None:
+            return None
+        node = self._solve(self._layout, found[0], None, start)
+        return self._settle(node if found[1] is None else self._with_large(node, np.flatnonzero(found[1])))
+
+    def _improve(self, best: Node | None) -> Node | None:
         attempts, allowed = 0, max(SWAP_WORK // len(self._stocks), 10)
         improved = True
         while best is not None and improved:

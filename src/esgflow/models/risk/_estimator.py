@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from esgflow.errors import InputError, InsufficientData
-from esgflow.models._common import Array, Integers
+from esgflow.models._common import Array, Integers, places_in
 from esgflow.models.risk._covariance import factor_covariance, residual_risk
 from esgflow.models.risk._exposures import MARKET, STYLE_DAYS, Exposures, Grouping, build_exposures, price_styles
 from esgflow.models.risk._model import FactorMonth, RiskModel
@@ -120,10 +120,10 @@ class RiskEstimator:
         if tickers is None:
             return self._priced(slice(end - RECENT_DAYS, end))
         wanted = pd.Index(tickers)
-        places = self._tickers.get_indexer(wanted)
+        places = places_in(self._tickers, wanted)
         if (places < 0).any():
             raise InputError(f"The returns have no column for {wanted[places < 0][0]}.")
-        return np.unique(places)
+        return np.flatnonzero(np.bincount(places))
 
     def _priced(self, rows: slice) -> Integers:
         return np.flatnonzero(self._is_known[rows].any(axis=0))
