@@ -3,11 +3,13 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
+import numpy as np
 import pandas as pd
 
 from esgflow._wording import listing
 from esgflow.config import Mandate
 from esgflow.errors import InsufficientData
+from esgflow.models._common import aligned
 from esgflow.models.carbon.intensity import behind, high_impact, intensities
 from esgflow.models.carbon.path import CarbonPath, fiscal_year_in_use
 from esgflow.models.mandates import Limits
@@ -51,13 +53,15 @@ class Carbon:
 
     def intensity_of(self, weights: pd.Series) -> float:
         """The mean over its stocks that are trading. NaN if there are none."""
-        values = self.found["intensity"].reindex(weights.index).dropna()
-        return float(weights[values.index] @ values / weights[values.index].sum()) if len(values) else float("nan")
+        values = aligned(self.found["intensity"], weights.index)
+        is_known = ~np.isnan(values)
+        held = weights.to_numpy(float)[is_known]
+        return float(held @ values[is_known] / held.sum()) if len(held) else float("nan")
 
     def coverage_of(self, weights: pd.Series) -> float:
         """The share that rests on the firms' own figures."""
-        is_estimate = self.found["is_estimate"].reindex(weights.index, fill_value=True)
-        return float(weights[~is_estimate].sum() / (weights.sum() or 1.0))
+        held, is_reported = weights.to_numpy(float), aligned(self.found["is_estimate"], weights.index, 1.0) == 0
+        return float(np.nansum(held[is_reported]) / (np.nansum(held) or 1.0))
 
     def added_to(self, limits: Limits) -> Limits:
         if not self.has_data:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from esgflow._climate import HIGH_IMPACT_SECTIONS
-from esgflow.models._common import Array, Integers
+from esgflow.models._common import Array, Integers, places_in
 
 LEAST_PEERS = {"industry": 3, "sector": 1}
 # The first two digits of a NACE Rev. 2 code at which each section ends.
@@ -26,7 +26,7 @@ def intensities(years: pd.DataFrame, firms: pd.DataFrame, scopes: Sequence[str],
     its industry, or else of its sector or of all. If no firm has a value, all are NaN.
     """
     ratios = sum(years[scope].to_numpy() for scope in scopes) / years[per].to_numpy()
-    places = firms.index.get_indexer(years["ticker"])
+    places = places_in(firms.index, pd.Index(years["ticker"]))
     usable = np.flatnonzero(np.isfinite(ratios) & years["is_current"].to_numpy() & (places >= 0))
     rows = np.full(len(firms), -1)
     np.maximum.at(rows, places[usable], usable)
@@ -55,7 +55,9 @@ def behind(found: pd.DataFrame, years: pd.DataFrame, column: str) -> pd.Series:
 
 def high_impact(nace: pd.Series) -> pd.Series:
     """1 or 0 from a section's letter or a code such as 35.11 or D35; NaN for anything else."""
-    return nace.map({code: _is_high_impact(code) for code in nace.dropna().unique()}).astype(float)
+    places, codes = pd.factorize(nace)
+    flags = np.array([*map(_is_high_impact, codes.tolist()), np.nan])
+    return pd.Series(flags[places], nace.index, name=nace.name)
 
 
 def _is_high_impact(code: str) -> float:

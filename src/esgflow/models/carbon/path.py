@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from esgflow.models.carbon.intensity import behind
+from esgflow.models._common import aligned
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,8 @@ class CarbonPath:
 
 def fiscal_year_in_use(years: pd.DataFrame, found: pd.DataFrame, members: pd.Index) -> int:
     """The newest that at least half of the members' reported intensities have reached."""
-    used = np.sort(behind(found, years, "dated").reindex(members).dropna().dt.year.to_numpy())
+    rows = aligned(found["row"], members, -1).astype(int)
+    used = np.sort(pd.DatetimeIndex(years["dated"].array[rows[rows >= 0]]).dropna().year)
     return int(used[len(used) // 2]) if len(used) else 0
 
 
