@@ -42,8 +42,8 @@ def test_the_task_records_hold_the_graph_and_each_stages_summary(finished):
         *(("scenarios", later) for later in ("optimize", "options", "backtest", "mandates")),
         *((last, "report") for last in ("options", "shadow_rate", "backtest", "allocate", "preferences", "mandates")),
     }
-    for name, summary in finished.stages()["summary"].items():
-        assert summary in tasks[name].state.message
+    for name, stage in finished.stages().iterrows():
+        assert stage["summary" if stage["status"] == "ok" else "reason"] in tasks[name].state.message
 
 
 def test_a_backfill_has_the_graph_too_and_a_failure_shows_in_it(project, monkeypatch):

@@ -10,9 +10,12 @@ from esgflow.warehouse.contracts import contracts
 from tests.project import DAY, assert_same_results
 from tests.stages import change_stage, fail
 
+NEED_OTHER_SETTINGS = {"track_record": "skipped", "disclosures": "skipped"}
+
 
 def test_a_run_fills_every_view_with_unique_keys(finished):
-    assert finished.stages()["status"].to_dict() == {stage.name: "ok" for stage in registry.STAGES}
+    statuses = {stage.name: "ok" for stage in registry.STAGES} | NEED_OTHER_SETTINGS
+    assert finished.stages()["status"].to_dict() == statuses
     needs_other_settings = {
         "market_history",
         "market_returns",
@@ -22,6 +25,7 @@ def test_a_run_fills_every_view_with_unique_keys(finished):
         "allocation_survival",
         *("listings", "fx", "base_rates", "market_caps", "split_history", "splits"),
         *("metric_history", "company_metrics", "mandate_reasons", "mandate_tradeoffs"),
+        *("risk_factor_history", "risk_factor_returns"),  # need 50 stocks
         *(name for name, contract in contracts().items() if contract.group in ("track_record", "disclosures")),
     }
     for alarms in ("data_issues", "doubted_prices"):
@@ -78,7 +82,8 @@ def test_the_order_of_tickers_rows_and_sources_changes_nothing(finished, tmp_pat
 def test_a_second_run_adds_no_rows_and_a_changed_setting_redoes_only_what_needs_it(finished, tmp_path, capsys):
     again = finished.twin(tmp_path)
     shutil.copytree(finished.warehouse, again.warehouse)
-    assert set(again.run(DAY).stages()["status"].drop("ingest")) == {"reused"}
+    statuses = {stage.name: "reused" for stage in registry.STAGES} | NEED_OTHER_SETTINGS | {"ingest": "ok"}
+    assert again.run(DAY).stages()["status"].to_dict() == statuses
     assert "8 files, 0 new rows" in capsys.readouterr().out
     for table in ("price_history", "rating_history", "factors", "macro", "frontier", "backtest_daily"):
         assert again.one(f"SELECT count(*) FROM history.{table}") == finished.one(f"SELECT count(*) FROM {table}")
