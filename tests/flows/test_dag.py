@@ -68,7 +68,7 @@ def test_each_task_logs_its_summary_and_two_workers_give_the_results_of_one(fini
     other = finished.twin(tmp_path)
     assert other.cli("run", "--date", DAY, "--workers", 2).returncode == 0
     assert_same_results(finished, other)
-    tasks, edges = task_records(other, 15)
+    tasks, edges = task_records(other, 18)
     assert edges == task_records(finished, 18)[1]
     at_once = [sum(t.start_time <= task.start_time < t.end_time for t in tasks.values()) for task in tasks.values()]
     assert max(at_once) == 2

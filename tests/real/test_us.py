@@ -28,7 +28,7 @@ def us(real_data, tmp_path_factory, server):
 
 def assert_filled(project):
     stages = project.stages()["status"]
-    assert sorted(stages.index[stages != "ok"]) == ["backtest", "mandates"]
+    assert sorted(stages.index[stages != "ok"]) == ["backtest", "disclosures", "mandates", "track_record"]
     for view in VIEWS:
         assert project.one(f"SELECT count(*) FROM {view}"), view
     assert project.one("SELECT count(*) FROM frontier WHERE status = 'ok'") == 3 * 4 * 100

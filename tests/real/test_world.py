@@ -27,7 +27,8 @@ def test_the_world_runs_in_euros(real_data, server, tmp_path):
     fund.settings["backtest"] = {"start": pd.Timestamp("2020-12-22").date(), "affinities": [0.5], "alphas": [0.7]}
     fund.settings["mandates"] = {"core": {"max_weight": 0.05}}
     stages = fund.run("2020-12-30").stages()
-    assert set(stages.index[stages["status"] != "ok"]) == {"var", "allocate"}  # which need a long yield's history
+    # The first two need a long yield's history, and the others metrics and a `start`.
+    assert set(stages.index[stages["status"] != "ok"]) == {"var", "allocate", "disclosures", "track_record"}
     assert fund.one("SELECT assets FROM scenario_sets WHERE status = 'ok'") == 114
     assert fund.one("SELECT count(DISTINCT exchange) FROM listings") == 13
     assert not fund.one("SELECT sum(forced_turnover) FROM backtest_daily")

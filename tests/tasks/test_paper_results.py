@@ -84,7 +84,8 @@ def test_one_pillar_drives_every_stage(project):
     with pytest.raises(InputError, match="`score` is social, but its scores are environmental"):
         project.run(DAY, "ingest")
     project.settings["sources"][1]["score"] = "environmental"
-    assert set(project.run(DAY, accept_loss=True).stages()["status"]) == {"ok"}
+    statuses = project.run(DAY, accept_loss=True).stages()["status"]
+    assert statuses[statuses != "ok"].to_dict() == {"track_record": "skipped", "disclosures": "skipped"}
     assert project.one("SELECT bool_and(esg = environmental) FROM esg_ratings")
     buckets = project.query("FROM bucket_scores QUALIFY formed_on = max(formed_on) OVER () ORDER BY bucket")
     assert len(buckets) == 8 and buckets["environmental"].is_monotonic_decreasing and buckets["social"].isna().all()
