@@ -13,6 +13,7 @@ from esgflow.engine.calendar import closure
 from esgflow.engine.workers import Workers
 from esgflow.errors import RunFailed
 from esgflow.warehouse.inputs import Inputs
+from tests.servers import running
 
 
 def test_other_code_is_refused_before_the_work_is_unpickled():
@@ -47,3 +48,11 @@ print(arma_coefficients(np.ones(5)))
 def test_riyadh_rests_on_friday_and_trades_on_sunday():
     config = Config.model_validate({"operations": {"calendar": "XSAU"}})
     assert [closure(config, dt.date(2024, 5, day)) for day in (10, 11, 12)] == ["weekend", "weekend", None]
+
+
+@pytest.mark.slow
+def test_a_worker_does_not_outlive_a_flow_that_dies_while_it_starts():
+    flow = "import os; from esgflow.engine.workers import Workers; Workers(2).warm_up([]); os.kill(os.getpid(), 9)"
+    with running(sys.executable, "-c", flow, stderr=subprocess.PIPE) as process:
+        process.communicate(timeout=60)  # which waits for every process that holds the pipe
+    assert process.returncode == -9

@@ -24,15 +24,18 @@ def call_packed(packed: bytes) -> bytes:
         return pickle.dumps(pickle.loads(work)())
 
 
-def start_worker(modules: Iterable[str]) -> None:
-    """Leave Ctrl-C to the flow, do not outlive a flow that was killed, and import ``modules``."""
+def start_worker(flow_pid: int, modules: Iterable[str]) -> None:
+    """Leave Ctrl-C to the flow, do not outlive a flow that was killed, and import ``modules``.
+
+    The flow gives its own id, since it may be dead by the time that this process can ask for its parent's.
+    """
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
-    def watch(parent: int) -> None:
-        while os.getppid() == parent:
+    def watch() -> None:
+        while os.getppid() == flow_pid:
             time.sleep(1)
         os._exit(1)
 
-    threading.Thread(target=watch, args=[os.getppid()], daemon=True).start()
+    threading.Thread(target=watch, daemon=True).start()
     for module in modules:
         import_module(module)

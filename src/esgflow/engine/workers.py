@@ -115,9 +115,8 @@ class Workers(ExitStack):
     def _start(self, count: int) -> Any:
         self._refuse_if_stopped()
         blanked = {name: "" for name in os.environ if re.search(r"KEY|TOKEN|SECRET|PASSWORD|AUTH|WEBHOOK", name)}
-        self._pools.append(
-            loky.ProcessPoolExecutor(count, initializer=start_worker, initargs=(self._modules,), env=blanked)
-        )
+        arguments = (os.getpid(), self._modules)
+        self._pools.append(loky.ProcessPoolExecutor(count, initializer=start_worker, initargs=arguments, env=blanked))
         return self._pools[-1]
 
     def _refuse_if_stopped(self) -> None:
