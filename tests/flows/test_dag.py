@@ -100,7 +100,7 @@ def test_the_configured_stages_run_and_the_closing_hints_have_rows(project, caps
     project.settings["stages"] = ["sort", "mandates"]
     project.run("2024-06-13", "optimize")
     capsys.readouterr()
-    assert sorted(project.run("2024-06-12").stages().index) == ["ingest", "mandates", "scenarios", "sort"]
+    assert sorted(project.run("2024-06-12").stages().index) == ["ingest", "mandates", "risk", "scenarios", "sort"]
     printed = capsys.readouterr().out
     hints = [shlex.split(line[8:]) for line in printed.splitlines() if "esgflow sql" in line]
     assert [hint[2].split()[1] for hint in hints] == ["trades", "esg_sorts"] and "Report:" not in printed
