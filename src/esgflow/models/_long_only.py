@@ -1,5 +1,6 @@
 """Quadratic programs without short sales, through cvxpy."""
 
+import threading
 import warnings
 
 import cvxpy as cp
@@ -9,6 +10,8 @@ from esgflow.errors import SolverError
 from esgflow.models._common import Array
 
 DUST = 1e-8
+# cvxpy keeps its mode of analysis in a global, which one thread would change under another.
+CVXPY_LOCK = threading.Lock()
 
 
 def solve_precisely(problem: cp.Problem) -> bool:
@@ -20,7 +23,8 @@ def solve_precisely(problem: cp.Problem) -> bool:
             with warnings.catch_warnings(action="ignore", category=UserWarning), np.errstate(invalid="ignore"):
                 tolerances = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), tolerance)
                 # A warm start would make the last digits depend on whatever was solved before.
-                problem.solve(cp.CLARABEL, warm_start=False, max_threads=1, **tolerances)
+                with CVXPY_LOCK:
+                    problem.solve(cp.CLARABEL, warm_start=False, max_threads=1, **tolerances)
         except cp.SolverError:
             continue
         if problem.status == cp.INFEASIBLE:

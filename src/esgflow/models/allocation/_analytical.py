@@ -11,7 +11,7 @@ from scipy.linalg import cho_solve
 
 from esgflow.errors import InputError, InsufficientData, SolverError
 from esgflow.models._common import Array
-from esgflow.models._long_only import DUST, solve_precisely
+from esgflow.models._long_only import CVXPY_LOCK, DUST, solve_precisely
 from esgflow.models.allocation._floor import EsgFloor
 from esgflow.models.allocation._moments import HorizonMoments
 from esgflow.models.allocation._paths import MONTHS
@@ -58,7 +58,8 @@ def allocate_analytically(
     """The same objective, long-only and unlevered."""
     reward, factor = _objective(moments, gamma)
     surplus = np.zeros(len(reward)) if floor is None else floor.surplus(moments.assets[1:])
-    problem = _program(len(reward), threading.get_ident())
+    with CVXPY_LOCK:
+        problem = _program(len(reward), threading.get_ident())
     # Where no asset is above the floor, those below it are ruled out exactly, not to a tolerance.
     possible = (surplus >= 0) | (surplus.max() > 0)
     values = {"reward": np.where(possible, reward, -1.0), "factor": factor.T, "surplus": surplus * possible}

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from esgflow.models._common import Array, Integers, Mask
+from esgflow.models._long_only import CVXPY_LOCK
 from esgflow.models.mandates._program import Program
 from esgflow.models.mandates._rules import LARGE_ISSUER, NOTHING, LargeIssuers
 
@@ -38,7 +39,7 @@ def choose_pieces(
         most = issuers.sums(program.upper)
         kept.append(sums <= LARGE_ISSUER + cp.multiply(np.maximum(most - LARGE_ISSUER, 0.0), is_large))
         kept += [counted >= sums - LARGE_ISSUER * (1 - is_large), cp.sum(counted) <= issuers.bound]
-    with warnings.catch_warnings(action="ignore", category=UserWarning), np.errstate(invalid="ignore"):
+    with warnings.catch_warnings(action="ignore", category=UserWarning), np.errstate(invalid="ignore"), CVXPY_LOCK:
         cp.Problem(cp.Minimize(cp.norm1(weights - near)), kept).solve(cp.HIGHS, **OPTIONS)
     if chosen.value is None or not np.allclose(chosen.value.sum(axis=0), 1):
         return None
