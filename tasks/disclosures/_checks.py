@@ -102,8 +102,10 @@ def _misses(fund: Fund, history: pd.DataFrame | None) -> Iterator[Check]:
         return
     last = history.groupby(history.index.year).tail(1)
     last = last[last.index.year < (fund.snapshot.as_of + pd.offsets.BDay()).year]
-    years = (last.index - fund.path.base_date).days / 365.25
-    required = fund.path.base_intensity * (1 - YEARLY_CUT) ** years / last["evic_factor"]
+    required = {
+        day: replace(fund.path, evic_factor=factor).ceiling(day, YEARLY_CUT, adjusts=True)
+        for day, factor in last["evic_factor"].items()
+    }
     missed = [day.year for day in last.index if _at_most(last["intensity"][day], required[day]) != MET]
     in_a_row = sum(year + 1 in missed for year in missed)
     in_ten = max((sum(year - YEARS_COUNTED < other <= year for other in missed) for year in missed), default=0)

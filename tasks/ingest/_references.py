@@ -23,7 +23,8 @@ def check_references(sql: Connection, config: Config, moved: Mapping[str, str]) 
         return
     tickers = values("SELECT DISTINCT ticker FROM price_history UNION SELECT ticker FROM assets")
     _require(filter(None, (pair.green, pair.brown)), tickers, "ticker", "preferences.green_brown")
-    sectors = values("SELECT DISTINCT sector FROM assets")
+    sectors, countries = values("SELECT DISTINCT sector FROM assets"), values("SELECT DISTINCT country FROM assets")
+    metrics = values("SELECT DISTINCT provider || '.' || metric FROM metric_history")
     for name, mandate in config.mandates.items():
         if source := config.holdings.get(name):
             place, own = f"{source.path}, the holdings of {name}", "SELECT ticker FROM holdings WHERE source = ?"
@@ -36,8 +37,7 @@ def check_references(sql: Connection, config: Config, moved: Mapping[str, str]) 
                     "stock its price."
                 )
         _require(mandate.exclude, tickers, "ticker", f"mandates.{name}.exclude")
-        _check_groups(name, mandate, sectors, values("SELECT DISTINCT country FROM assets"))
-        metrics = values("SELECT DISTINCT provider || '.' || metric FROM metric_history")
+        _check_groups(name, mandate, sectors, countries)
         _check_metrics(name, mandate, metrics)
         _check_emissions(name, mandate, metrics, config.has_kind("market_caps"))
 

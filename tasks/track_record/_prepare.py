@@ -11,6 +11,7 @@ from esgflow.models.risk import FactorMonth, RiskModel
 from esgflow.tasks.mandates._gate import market_without_doubts
 from esgflow.tasks.risk import estimator
 from esgflow.tasks.scenarios import Market, fit_market
+from esgflow.warehouse.periods import last_of_each
 from esgflow.warehouse.spans import ModelInputs
 
 
@@ -26,7 +27,7 @@ class Prepared:
 
 def prepare(inputs: ModelInputs, config: Config) -> Prepared:
     fitted, prepared = estimator(inputs.risk, config.scenarios.days_per_year), Prepared()
-    month_ends = inputs.days[~inputs.days.to_period("M").duplicated(keep="last")]
+    month_ends = last_of_each("M", inputs.days)
     for day in sorted({*inputs.risk.trading, *month_ends}):  # in order, since each month reuses the last
         if day in month_ends:
             prepared.months.append(fitted.month_to(day))

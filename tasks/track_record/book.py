@@ -6,6 +6,7 @@ import pandas as pd
 
 from esgflow.engine.stage import Tables
 from esgflow.models.carbon.path import CarbonPath
+from esgflow.warehouse.periods import last_of_each
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,7 @@ class Records:
 def hand_on(books: dict[str, Book], so_far: Tables) -> Records:
     positions = so_far["fund_positions"][so_far["fund_positions"]["weight"] > 0]
     dates = pd.DatetimeIndex(positions["date"].unique()).sort_values()
-    ends = positions[positions["date"].isin(dates[~dates.to_period("Q").duplicated(keep="last")])]
+    ends = positions[positions["date"].isin(last_of_each("Q", dates))]
     quarter_ends: dict[str, dict[pd.Timestamp, pd.Series]] = {name: {} for name in books}
     for (name, day), rows in ends.groupby(["mandate", "date"]):
         quarter_ends[name][day] = rows.set_index("ticker")["weight"].sort_index()

@@ -21,6 +21,7 @@ from tests.index_funds import (
     stored_covariance,
 )
 from tests.markets import add_source, as_traded
+from tests.test_docs import PAGES, ROOT, blocks
 
 DAY = "2024-06-14"
 RULES = {
@@ -60,6 +61,9 @@ def test_the_limits_the_tracking_error_and_the_reasons_hold_when_worked_out_from
     dropped = solved.query("FROM mandate_tradeoffs WHERE bound IS NULL").set_index("limit_name")["tracking_error"]
     assert len(dropped) == 4 and (dropped <= found["tracking_error"] + 1e-6).all()
     assert solved.one("SELECT max(date) FROM risk_factor_returns WHERE factor = 'esg'") == pd.Timestamp(DAY)
+    example = blocks("sql", PAGES[ROOT / "docs/models/risk.md"])[0]  # the small project has too few stocks for it
+    esg = solved.query("FROM risk_factor_returns WHERE factor = 'esg'")["value"]
+    assert solved.one(example) == pytest.approx((1 + esg).prod() - 1)
     assert "Largest active weights" in (solved.warehouse / "reports" / f"{DAY}.html").read_text()
 
 

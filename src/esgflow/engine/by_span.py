@@ -39,9 +39,7 @@ class BySpan(Sequence[SpanStage]):
         result.add(self._stage.days_table, pd.DataFrame(rows))
         return result
 
-    def _state_after(self, day: pd.Timestamp) -> Any:
-        if self._latest is not None and self._latest[0] == day:
-            return self._latest[1]
+    def _restored(self, day: pd.Timestamp) -> Any:
         return stored_state(self._stage, self._inputs, self._workers, self._journal.read, day)
 
 

@@ -135,6 +135,9 @@ class Sequence(ABC, Generic[Kind]):
     def _state_after(self, day: pd.Timestamp) -> Any:
         if self._latest is not None and self._latest[0] == day:
             return self._latest[1]
+        return self._restored(day)
+
+    def _restored(self, day: pd.Timestamp) -> Any:
         rows = {table: self._journal.read(table, day) for table in stage_tables(self._stage.name, "date")}
         return self._stage.restore(Context(self._snapshot(day), self._config), rows)
 

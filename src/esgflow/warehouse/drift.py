@@ -43,7 +43,7 @@ class Drift:
     @property
     def sources(self) -> list[pd.DataFrame]:
         """The dated rows that the benchmarks rest on."""
-        return [self._weights, self._caps]
+        return [self._weights, self.given_caps]
 
     @cached_property
     def _given(self) -> dict[str, dict[pd.Timestamp, pd.Series]]:
@@ -70,7 +70,7 @@ class Drift:
         return ["benchmark"] if "benchmark" in names else names
 
     @cached_property
-    def _caps(self) -> pd.DataFrame:
+    def given_caps(self) -> pd.DataFrame:
         """In the base currency, by date."""
         query = """
             SELECT date, ticker, market_cap * coalesce(rate, 1) AS market_cap
@@ -126,7 +126,7 @@ class Drift:
             weights[:, levels.columns.get_indexer(levels.columns.intersection(self._prices.universe))] = 1.0
             return np.asarray(weights * self._prices.is_listed[rows])
         is_given = name in self._config.benchmark_sources.values()
-        dates = pd.DatetimeIndex(list(self._given.get(name, ())) if is_given else self._caps["date"].unique())
+        dates = pd.DatetimeIndex(list(self._given.get(name, ())) if is_given else self.given_caps["date"].unique())
         latest = dates.searchsorted(days, "right") - 1
         for place in np.unique(latest[latest >= 0]):
             date, own = dates[place], np.flatnonzero(latest == place)
@@ -154,7 +154,7 @@ class Drift:
             dates = [date for date in self._given.get(name, ()) if date <= day]
             return self.drifted(self._given[name][dates[-1]], dates[-1], day) if dates else None
         if name == "market_cap":
-            sizes, date = self.caps(day), self._caps["date"][self._caps["date"] <= day].max()
+            sizes, date = self.caps(day), self.given_caps["date"][self.given_caps["date"] <= day].max()
         else:
             sizes, date = pd.Series(1.0, self.trading(day).intersection(self._prices.universe)), pd.NaT
         return Benchmark(date, sizes / sizes.sum(), sizes.index[:0]) if len(sizes) else None
@@ -183,13 +183,13 @@ class Drift:
 
     def _last_caps(self, day: pd.Timestamp) -> pd.DataFrame:
         """By ticker. Calls mostly come in order of time, so each starts from the last."""
-        end = int(self._caps["date"].searchsorted(day, "right"))
-        start, earlier = self._latest_caps if 0 < self._latest_caps[0] <= end else (0, self._caps[:0])
-        self._latest_caps = end, pd.concat([earlier, self._caps[start:end]]).drop_duplicates("ticker", keep="last")
+        end = int(self.given_caps["date"].searchsorted(day, "right"))
+        start, earlier = self._latest_caps if 0 < self._latest_caps[0] <= end else (0, self.given_caps[:0])
+        self._latest_caps = end, pd.concat([earlier, self.given_caps[start:end]]).drop_duplicates("ticker", keep="last")
         return self._latest_caps[1].set_index("ticker")
 
     def first_date(self, name: str) -> pd.Timestamp:
         """Of a benchmark's weights; NaT if it has none."""
         if name in self._config.benchmark_sources.values():
             return min(self._given.get(name, [pd.NaT]))
-        return self._caps["date"].min() if name == "market_cap" else UNDATED
+        return self.given_caps["date"].min() if name == "market_cap" else UNDATED

@@ -168,7 +168,8 @@ class Inputs:
     @cached_property
     def descriptions(self) -> pd.DataFrame:
         """By ticker, what the undated assets say that a mandate may use."""
-        return pd.DataFrame({name: self._labels(name) for name in ("sector", "country", "issuer", "industry", "nace")})
+        labels = {"sector": self.sectors, "country": self.countries, "issuer": self.issuers}
+        return pd.DataFrame(labels | {name: self._labels(name) for name in ("industry", "nace")})
 
     def _labels(self, column: str) -> pd.Series:
         """By ticker, each in its commonest spelling."""
@@ -203,7 +204,7 @@ class Inputs:
     def firm_years(self) -> dict[str, pd.DataFrame]:
         """By provider of emissions."""
         providers = sorted(self.metrics.loc[self.metrics["metric"].isin(SCOPES), "provider"].unique())
-        return {name: firm_years(self.metrics, name, self.drift.sources[1]) for name in providers}
+        return {name: firm_years(self.metrics, name, self.drift.given_caps) for name in providers}
 
     def metric_rows(self, name: str) -> pd.DataFrame:
         """Of a metric, or of provider.metric."""

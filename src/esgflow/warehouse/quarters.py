@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from esgflow.warehouse.drift import UNDATED
+from esgflow.warehouse.periods import last_of_each
 
 if TYPE_CHECKING:
     from esgflow.warehouse.inputs import Inputs
@@ -28,9 +29,8 @@ class Quarters:
     ) -> dict[pd.Timestamp, "Snapshot"]:
         """Each one's last day with prices. ``as_of`` is one if its quarter has no weekday left."""
         inputs, found = self._inputs, {}
-        days = inputs.run_dates[inputs.run_dates <= as_of]
-        quarters = days.to_period("Q")
-        ends = days[~quarters.duplicated(keep="last") & (quarters < (as_of + pd.offsets.BDay()).to_period("Q"))]
+        ends = last_of_each("Q", inputs.run_dates[inputs.run_dates <= as_of])
+        ends = ends[ends.to_period("Q") < (as_of + pd.offsets.BDay()).to_period("Q")]
         openings = [inputs.schedule.opening(name) for name in inputs.config.mandates_with_records]
         for day in ends:
             has_holdings = day in inputs.holdings_moments or day == as_of or self._has_dated_holdings(day)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from esgflow._exchanges import sessions_among
+from esgflow.warehouse.periods import last_of_each
 from esgflow.warehouse.prices import Mask
 
 if TYPE_CHECKING:
@@ -57,4 +58,4 @@ def _last_sessions(rebalance: str, calendar: str, decade: int) -> np.ndarray:
     days = pd.date_range(f"{decade - 1}-01-01", f"{decade + 10}-12-31")
     is_open, is_known = sessions_among(calendar, days.to_numpy())
     sessions = days[np.where(is_known, is_open, days.day_of_week < 5)]
-    return np.asarray(sessions[~sessions.to_period(PERIODS[rebalance]).duplicated(keep="last")][:-1])
+    return np.asarray(last_of_each(PERIODS[rebalance], sessions)[:-1])

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from esgflow.warehouse.inputs import Inputs
+from esgflow.warehouse.periods import last_of_each
 from esgflow.warehouse.prices import Mask
 from esgflow.warehouse.risk import RiskInputs
 from esgflow.warehouse.snapshot import RECENT_DAYS, Snapshot
@@ -38,7 +39,7 @@ class Span:
         every = inputs.trading_days
         self._rows = every[max(every.get_loc(days[0]) - 1, 0) :][:1].append(days)
         # The days after which the state is stored: each month's last, and the span's.
-        self.checkpoints = days[~days.to_period("M").duplicated(keep="last")]
+        self.checkpoints = last_of_each("M", days)
         self._snapshots: dict[pd.Timestamp, Snapshot] = {}
 
     @cached_property

@@ -1,5 +1,6 @@
 """A mandate's limits on arrays of weights. Both solvers, the recheck and the orders all work from these."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import ClassVar
@@ -16,7 +17,7 @@ LARGE_ISSUER = 0.05
 
 
 @dataclass(frozen=True)
-class Rule:
+class Rule(ABC):
     """Each of its ``parts`` must be at most ``bound``, or for a floor at least.
 
     Orders are checked as shares of the fund after their costs, or before them if the rule is ``on_trades``.
@@ -33,9 +34,9 @@ class Rule:
         """An excess of this much counts like the whole fund's weight, so that all rules can be compared."""
         return 1.0
 
+    @abstractmethod
     def parts(self, weights: Array) -> Array:
         """(portfolios, parts) from (portfolios, tickers)."""
-        raise NotImplementedError
 
     def box(self) -> tuple[Array, Array] | None:
         """Its least and most weight for each stock, if it has any."""
