@@ -87,7 +87,7 @@ STAGE = Stage(
     compute=compute,
     reads=("scores", "riskless", "benchmark", "missing_benchmark"),
     settings=("options",),
-    revision=2,
+    revision=3,
     needs=("scenarios", "optimize"),
     shows=("option_values",),
 )

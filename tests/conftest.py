@@ -70,6 +70,12 @@ def finished(tmp_path_factory, server):
     return project
 
 
+@pytest.fixture(scope="session")
+def funds(tmp_path_factory, server):
+    """A Paris-aligned fund with a record, and a fund with holdings, after a month's last two nights. Only to read."""
+    return Project.with_funds(tmp_path_factory.mktemp("funds")).run("2024-05-30").run("2024-05-31")
+
+
 @pytest.fixture
 def read(tmp_path):
     """The rows that some text or bytes give, with the reader's remarks in ``attrs``."""

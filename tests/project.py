@@ -6,6 +6,7 @@ import json
 import subprocess
 import tomllib
 from functools import cache
+from importlib.resources import files
 from pathlib import Path
 
 import duckdb
@@ -63,8 +64,19 @@ class Project:
 
     @classmethod
     def small(cls, folder):
-        tables = {name: table.copy() for name, table in small_sample().tables.items()}
+        tables = {source["path"]: small_sample().tables[source["path"]].copy() for source in SMALL["sources"]}
         return cls(folder, copy.deepcopy(SMALL), tables | {"holdings.csv": pd.DataFrame(HOLDINGS)})
+
+    @classmethod
+    def with_funds(cls, folder):
+        """The sample's own sources and Paris-aligned fund on the small market, beside the small mandate."""
+        project, sample = cls.small(folder), tomllib.loads((files("esgflow.data") / "sample.toml").read_text())
+        sources = [source | {"path": Path(source["path"]).name} for source in sample["sources"]]
+        project.tables |= {source["path"]: small_sample().tables[source["path"]].copy() for source in sources}
+        project.settings |= {"sources": sources, "currency": "USD", "benchmark": "equal"}
+        project.settings["stages"] = ["mandates", "track_record", "disclosures", "report"]
+        project.settings["mandates"]["paris"] = sample["mandates"]["paris"] | {"max_active_weight": 0.08}
+        return project
 
     def twin(self, name):
         """The same inputs and settings, with no warehouse yet."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from esgflow._wording import counted
 from esgflow.config import Config
 from esgflow.engine.result import Context, Result
 from esgflow.engine.stage import Stage
@@ -16,6 +17,7 @@ from esgflow.tasks.mandates._gate import open_gate
 from esgflow.tasks.mandates.problem import Models
 from esgflow.tasks.scenarios.window import READS
 from esgflow.warehouse.disk import Connection
+from esgflow.warehouse.drift import UNDATED
 
 FIGURES = (
     *("expected_return", "risk", "volatility", "esg", "objective"),
@@ -41,7 +43,7 @@ def compute(context: Context, *, explains: bool = True) -> Result:
     if not context.config.mandates:
         raise InsufficientData("no [mandates.NAME] is configured")
     gate = open_gate(context)
-    result, statuses = Result(value={}), []
+    result, statuses, positions = Result(value={}), [], 0
     models = Models(context.upstream.get("risk"), gate.market)
     for name, mandate in tell(sorted(context.config.mandates.items()), "mandates", len(context.config.mandates)):
         decision = Decision(context, name, gate)
@@ -58,19 +60,31 @@ def compute(context: Context, *, explains: bool = True) -> Result:
         result.include(decision.rows, mandate=name)
         result.value[name] = Decided(decision.weights, pd.concat(decision.rows.tables["mandate_limits"] or [NO_LIMITS]))
         figures = dict.fromkeys(FIGURES, np.nan) | decision.figures
-        notes = decision.alerts + decision.notes
-        message = "; ".join(notes) or None
+        described = [] if decision.account is None else [decision.account.description]
+        message = "; ".join([*(alert.message for alert in decision.alerts), *decision.notes, *described]) or None
         measure = "tracking_error" if mandate.follows_index else mandate.risk_measure
         labels = {"mandate": name, "risk_measure": measure, "objective_name": mandate.objective}
         result.add("mandate_summary", [figures], **labels, status=status, message=message)
-        ended = f"{name} failed" if status == "failed" else f"{name} is {status}"
-        result.notes += [f"{ended if note == decision.cause else name}: {note}" for note in notes]
+        result.add("mandate_alerts", [alert._asdict() for alert in decision.alerts], mandate=name)
+        result.notes += _notes(name, status, decision, context.snapshot.as_of)
+        positions += 0 if decision.account is None else len(decision.account.shares)
         statuses.append(status)
     holding = f", {statuses.count('hold')} on hold" if "hold" in statuses else ""
     result.summary = (
         f"{statuses.count('ok')} of {len(statuses)} mandates solved{holding}, {result.count('trades')} trades"
     )
+    if positions:
+        result.summary += f" from {counted(positions, 'position')}"
     return result
+
+
+def _notes(name: str, status: str, decision: Decision, day: pd.Timestamp) -> list[str]:
+    ended = f"{name} failed" if status == "failed" else f"{name} is {status}"
+    notes = [f"{ended if alert.kind == 'no_result' else name}: {alert.message}" for alert in decision.alerts]
+    notes += [f"{name}: {note}" for note in decision.notes]
+    if decision.account is not None and decision.account.date not in (UNDATED, day):
+        notes.append(f"{name}: {decision.account.description}")
+    return notes
 
 
 def _needs(config: Config) -> tuple[str, ...]:
@@ -110,7 +124,7 @@ STAGE = Stage(
         *("holdings", "unknown_holdings", "recent_prices", "splits", "money", *READS),
     ),
     settings=("mandates", "checks", "mandates_with_holdings"),
-    revision=3,
+    revision=4,
     needs=_needs,
     wants=_wants,
     shortfalls=shortfalls,

@@ -1,6 +1,7 @@
 """One mandate's decision on one night."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ from esgflow.models.mandates._rounding import MUCH_CASH
 from esgflow.models.mandates._rules import Each, Rules
 from esgflow.models.mandates._solution import check_limits, fund_figures
 from esgflow.tasks.mandates._account import Account, open_account
+from esgflow.tasks.mandates._comparison import against_benchmark
 from esgflow.tasks.mandates._frozen import lapse_alerts, split_alerts, uncovered
 from esgflow.tasks.mandates._gate import Doubt, Gate
 from esgflow.tasks.mandates._limits import gaps_in, needs_benchmark
@@ -24,11 +26,15 @@ UNSTATED = {OUTSIDE: OUTSIDE, "unrated": "no current rating"}
 NO_ORDERS = pd.DataFrame(columns=["value", "is_met"])
 
 
-class Decision:
-    """``rows``, ``figures``, ``alerts`` and ``notes`` hold what has been found, even if ``make`` then gives up.
+class Alert(NamedTuple):
+    """What a manager must know before sending the orders. A row of mandate_alerts."""
 
-    ``alerts`` are what a manager must know before sending the orders.
-    """
+    kind: str
+    message: str
+
+
+class Decision:
+    """``rows``, ``figures``, ``alerts`` and ``notes`` hold what has been found, even if ``make`` then gives up."""
 
     def __init__(self, context: Context, name: str, gate: Gate) -> None:
         self._context, self._snapshot, self._gate = context, context.snapshot, gate
@@ -36,13 +42,15 @@ class Decision:
         self._market = None if self._mandate.follows_index else gate.market
         self.rows, self.weights = Result(), pd.Series(dtype=float)
         self.figures: dict[str, object] = {}
-        self.alerts: list[str] = []
+        self.alerts: list[Alert] = []
         self.notes: list[str] = []
-        self.cause: str | None = None
+        self.account: Account | None = None
 
     def give_up(self, cause: str) -> None:
-        self.cause = cause
-        self.alerts.append(cause)
+        self._alert("no_result", cause)
+
+    def _alert(self, kind: str, *messages: str) -> None:
+        self.alerts += [Alert(kind, message) for message in messages]
 
     def make(self, models: Models, explains: bool) -> str:
         """Gives the status: ok, hold or infeasible."""
@@ -53,7 +61,7 @@ class Decision:
         self._tell_gaps(problem)
         is_path_due = self._mandate.yearly_cut is not None and pd.Timestamp(self._mandate.start) < self._snapshot.as_of
         if is_path_due and path is None:
-            self.alerts.append("it has no carbon path to keep, since its track record has not opened")
+            self._alert("carbon", "it has no carbon path to keep, since its track record has not opened")
         account = self._account() if self._name in self._context.config.mandates_with_holdings else None
         held = None if account is None else account.weights()
         if book is not None and self._name not in self._context.config.mandates_with_holdings:
@@ -79,9 +87,10 @@ class Decision:
         self._tell_holdings(screened, problem.limits, status)
         if problem.scores is not None and self._mandate.uses_scores:
             tickers = weights.index if held is None else weights.index.union(held.index)
-            self.alerts += lapse_alerts(self._snapshot, problem.scores.columns, tickers)
+            self._alert("ratings", *lapse_alerts(self._snapshot, problem.scores.columns, tickers))
         self.rows.add("target_weights", weights.rename_axis("ticker").reset_index(name="weight"))
         self.weights = weights
+        self.rows.include(against_benchmark(self._mandate, self._snapshot, weights, problem.limits.benchmark))
         if problem.carbon is not None and len(weights):
             self.notes += problem.carbon.caveats(weights)
         if problem.limits.benchmark is None:
@@ -104,7 +113,7 @@ class Decision:
         self.rows.add("mandate_limits", table.join(NO_ORDERS.add_prefix("traded_"), on="limit_name"))
         if len(broken := table[~table["is_met"]]):
             cases = (f"{row.limit_name} ({row.value:.4g} against {row.bound:g})" for row in broken.itertuples())
-            self.alerts.append(f"its weights have drifted out of {listing(cases, 20)}")
+            self._alert("limit", f"its weights have drifted out of {listing(cases, 20)}")
 
     def _report(self, problem: Problem, solution: MandateSolution, account: Account | None) -> None:
         reached = NO_ORDERS
@@ -113,12 +122,12 @@ class Decision:
             if len(eased := solution.limits.dropna(subset="relaxed_to")):
                 self.figures["relaxed"] = ", ".join(eased["limit_name"])
                 cases = (f"{row.limit_name} from {row.bound:g} to {row.relaxed_to:.4g}" for row in eased.itertuples())
-                self.alerts.append(f"its limits could not all hold, so these gave way: {listing(cases, 20)}")
+                self._alert("limit", f"its limits could not all hold, so these gave way: {listing(cases, 20)}")
             if account is not None:
                 try:
                     reached = self._trade(solution, account, problem.limits)
                 except InsufficientData as reason:
-                    self.alerts.append(f"no trades: {reason}")
+                    self._alert("no_orders", f"no trades: {reason}")
         else:
             self.give_up(str(solution.message))
         self.rows.add("mandate_limits", solution.limits.join(reached.add_prefix("traded_"), on="limit_name"))
@@ -128,19 +137,18 @@ class Decision:
         if spikes and self._market is not None:
             self.notes.append(f"its scenarios leave out jumps that went back within days: {listing(spikes)}")
         if lapsed := [f"{jump.ticker} {jump.size:+,.0%} on {jump.first:%Y-%m-%d}" for jump in self._gate.moves.lapsed]:
-            self.alerts.append(f"nobody has confirmed these jumps, which count since they lasted: {listing(lapsed)}")
+            self._alert("prices", f"nobody has confirmed these jumps, which count since they lasted: {listing(lapsed)}")
 
     def _account(self) -> Account | None:
         """None if the holdings cannot be valued."""
         try:
-            account = open_account(self._context, self._name, self._gate)
-            self.notes.append(account.description)
+            account = self.account = open_account(self._context, self._name, self._gate)
             self.figures |= {"holdings_date": account.date, "positions": len(account.shares)}
             account.weights()
         except InsufficientData as reason:
             if self._mandate.turnover_limit is not None or self._mandate.min_trade is not None:
                 raise InsufficientData(f"its turnover cannot be measured: {reason}") from reason
-            self.alerts.append(f"no trades: {reason}")
+            self._alert("no_orders", f"no trades: {reason}")
             return None
         return account
 
@@ -157,12 +165,12 @@ class Decision:
         if beyond:
             self._add_doubts(beyond, self._gate.prices if account is None else account.quotes)
             named = listing((f"{ticker} ({doubt.reason})" for ticker, doubt in beyond.items()), 10)
-            self.alerts.append(f"not traded, since no model covers them: {named}")
+            self._alert("doubted_price", f"not traded, since no model covers them: {named}")
         if account is not None:
-            self.alerts += split_alerts(self._snapshot, account.date, held.index)
+            self._alert("holdings", *split_alerts(self._snapshot, account.date, held.index))
         if account is not None and len(account.far_from_close):
             far = listing(account.far_from_close)
-            self.alerts.append(f"the holdings' prices are used, but are far from today's close for {far}")
+            self._alert("prices", f"the holdings' prices are used, but are far from today's close for {far}")
         return {ticker: float(held.get(ticker, 0.0)) for ticker in [*doubts, *closed, *beyond]}
 
     def _tell_holdings(self, screened: Rules, limits: Limits, status: str) -> None:
@@ -175,12 +183,13 @@ class Decision:
         broken |= {f"above {rule.name}": frozen > rule.box()[1] for rule in screened.each if isinstance(rule, Each)}
         for what, is_broken in broken.items():
             if is_broken.any():
-                self.alerts.append(f"held back although {what}: {listing(frozen.index[is_broken])}")
+                self._alert("holdings", f"held back although {what}: {listing(frozen.index[is_broken])}")
         free = reasons[limits.held.index.difference(list(limits.frozen))]
         forced = free[free != ""] if status == "hold" else free[free.isin(list(UNSTATED))]
         if len(forced):
             cases = listing(f"{ticker} ({UNSTATED.get(reason, reason)})" for ticker, reason in forced.items())
-            self.alerts.append(f"{'to be sold when it next decides' if status == 'hold' else 'sold whole'}: {cases}")
+            fate = "to be sold when it next decides" if status == "hold" else "sold whole"
+            self._alert("holdings", f"{fate}: {cases}")
 
     def _add_doubts(self, doubts: dict[str, Doubt], quotes: pd.Series) -> None:
         rows = [
@@ -198,7 +207,7 @@ class Decision:
         if example := min((ticker for ticker in doubts if doubts[ticker].can_be_confirmed), default=None):
             entry = f'{{ ticker = "{example}", date = {doubts[example].since:%Y-%m-%d} }}'
             alert += f". If it is right, set confirmed_prices = [{entry}] under [checks]"
-        self.alerts.insert(0, alert)
+        self.alerts.insert(0, Alert("doubted_price", alert))
 
     def _trade(self, solution: MandateSolution, account: Account, limits: Limits) -> pd.DataFrame:
         """Gives each limit's value after the orders."""
@@ -223,9 +232,9 @@ class Decision:
         bounds = solution.limits["relaxed_to"].fillna(solution.limits["bound"]).set_axis(solution.limits["limit_name"])
         for row in plan.limits.itertuples():
             if not row.is_met:
-                self.alerts.append(
-                    f"in whole shares {row.Index} is broken: {row.value:.6g} against {bounds[row.Index]:g}"
+                self._alert(
+                    "limit", f"in whole shares {row.Index} is broken: {row.value:.6g} against {bounds[row.Index]:g}"
                 )
         if plan.cash > (MUCH_CASH + (limits.cash_buffer or 0.0)) * account.worth:
-            self.alerts.append(f"whole shares within the limits leave {plan.cash / account.worth:.1%} in cash")
+            self._alert("holdings", f"whole shares within the limits leave {plan.cash / account.worth:.1%} in cash")
         return plan.limits

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from esgflow._wording import counted
 from esgflow.engine.result import Context, Result
 from esgflow.engine.stage import Stage
 from esgflow.models._covariance import estimate_covariance
@@ -20,11 +21,20 @@ MODELS = {
 def compute(context: Context) -> Result:
     result = Result()
     result.each(context.snapshot.ratings, lambda provider: _solve_provider(context, provider, result))
-    weights = pd.concat(result.tables["preference_weights"])
-    result.summary = (
-        f"{weights['model'].nunique()} models on {weights.loc[weights['ticker'] != MARKET, 'ticker'].nunique()} assets"
-    )
+    result.summary = _summary(result)
     return result
+
+
+def _summary(result: Result) -> str:
+    portfolios = result.tables["preference_weights"]
+    weights = pd.concat(portfolios)
+    parts = [f"{weights['model'].nunique()} models on {len(set(weights['ticker']) - {MARKET})} assets"]
+    if flagged := sum(rows["extreme_leverage"].any() for rows in portfolios):
+        parts.append(f"{counted(flagged, 'portfolio')} flagged for leverage")
+    estimates = [*result.tables.get("tilt_summary", []), *result.tables.get("stochastic_esg_parameters", [])]
+    if shrinkage := max((rows["shrinkage"].max() for rows in estimates), default=0.0):
+        parts.append(f"covariances shrunk by up to {shrinkage:.2f}")
+    return ", ".join(parts)
 
 
 def _solve_provider(context: Context, provider: str, result: Result) -> None:
@@ -35,18 +45,13 @@ def _solve_provider(context: Context, provider: str, result: Result) -> None:
         solvers[name] = MODELS[name](context, sample, result)
 
     result.each([(provider, name) for name in MODELS], prepare)
-    if sample.shrinkage:
-        result.notes.append(f"{provider}: the covariance is shrunk by {sample.shrinkage:.2f}")
     for name, solver in solvers.items():
         for variant, weights in solver.weights.items():
-            leverage = weights.abs().sum()
-            extreme = bool(leverage > context.config.preferences.extreme_leverage)
+            extreme = bool(weights.abs().sum() > context.config.preferences.extreme_leverage)
             rows = weights.rename_axis("ticker").reset_index(name="weight")
             result.add(
                 "preference_weights", rows, provider=provider, model=name, variant=variant, extreme_leverage=extreme
             )
-            if extreme:
-                result.notes.append(f"{provider}: {variant} {name} has extreme leverage, {leverage:.0f} x")
     _compare(context, sample, solvers, result)
 
 
@@ -88,7 +93,7 @@ STAGE = Stage(
         *("factors", "factor_currency", "macro", "benchmark", "missing_benchmark"),
     ),
     settings=("preferences",),
-    revision=2,
+    revision=3,
     wants=("regress",),
     shows=("preference_comparison", "preference_weights"),
 )

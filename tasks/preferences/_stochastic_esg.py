@@ -32,8 +32,6 @@ def prepare(context: Context, sample: Sample, result: Result) -> Solver:
     market = model.estimate_score_market(
         sample.returns.loc[growth.index, growth.columns], growth, fitted["drift"], fitted["score_drift"]
     )
-    if market.shrinkage:
-        result.notes.append(f"{sample.provider}: stochastic_esg's covariance is shrunk by {market.shrinkage:.2f}")
 
     solved: dict[tuple[tuple[str, ...], float], dict[str, pd.Series]] = {}
 
@@ -50,6 +48,7 @@ def prepare(context: Context, sample: Sample, result: Result) -> Solver:
         "score_drift": market.score_drift,
         "volatility": deviations[0],
         "score_volatility": deviations[1],
+        "shrinkage": market.shrinkage,
     }
     result.add(
         "stochastic_esg_parameters", pd.DataFrame(columns).rename_axis("ticker").reset_index(), provider=sample.provider

@@ -43,13 +43,16 @@ def summarise(context: Context, so_far: Tables) -> Result:
             look_ahead=look_ahead,
         )
         result.add("attribution", _attribution(daily, effects), mandate=name)
-        if look_ahead:
-            notes.append(f"look-ahead: these have no dates of their own, and count for the whole past: {look_ahead}")
+        # The assets cannot be given dates, so for them there is nothing to do.
+        if datable := listing((own for own in snapshot.undated_inputs[name] if not own.startswith("the assets'")), 20):
+            notes.append(f"look-ahead: these have no dates of their own, and count for the whole past: {datable}")
         result.notes += [f"{name}: {note}" for note in notes]
     if (so_far["fund_decisions"]["status"] == TOO_EARLY).all():
         raise InsufficientData("; ".join(result.notes))
     days = counted(so_far["fund_daily"]["date"].nunique(), "day")
     result.summary = f"{counted(result.count('fund_summary'), 'record')} over {days}"
+    if any(snapshot.undated_inputs[name] for name in config.mandates_with_records):
+        result.summary += ", with undated inputs (see fund_summary.look_ahead)"
     return result
 
 

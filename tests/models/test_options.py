@@ -36,6 +36,15 @@ def test_gaussian_paths_give_black_scholes(drift, rate):
     assert rows.loc[d1.abs() > 6, "implied_vol"].isna().all()
 
 
+def test_tail_paths_count_those_beyond_the_strike():
+    prices = gaussian_prices(drift=0.03)
+    rows = value_options(prices, DAYS, STRIKES, 0.03 / 255).values
+    ends = prices[:, :, None]
+    beyond = np.where(STRIKES > 1, ends > STRIKES, ends <= STRIKES).sum(axis=1)
+    assert (rows["moneyness"] * rows["discount_factor"] >= 1).equals(rows["moneyness"] > 1)
+    assert rows["tail_paths"].to_numpy() == pytest.approx(beyond.ravel(), rel=1e-4) and beyond.min() == 0
+
+
 def test_the_weights_are_cvxpys_minimum_entropy():
     prices, q = gaussian_prices(paths=400)[-1], cp.Variable(400)
     cp.Problem(cp.Maximize(cp.sum(cp.entr(q))), [cp.sum(q) == 1, prices @ q == 1.02]).solve(cp.CLARABEL)

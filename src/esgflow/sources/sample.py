@@ -11,13 +11,14 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.signal import lfilter
 
+from esgflow.sources._sample_firms import describe_firms
+
 Floats = NDArray[np.float64]
 
 FACTORS = ["Mkt-RF", "SMB", "HML", "RMW", "CMA"]
 FACTOR_MEANS = np.array([0.07, 0.01, 0.02, 0.02, 0.01]) / 252
 FACTOR_VOLATILITIES = np.array([0.16, 0.08, 0.10, 0.06, 0.06]) / np.sqrt(252)
 ARCH, GARCH, TAIL_DEGREES = 0.06, 0.90, 6
-SECTORS = ("Consumer", "Energy", "Financials", "Health", "Industrials", "Technology")
 PILLARS = ["environmental", "social", "governance"]
 
 
@@ -46,7 +47,7 @@ def make_sample(stocks: int = 200, first_year: int = 2010, last_year: int = 2024
 
     monthly = pd.DataFrame(np.column_stack([factors, riskless]), columns=[*FACTORS, "RF"]).groupby(months).sum()
     ten_year = macro["GS10"].to_period("M").reindex(months).to_numpy() + generator.normal(0, 0.03, len(days))
-    sectors = [SECTORS[number % len(SECTORS)] for number in range(stocks)]
+    euro = 1.15 * np.exp(_wander(np.random.default_rng([seed, 2]), (len(days),), 0.998, 0.08))
     held = prices.iloc[-1, :12].dropna()
     tables = {
         "prices.parquet": prices.rename_axis(columns="ticker").stack().dropna().rename("adj_close").reset_index(),
@@ -54,7 +55,8 @@ def make_sample(stocks: int = 200, first_year: int = 2010, last_year: int = 2024
         "factors.csv": (100 * monthly).round(4).reset_index().astype({"date": str}),
         "macro.csv": macro.round(4).reset_index(),
         "DGS10.csv": pd.DataFrame({"date": days, "DGS10": ten_year.round(2)}),
-        "assets.csv": pd.DataFrame({"ticker": tickers, "name": [f"Synthetic {t}" for t in tickers], "sector": sectors}),
+        **describe_firms(prices, np.random.default_rng([seed, 1])),
+        "euro.csv": pd.DataFrame({"date": days, "EUR/USD": euro.round(4)}),
         "holdings.csv": pd.DataFrame({"ticker": [*held.index, "CASH"], "shares": [*(80_000 // held), 40_000]}),
     }
     return Sample(tables, pd.DataFrame(betas, tickers, FACTORS))

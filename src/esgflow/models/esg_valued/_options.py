@@ -57,7 +57,8 @@ def value_options(
     """Value calls and puts from simulated ``prices``, (maturities, paths), with spot 1.
 
     If any maturity rests on fewer effective paths than ``min_effective_share``, the whole surface is valued
-    on equally weighted prices rescaled to the forward. Implied volatility is annual.
+    on equally weighted prices rescaled to the forward. Implied volatility is annual, and rests on the
+    ``tail_paths`` that end beyond the strike.
     """
     prices, days, strikes = finite(prices, "prices"), np.asarray(maturities), np.asarray(moneyness, float)
     paths = prices.shape[1]
@@ -66,11 +67,15 @@ def value_options(
     entropy_paths = np.array([0.0 if q is None else 1 / (q @ q) for q in tilted])
     corrected = bool(entropy_paths.min() < min_effective_share * paths or entropy_paths.min() == 0)
 
-    calls, puts = np.empty((2, len(days), len(strikes)))
+    calls, puts, tail_paths = np.empty((3, len(days), len(strikes)))
     for row, (price, q, discount) in enumerate(zip(prices, tilted, discounts, strict=True)):
         if corrected or q is None:
             price, q = price / (discount * price.mean()), np.full(paths, 1 / paths)
-        calls[row], puts[row] = discount * _expected_payoffs(price, q, strikes)
+        below, above = _tail_sums(price, [q, q * price, q**2], strikes)
+        calls[row] = discount * np.maximum(above[1] - strikes * above[0], 0.0)
+        puts[row] = discount * np.maximum(strikes * below[0] - below[1], 0.0)
+        mass, _, squares = np.where(strikes >= 1 / discount, above, below)
+        tail_paths[row] = mass**2 / np.maximum(squares, 1e-300)
     forwards = 1 / discounts[:, None]
     out_of_the_money = np.where(strikes >= forwards, calls, puts)
     volatility = _total_volatility(out_of_the_money, strikes / forwards) / np.sqrt(days / days_per_year)[:, None]
@@ -83,20 +88,21 @@ def value_options(
         "discount_factor": discounts[:, None],
         "effective_paths": float(paths) if corrected else entropy_paths[:, None],
         "entropy_paths": entropy_paths[:, None],
+        "tail_paths": tail_paths,
     }
     values = pd.DataFrame({name: np.broadcast_to(x, calls.shape).ravel() for name, x in columns.items()})
     return OptionSurface(values, "mean_corrected" if corrected else "min_entropy")
 
 
-def _expected_payoffs(prices: Array, weights: Array, strikes: Array) -> Array:
-    """Calls and puts, (2, strikes), from one pass that bins the paths between the strikes."""
+def _tail_sums(prices: Array, terms: list[Array], strikes: Array) -> tuple[Array, Array]:
+    """Each term's sum over the paths that end below each strike, and above it. Both are (terms, strikes)."""
     order = np.argsort(strikes)
     bins = np.searchsorted(strikes[order], prices)
-    mass, value = (np.bincount(bins, x, len(strikes) + 1) for x in (weights, weights * prices))
-    payoffs = np.empty((2, len(strikes)))
-    payoffs[0, order] = np.cumsum(value[::-1])[-2::-1] - strikes[order] * np.cumsum(mass[::-1])[-2::-1]
-    payoffs[1, order] = strikes[order] * np.cumsum(mass)[:-1] - np.cumsum(value)[:-1]
-    return np.maximum(payoffs, 0.0)
+    binned = np.array([np.bincount(bins, term, len(strikes) + 1) for term in terms])
+    below, above = np.empty((2, len(terms), len(strikes)))
+    below[:, order] = np.cumsum(binned, axis=1)[:, :-1]
+    above[:, order] = np.cumsum(binned[:, ::-1], axis=1)[:, -2::-1]
+    return below, above
 
 
 def _total_volatility(value: Array, strike: Array) -> Array:
