@@ -1,10 +1,13 @@
 """The manual's examples run, and it covers every setting."""
 
 import re
+import shutil
+import subprocess
 import sys
 import tomllib
 from pathlib import Path
 
+import numpy as np
 import pytest
 from pydantic import BaseModel
 
@@ -17,6 +20,7 @@ from esgflow.warehouse.contracts import contracts
 
 ROOT = Path(__file__).parents[1]
 PAGES = {path: path.read_text("utf-8") for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]}
+ANALYSIS = ROOT / "docs/analysis.md"
 
 
 def blocks(language, text):
@@ -38,7 +42,8 @@ def test_the_manual_and_the_messages_give_the_same_line_for_each_extra(monkeypat
     extras = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["optional-dependencies"]
     assert sorted(re.match(r"[\w-]+", *extras[name])[0] for name in ("dask", "yahoo")) == sorted(PACKAGES.values())
     documented = set(re.findall(r"pip install (?!-c)[^`\n]*", "".join(PAGES.values())))
-    assert documented == set(map(install_line, PACKAGES))
+    assert documented == {*map(install_line, PACKAGES), "pip install matplotlib"}
+    assert any(line.startswith("matplotlib") for line in extras["test"]), "the worked analysis needs it"
     monkeypatch.setitem(sys.modules, "yfinance", None)
     with pytest.raises(InputError, match="Run `pip install yfinance`"):
         import_extra("yfinance", "`yahoo`")
@@ -50,15 +55,19 @@ def test_every_setting_is_explained():
 
 
 def test_links_lead_somewhere():
-    for path, text in PAGES.items():
-        for name, anchor in re.findall(r"\]\(([\w./]*)#?([\w-]*)\)", text):
+    for path, text in (PAGES | {ROOT / "data/README.md": (ROOT / "data/README.md").read_text("utf-8")}).items():
+        for name, anchor in re.findall(r"\]\(([\w./-]*)#?([\w-]*)\)", text):
             target = (path.parent / name).resolve() if name else path
             headings = re.findall(r"^#+ (.*)", PAGES.get(target, ""), re.MULTILINE)
             anchors = ["", *(re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings)]
             assert target.exists() and anchor in anchors, (path.name, name, anchor)
 
 
-@pytest.mark.parametrize("path", [path for path, text in PAGES.items() if re.search("```(toml|sql|python)", text)])
+@pytest.mark.parametrize(
+    "path",
+    [path for path, text in PAGES.items() if path != ANALYSIS and re.search("```(toml|sql|python)", text)],
+    ids=lambda path: path.stem,
+)
 def test_examples_work(path, finished, monkeypatch):
     monkeypatch.chdir(finished.folder)
     for block in blocks("toml", PAGES[path]):
@@ -66,6 +75,51 @@ def test_examples_work(path, finished, monkeypatch):
     for block in blocks("sql", PAGES[path]):
         assert len(finished.query(block))
     exec("".join(blocks("python", PAGES[path])), {})
+
+
+@pytest.fixture
+def analyse(tmp_path, monkeypatch):
+    """Runs the worked analysis on the warehouse in ``tmp_path``, and gives its variables."""
+    import matplotlib.pyplot as plt
+
+    def run():
+        exec("".join(blocks("python", PAGES[ANALYSIS])), names := {})
+        return names
+
+    monkeypatch.chdir(tmp_path)
+    plt.switch_backend("agg")
+    with plt.rc_context():
+        yield run
+    plt.close("all")
+
+
+def test_the_worked_analysis_adds_up_and_draws_its_plots(funds, analyse, tmp_path):
+    (tmp_path / "warehouse").mkdir()
+    shutil.copy(funds.warehouse / "esgflow.duckdb", tmp_path / "warehouse")  # its paths are absolute
+    found = analyse()
+    path, sources, changes, summary = (found[name] for name in ("path", "sources", "changes", "summary"))
+
+    assert len(path) > 24 and (path["fund"] <= np.minimum(path["ceiling"], path["benchmark"] / 2) * (1 + 1e-6)).all()
+    assert sources.to_numpy().sum() == pytest.approx(path["fund"].iloc[-1] - path["benchmark"].iloc[-1])
+    assert sources["sector_weights"].idxmin() == "Energy"
+    assert list(changes.index) == [2023]
+    assert changes.loc[2023].drop("end_intensity").sum() == pytest.approx(changes.loc[2023, "end_intensity"])
+    assert list(found["effects"].index) == ["allocation", "costs", "selection"]
+    assert found["effects"].sum() == pytest.approx(found["lead"].iloc[-1])
+    assert summary["active_low"] < summary["active_return"] < summary["active_high"]
+
+    shown = re.findall(r"\]\(images/(.*)\)", PAGES[ANALYSIS])
+    assert len(shown) == 3 and sorted(shown) == sorted(file.name for file in tmp_path.glob("*.png"))
+    for name in shown:
+        drawn = found["plt"].imread(name)
+        assert drawn.shape == found["plt"].imread(ROOT / "docs/images" / name).shape and drawn[..., :3].std() > 0.05
+
+
+@pytest.mark.slow
+def test_the_worked_analysis_prints_what_its_page_shows(server, analyse, capsys):
+    subprocess.run(re.search(r"^    (esgflow run .*)", PAGES[ANALYSIS], re.MULTILINE)[1].split(), check=True)
+    analyse()
+    assert capsys.readouterr().out.split() == "".join(blocks("text", PAGES[ANALYSIS])).split()
 
 
 def test_the_papers_lead_to_views_that_exist():
