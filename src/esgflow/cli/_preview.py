@@ -1,6 +1,10 @@
 """esgflow preview"""
 
+import atexit
+import gc
 import tomllib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -48,13 +52,14 @@ def preview(
 
     It uses the inputs that the warehouse has, and decides even between its days to rebalance.
     """
-    from esgflow.tasks.mandates.preview import preview_mandate
-
     path = locate_config(config)
     loaded = None if path is None else load_config(path)
     day = None if date is None else parse_day(date, "--date")
     changes = _parse_changes(settings or [])
-    found = preview_mandate(locate_warehouse(warehouse, loaded), loaded, mandate, day, changes)
+    with _without_collection():
+        from esgflow.tasks.mandates.preview import preview_mandate
+
+        found = preview_mandate(locate_warehouse(warehouse, loaded), loaded, mandate, day, changes)
     if found.is_synthetic:
         say("SYNTHETIC sample data.")
     print(printable(f"{mandate} on {found.day:%Y-%m-%d}" + (f", with {', '.join(settings)}" if settings else "")))
@@ -67,6 +72,17 @@ def preview(
         raise RunFailed(f"The preview has no weights ({summary['status']}): {summary['message']}.")
     if isinstance(summary["message"], str):
         print(printable(f"\nNote: {summary['message']}."))
+
+
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """The garbage collector would search the libraries' objects again and again, and at exit, and find nothing."""
+    atexit.register(gc.freeze)
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.enable()
 
 
 def _parse_changes(settings: list[str]) -> dict[str, Any]:

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pandas as pd
-from arch.bootstrap import StationaryBootstrap
 
 from esgflow.models._common import Array, finite
 from esgflow.models._tail import cvar
@@ -64,6 +63,8 @@ def return_intervals(
 
     The interval is NaN for fewer than two blocks of days.
     """
+    from arch.bootstrap import StationaryBootstrap  # slow to import
+
     gaps = TRADING_DAYS * np.diff(np.log(finite(values.div(benchmark, axis=0), "values")), axis=0)
     days = len(gaps)
     table = pd.DataFrame(np.nan, values.columns, ["excess_return", "excess_low", "excess_high"])
@@ -71,7 +72,9 @@ def return_intervals(
         table["excess_return"] = gaps.mean(axis=0)
     if days >= MIN_BOOTSTRAP_BLOCKS * block_days:
         bootstrap = StationaryBootstrap(block_days, np.arange(days), seed=seed)
-        counts = np.array([np.bincount(bootstrap.update_indices(), minlength=days) for _ in range(draws)])
+        counts = np.empty((draws, days))
+        for draw in counts:
+            draw[:] = np.bincount(bootstrap.update_indices(), minlength=days)
         table[["excess_low", "excess_high"]] = np.quantile(counts @ gaps / days, [0.025, 0.975], axis=0).T
     return table
 

@@ -4,7 +4,6 @@ from itertools import permutations
 
 import numpy as np
 import pandas as pd
-from scipy.stats import kendalltau, rankdata, spearmanr
 
 from esgflow.models._common import Array
 
@@ -13,6 +12,8 @@ MIN_ASSETS, MOST_TO_LIST = 3, 6
 
 def rank_correlations(scores: pd.Series, other_scores: pd.Series) -> tuple[int, float, float]:
     """How many tickers both rate, and Kendall's tau-b and Spearman's rho over them. NaN if either is flat."""
+    from scipy.stats import kendalltau, rankdata  # slow to import
+
     left, right, can_rank = _paired(scores, other_scores)
     if not can_rank:
         return len(left), np.nan, np.nan
@@ -25,6 +26,8 @@ def rank_correlations(scores: pd.Series, other_scores: pd.Series) -> tuple[int, 
 
 def rank_p_values(scores: pd.Series, other_scores: pd.Series) -> tuple[float, float]:
     """Two-sided, for Kendall's and Spearman's correlation against none."""
+    from scipy.stats import kendalltau, rankdata, spearmanr  # slow to import
+
     left, right, can_rank = _paired(scores, other_scores)
     if not can_rank:
         return np.nan, np.nan

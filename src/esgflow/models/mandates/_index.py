@@ -147,7 +147,7 @@ class IndexProblem:
 
     def relax(self, names: Sequence[str]) -> tuple[Rules, tuple[Layout, Point] | None]:
         """First as far as the convex rules need it, which is exact, and then as far as the others do."""
-        from esgflow.models.mandates._convex import Portfolios  # cvxpy takes a second to import
+        from esgflow.models.mandates._convex import Portfolios  # slow to import
 
         rules = self.rules
         convex = [rule for rule in rules.solved_for if rule.is_convex]

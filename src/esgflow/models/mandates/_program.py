@@ -89,7 +89,7 @@ def solve_program(program: Program, start: Array | None = None) -> Optimum | Non
         # A soft program only steers a search, so a rough answer will do.
         if program.softness or (end == SOLVED and is_optimal(program, optimum)):
             return optimum
-    from esgflow.models.mandates._fallback import solve_with_cvxpy  # cvxpy takes a second to import
+    from esgflow.models.mandates._fallback import solve_with_cvxpy  # slow to import
 
     return solve_with_cvxpy(program)
 

@@ -87,7 +87,7 @@ class _Search:
         return best
 
     def _from_mixed_integer(self, start: Point) -> Node | None:
-        from esgflow.models.mandates._mixed_integer import choose_pieces  # cvxpy takes a second to import
+        from esgflow.models.mandates._mixed_integer import choose_pieces  # slow to import
 
         found = choose_pieces(
             self._layout.program, (self._low, self._high), start.weights, self._most_names, self._issuers

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 
 import numpy as np
 from scipy.special import k0e, k1e, ndtr, ndtri
-from scipy.stats import invgauss
 
 from esgflow.models._common import Array, Integers, derive_seed
 
@@ -31,6 +30,8 @@ class Mixture(ABC):
 
     def draw_steadily(self, count: int, names: Sequence[str], seed: int = 0) -> Array:
         """Each dimension's random numbers come from its name, and the draws move smoothly with the parameters."""
+        from scipy.stats import invgauss  # slow to import
+
         normals = np.column_stack([_stratified_normals(count, derive_seed(seed, "asset", name)) for name in names])
         scores = _stratified_normals(count, derive_seed(seed, "mixing"))
         grid = np.linspace(scores.min(), scores.max(), 400)
