@@ -87,19 +87,21 @@ def _notes(name: str, status: str, decision: Decision, day: pd.Timestamp) -> lis
     return notes
 
 
+def _kinds_of_model(config: Config) -> set[str]:
+    return {"risk" if mandate.follows_index else "scenarios" for mandate in config.mandates.values()} or {"scenarios"}
+
+
 def _needs(config: Config) -> tuple[str, ...]:
     """What all of the mandates need. Where they differ, each does without what the others need."""
-    kinds = {"risk" if mandate.follows_index else "scenarios" for mandate in config.mandates.values()} or {"scenarios"}
+    kinds = _kinds_of_model(config)
     return tuple(kinds) if len(kinds) == 1 else ()
 
 
 def _wants(config: Config) -> tuple[str, ...]:
-    models = {(): ("scenarios", "risk"), ("scenarios",): ("risk",)}.get(_needs(config), ())
-    recorded = [
-        config.mandates[name].yearly_cut is not None or name not in config.holdings
-        for name in config.mandates_with_records
-    ]
-    return (*models, "track_record") if any(recorded) else models
+    """Any mandate's tracking error comes from the risk model, if there is one."""
+    kinds = {"risk", *_kinds_of_model(config)}
+    models = tuple(kind for kind in ("scenarios", "risk") if kind in kinds and kind not in _needs(config))
+    return (*models, "track_record") if config.mandates_needing_records else models
 
 
 def shortfalls(sql: Connection, config: Config, day: pd.Timestamp) -> list[str]:

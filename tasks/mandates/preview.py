@@ -57,7 +57,7 @@ def preview_mandate(
         own = "WHERE as_of = ? AND mandate = ?"
         stored = {table: sql.execute(f"FROM {table} {own}", [day.date(), name]).df() for table in SHOWN}
         context, upstream = Context(Snapshot(inputs, day), changed), dict[str, Any]()
-        if changed.mandates[name].start and (name not in changed.holdings or changed.mandates[name].yearly_cut):
+        if name in changed.mandates_needing_records:
             upstream["track_record"] = _recorded(sql, Inputs.published(folder, config), day)
         try:
             if not changed.mandates[name].follows_index:

@@ -120,6 +120,15 @@ class Config(Section):
     def mandates_with_records(self) -> list[str]:
         return sorted(name for name, mandate in self.mandates.items() if mandate.start is not None)
 
+    @property
+    def mandates_needing_records(self) -> list[str]:
+        """Those whose decision takes its carbon path or its positions from its track record."""
+        return [
+            name
+            for name in self.mandates_with_records
+            if self.mandates[name].yearly_cut is not None or name not in self.holdings
+        ]
+
     def _owners(self, source: Source) -> list[str]:
         if source.mandate is not None and source.mandate not in self.mandates:
             raise ValueError(f"there is no mandate '{source.mandate}'.{suggestion(source.mandate, self.mandates)}")

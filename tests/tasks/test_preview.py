@@ -1,0 +1,55 @@
+"""A preview decides as the stage does, and loads only what it uses."""
+
+import json
+import subprocess
+import sys
+
+import pytest
+
+from esgflow.tasks.mandates.preview import preview_mandate
+from tests.index_funds import INDEX, give_holdings, index_fund, with_carbon
+
+DAY = "2024-06-28"
+SLOW_TO_IMPORT = {"arch", "cvxpy", "scipy.stats"}
+OF_OTHER_STAGES = {"matplotlib", "plotly", "prefect", "sklearn", "statsmodels"}
+
+
+@pytest.fixture(scope="module")
+def level(tmp_path_factory, server):
+    """A fund with holdings, whose carbon path does not fall."""
+    settings = {"start": "2024-05-31", "rebalance": "monthly", "carbon_yearly_cut": 0}
+    fund = with_carbon(index_fund(tmp_path_factory.mktemp("level"), **settings))
+    give_holdings(fund, INDEX.loc[DAY], DAY)
+    return fund.run(DAY, "mandates")
+
+
+def loaded_by(code, *arguments):
+    """The modules that a new process has at its end."""
+    report = """
+import atexit, json, sys
+atexit.register(lambda: print(json.dumps(list(sys.modules))))
+"""
+    done = subprocess.run([sys.executable, "-c", report + code, *arguments], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return set(json.loads(done.stdout.splitlines()[-1]))
+
+
+def test_a_preview_keeps_a_level_carbon_path_as_the_stage_does(level):
+    found = preview_mandate(level.warehouse, None, "fund", None, {})
+    for table, key, column in (("mandate_limits", "limit_name", "bound"), ("target_weights", "ticker", "weight")):
+        stored, fresh = (side[table].set_index(key)[column].to_dict() for side in (found.stored, found.fresh))
+        assert fresh == stored
+    assert "carbon_yearly_cut (intensity)" in set(found.fresh["mandate_limits"]["limit_name"])
+
+
+def test_a_preview_of_an_index_fund_imports_no_library_that_it_does_not_use(level):
+    loaded = loaded_by("from esgflow.cli import main; main()", *level.command("preview", "fund")[1:])
+    assert "numba" in loaded and not loaded & (SLOW_TO_IMPORT | OF_OTHER_STAGES)
+
+
+def test_a_preview_loads_every_blas_before_it_limits_their_threads():
+    assert {"numpy", "scipy.linalg"} <= loaded_by("import esgflow.tasks.mandates.preview")
+
+
+def test_a_run_imports_the_slow_libraries_before_its_threads_start():
+    assert loaded_by("import esgflow.tasks.registry") >= SLOW_TO_IMPORT
