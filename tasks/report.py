@@ -7,7 +7,7 @@ from esgflow.engine.fingerprint import fingerprint
 from esgflow.engine.outcome import Outcome, attempt
 from esgflow.engine.result import Result
 from esgflow.engine.stage import OutputStage, Publication
-from esgflow.report import render_report
+from esgflow.report import LATER_FAILURES, render_report
 from esgflow.warehouse.disk import put_in_place
 
 DRAFT = "report.html"
@@ -17,6 +17,7 @@ SHOWN = (
     SELECT stage, as_of, last((replace(status, 'reused', 'ok'), fingerprint, reason) ORDER BY finished_at)
     FROM stage_runs WHERE as_of <= $day AND list_contains($stages, stage) GROUP BY ALL ORDER BY ALL
     """,
+    LATER_FAILURES,
     "SELECT date, fingerprint FROM backtest_days WHERE date <= $day ORDER BY ALL",
     "SELECT * EXCLUDE (run_id) FROM source_files ORDER BY ALL",
     "SELECT * EXCLUDE (run_id) FROM data_issues ORDER BY ALL",
@@ -32,7 +33,7 @@ def draft(publication: Publication) -> Outcome:
         return Outcome("report", publication.day, "reused", summary=_size(target), fingerprint=wanted)
 
     def render() -> Result:
-        page = render_report(writer.sql, publication.dates, publication.config.synthetic)
+        page = render_report(writer.sql, publication.dates, publication.config.synthetic, publication.config)
         (writer.scratch / DRAFT).write_bytes(page.encode() + mark)
         return Result(summary=_size(writer.scratch / DRAFT))
 

@@ -43,7 +43,7 @@ HOLDINGS = {"ticker": [*UNIVERSE, "CASH"], "shares": [100, 50, 0, 0, 0, 20, 5000
 
 @cache
 def small_sample():
-    return make_sample(stocks=48, first_year=2017)
+    return make_sample(stocks=48, first_year=2017, sector_volatility=0)
 
 
 def _toml(value):

@@ -8,7 +8,7 @@ import typer
 
 from esgflow import __version__
 from esgflow._wording import printable
-from esgflow.cli import _init, _inspect, _preview, _replay, _report, _run, _sql, _status, _warehouse
+from esgflow.cli import _export, _init, _inspect, _preview, _replay, _report, _run, _sql, _status, _warehouse
 from esgflow.errors import EsgflowError, InputError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -20,6 +20,7 @@ for command in (
     _preview.preview,
     _status.status,
     _report.report,
+    _export.export,
     _replay.replay,
     _init.init,
     _run.serve,

@@ -1,15 +1,19 @@
-"""Rows on stdout, as a table, CSV or JSON."""
+"""What commands put out: rows as a table, CSV or JSON, and files."""
 
 import csv
 import decimal
 import json
 import math
+import os
 import re
 import sys
 from collections.abc import Callable, Iterable, Sequence
 from itertools import islice
+from pathlib import Path
+from typing import TextIO
 
 from esgflow._wording import printable
+from esgflow.errors import InputError
 from esgflow.progress import say
 
 TABLE_ROWS = 1000
@@ -37,8 +41,25 @@ def _display(value: object) -> str:
     return "" if value is None else re.sub(r"[\0-\x1f\x7f-\x9f]", " ", str(value))
 
 
-def print_csv(names: Sequence[str], rows: Iterable[Row]) -> None:
-    writer = csv.writer(sys.stdout, lineterminator="\n")
+def save(content: bytes, target: Path) -> None:
+    """Whatever watches the ``target`` never sees half of it."""
+    draft = target.with_name(f".{target.name}.{os.getpid()}")
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        if target.is_char_device() or target.is_fifo() or target.is_symlink():  # such as /dev/stdout
+            target.write_bytes(content)
+            return
+        try:
+            draft.write_bytes(content)
+            draft.replace(target)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"Cannot write {target}: {error.strerror}.") from error
+
+
+def print_csv(names: Sequence[str], rows: Iterable[Row], file: TextIO | None = None) -> None:
+    writer = csv.writer(file or sys.stdout, lineterminator="\n")
     writer.writerow(map(_no_formula, names))
     writer.writerows(map(_no_formula, row) for row in rows)
 

@@ -22,6 +22,9 @@ COLOURS = (
     "#8c6d5a",
     "#aaaaaa",
 )
+FUND, BENCHMARK = COLOURS[0], "#7d8791"
+# These two keep the file small, whatever the number of stocks and years.
+MOST_ROWS, MOST_POINTS = 200, 600
 Trace = dict[str, Any]
 
 
@@ -30,15 +33,36 @@ class Chart:
     title: str
     how_to_read: str
     figure: dict[str, Any]
+    wide: bool = False
+
+
+@dataclass(frozen=True)
+class Cell:
+    """``tone`` is good, warn or bad. ``bar`` runs from -1 to 1."""
+
+    text: str
+    is_number: bool = False
+    tone: str = ""
+    bar: float | None = None
+
+
+@dataclass(frozen=True)
+class Column:
+    """``form`` is a number's format, and blank for text. ``tones`` colours the cells that have these texts."""
+
+    heading: str
+    form: str = ""
+    has_bars: bool = False
+    is_number: bool = False
+    tones: Mapping[str, str] | None = None
 
 
 @dataclass(frozen=True)
 class Table:
     title: str
     how_to_read: str
-    header: list[str]
-    rows: list[list[str]]
-    numeric: list[bool]
+    header: list[Cell]
+    rows: list[list[Cell]]
     folded: bool = False
     wide: bool = False
 
@@ -47,24 +71,44 @@ Block = Chart | Table
 
 
 def table(
-    title: str, how_to_read: str, rows: pd.DataFrame, columns: Mapping[str, tuple[str, str]], *, folded: bool = False
+    title: str,
+    how_to_read: str,
+    rows: pd.DataFrame,
+    columns: Mapping[str, Column],
+    *,
+    most: int = MOST_ROWS,
+    folded: bool = False,
+    wide: bool = False,
 ) -> Table:
-    """``columns`` maps each name to its heading and its format, which is blank for text."""
-    formats = [spec for _, spec in columns.values()]
-    cells = [
-        [
-            "" if pd.isna(value) else _number(value, spec) if spec else str(value)
-            for value, spec in zip(row, formats, strict=True)
-        ]
-        for row in rows[list(columns)].itertuples(index=False)
-    ]
-    header = [heading for heading, _ in columns.values()]
-    return Table(title, how_to_read, header, cells, [bool(spec) for spec in formats], folded, len(columns) > 5)
+    """Of the first ``most`` rows."""
+    if len(rows) > most:
+        how_to_read += f" These are the first {most} of {len(rows):,}."
+    cells = [_cells(rows[name].head(most), column) for name, column in columns.items()]
+    header = [Cell(column.heading, column.is_number or bool(column.form)) for column in columns.values()]
+    return Table(title, how_to_read, header, [list(row) for row in zip(*cells, strict=True)], folded, wide)
 
 
-def _number(value: float, spec: str) -> str:
-    text = format(value, spec)
-    return text if text.strip("+-0.,%") else text.lstrip("+-")
+def remark(title: str, text: str, *, wide: bool = False) -> Table:
+    """In the place of a block that has nothing to show."""
+    return Table(title, text, [], [], wide=wide)
+
+
+def _cells(values: pd.Series, column: Column) -> list[Cell]:
+    longest = values.abs().max() if column.has_bars else 0
+    cells = []
+    for value in values:
+        text = number(value, column.form)
+        bar = round(value / longest, 3) if text and longest > 1e-9 else None
+        cells.append(Cell(text, column.is_number or bool(column.form), (column.tones or {}).get(text, ""), bar))
+    return cells
+
+
+def number(value: Any, form: str) -> str:
+    """Blank if it is missing. What rounds to zero has no sign."""
+    if pd.isna(value):
+        return ""
+    text = format(value, form)
+    return text if not form or text.strip("+-0.,%") else text.lstrip("+-")
 
 
 def _plain(values: Iterable[Any]) -> list[Any]:
@@ -82,7 +126,11 @@ def label(text: object) -> str:
 
 
 def trace(name: object, x: Iterable[Any], y: Iterable[Any], **style: Any) -> Trace:
-    return {"type": "scatter", "mode": "lines", "name": label(name), "x": _plain(x), "y": _plain(y), **style}
+    """A long line is thinned evenly, and keeps its ends."""
+    xs, ys = pd.Series(x), pd.Series(y)
+    kept = np.linspace(0, len(xs) - 1, min(len(xs), MOST_POINTS)).round().astype(int)
+    points = {"x": _plain(xs.iloc[kept]), "y": _plain(ys.iloc[kept])}
+    return {"type": "scatter", "mode": "lines", "name": label(name), **points, **style}
 
 
 def bars(name: object, x: Iterable[Any], y: Iterable[Any], **style: Any) -> Trace:
@@ -124,6 +172,7 @@ def heatmap(wide: pd.DataFrame, unit: str, ticks: str) -> list[Trace]:
             "z": cells,
             "colorscale": "Viridis",
             "colorbar": bar,
+            "hoverongaps": False,
         }
     ]
 
@@ -131,8 +180,9 @@ def heatmap(wide: pd.DataFrame, unit: str, ticks: str) -> list[Trace]:
 def axis(title: str, ticks: str | None = None, **style: Any) -> dict[str, Any]:
     shape = {"tickformat": ticks, "hoverformat": ".2%" if "%" in ticks else ".3f"} if ticks else {}
     return {
-        "title": {"text": title, "standoff": 8},
+        "title": {"text": title, "standoff": 8} if title else {},
         "automargin": True,
+        "ticklabelstandoff": 3,
         "gridcolor": "#e8ebee",
         "zerolinecolor": "#b5bcc4",
         **shape,
@@ -148,7 +198,7 @@ def chart(
         "yaxis": y,
         "colorway": COLOURS,
         "font": {"family": "system-ui, sans-serif", "size": 12},
-        "margin": {"l": 10, "r": 10, "t": 10, "b": 10},
+        "margin": {"l": 10, "r": 10, "t": 10, "b": 4},
         "legend": {"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom", "traceorder": "normal"},
         "dragmode": False,
     }

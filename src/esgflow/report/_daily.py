@@ -5,10 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from esgflow.report._blocks import COLOURS, Block, axis, chart, heatmap, lines, stacked, table, trace
+from esgflow.report import _names
+from esgflow.report._blocks import COLOURS, Block, Column, axis, chart, heatmap, lines, remark, stacked, table, trace
 from esgflow.report._results import Results, nearest
 
 SHOWN_ASSETS = 9
+LEAST_TAIL_PATHS = 100
 
 
 def _affinity(value: float) -> str:
@@ -40,7 +42,7 @@ def frontiers(results: Results) -> Iterator[Block]:
     measure = points["risk_measure"].min()
     curves, affinity = points[points["risk_measure"] == measure], nearest(points["affinity"], 0.5)
     yield chart(
-        f"Score along the {measure} frontier",
+        f"Score along the {_names.plain(measure)} frontier",
         "Alpha moves from least risk to most ESG-valued return. A higher affinity buys a higher score.",
         lines(curves, "affinity", "alpha", "esg", _affinity),
         axis("Alpha"),
@@ -49,12 +51,16 @@ def frontiers(results: Results) -> Iterator[Block]:
     held = results("frontier_weights", f"risk_measure = '{measure}' AND affinity = '{affinity!r}'")
     wide = held.pivot(index="alpha", columns="ticker", values="weight").fillna(0.0)
     largest = wide.mean().nlargest(SHOWN_ASSETS).index
+    bands = (
+        wide[largest].set_axis(results.companies(largest), axis=1).assign(Others=wide.drop(columns=largest).sum(axis=1))
+    )
     yield chart(
         f"Weights along that frontier, at affinity {affinity:g}",
         "Each band is one asset. Towards the right the portfolio concentrates.",
-        stacked(wide[largest].assign(others=wide.drop(columns=largest).sum(axis=1)), {"others": COLOURS[-1]}),
+        stacked(bands, {"Others": COLOURS[-1]}),
         axis("Alpha"),
         axis("Share of the portfolio", ".0%", range=[0, 1]),
+        height=480,
     )
 
 
@@ -63,13 +69,16 @@ def backtests(results: Results) -> Iterator[Block]:
     if summary.empty:
         return
     daily = results.query(
-        "SELECT date, strategy, value, esg FROM backtest_daily WHERE date <= $1 AND provider = $2 ORDER BY date"
+        "SELECT date, strategy, value, esg FROM backtest_daily WHERE date <= $day AND provider = $provider ORDER BY date"
     )
     family = summary[summary["risk_measure"] == summary["risk_measure"].dropna().min()]
     chosen = family[family["alpha"] == family["alpha"].max()] if family["alpha"].notna().any() else family
     names = dict(zip(chosen["strategy"], map(_affinity, chosen["affinity"]), strict=True))
-    rivals = {name: name for name in summary.loc[summary["risk_measure"].isna(), "strategy"]}
-    which = ", ".join(names) or "none"
+    rivals = {name: _names.strategy(name) for name in summary.loc[summary["risk_measure"].isna(), "strategy"]}
+    which = "There are no strategies."
+    if len(chosen):
+        point = "the tangent" if pd.isna(alpha := chosen["alpha"].iloc[0]) else f"alpha {alpha:g}"
+        which = f"Solid lines are the {_names.plain(chosen['risk_measure'].iloc[0])} strategies at {point}."
     for column, title, unit in (
         ("value", "Value", "Value after costs, from 1"),
         ("esg", "Score", "Portfolio score, 0-100"),
@@ -78,12 +87,12 @@ def backtests(results: Results) -> Iterator[Block]:
         for strategy, name in (names | rivals).items():
             rows, style = (
                 daily[daily["strategy"] == strategy],
-                {"color": "#222", "dash": "dot" if name == "ewbh" else "dash"},
+                {"color": "#222", "dash": "dot" if strategy == "ewbh" else "dash"},
             )
             traces.append(
-                trace(name, rows["date"], rows[column], line={"width": 1.5} | (style if name in rivals else {}))
+                trace(name, rows["date"], rows[column], line={"width": 1.5} | (style if strategy in rivals else {}))
             )
-        reading = f"The broken line is the benchmark; ewbh is equal weights, bought and held. Shown: {which}."
+        reading = f"{which} A broken line is what they are compared with."
         yield chart(f"{title} against the benchmark", reading, traces, axis("Date"), axis(unit))
     yield from _valued_prices(results, chosen, list(rivals))
     interval = [
@@ -91,20 +100,21 @@ def backtests(results: Results) -> Iterator[Block]:
         for low, high in zip(summary["excess_low"], summary["excess_high"], strict=True)
     ]
     columns = {
-        "strategy": ("Strategy", ""),
-        "total_return": ("Total return", ".1%"),
-        "max_drawdown": ("Drawdown", ".1%"),
-        "sharpe": ("Daily Sharpe", ".3f"),
-        "mean_esg": ("Mean score", ".1f"),
-        "excess_return": ("Over benchmark, a year", "+.1%"),
-        "interval": ("95% interval", ""),
+        "strategy": Column("Strategy"),
+        "total_return": Column("Total return", ".1%"),
+        "max_drawdown": Column("Drawdown", ".1%"),
+        "sharpe": Column("Daily Sharpe", ".3f"),
+        "mean_esg": Column("Mean score", ".1f"),
+        "excess_return": Column("Over benchmark, a year", "+.1%"),
+        "interval": Column("95% interval"),
     }
     reading = "Where the interval includes zero, the difference from the benchmark may be chance."
-    yield table("All strategies", reading, summary.assign(interval=interval), columns, folded=len(summary) > 14)
+    rows = summary.assign(interval=interval, strategy=summary["strategy"].map(_names.strategy))
+    yield table("All strategies", reading, rows, columns, folded=len(summary) > 14, wide=True)
 
 
 def _valued_prices(results: Results, chosen: pd.DataFrame, rivals: list[str]) -> Iterator[Block]:
-    prices = results.query("FROM backtest_valued WHERE date <= $1 AND provider = $2 ORDER BY date")
+    prices = results.query("FROM backtest_valued WHERE date <= $day AND provider = $provider ORDER BY date")
     traces = []
     for number, row in enumerate(chosen.itertuples()):
         at_affinity, name = prices[prices["affinity"] == row.affinity], _affinity(row.affinity)
@@ -113,7 +123,7 @@ def _valued_prices(results: Results, chosen: pd.DataFrame, rivals: list[str]) ->
             style = {"line": {"width": 1.5, "dash": dash, "color": COLOURS[number % len(COLOURS)]}, "legendgroup": name}
             traces.append(trace(name, rows["date"], rows["valued_price"], showlegend=dash == "solid", **style))
     if len(prices) and traces:
-        reading = f"Compare lines of one colour: the dotted one is {rivals[0]}, valued at the same affinity."
+        reading = "Compare lines of one colour: the dotted one is the benchmark, valued at the same affinity."
         yield chart("ESG-valued prices", reading, traces, axis("Date"), axis("ESG-valued price, from 1"))
 
 
@@ -121,11 +131,13 @@ def options(results: Results) -> Iterator[Block]:
     values = results("option_values", "underlying = 'tangent'")
     if values.empty:
         return
+    values["implied_vol"] = values["implied_vol"].where(values["tail_paths"] >= LEAST_TAIL_PATHS)
     affinity = nearest(values["affinity"], 0.25)
     surface = values[values["affinity"] == affinity]
-    subject = f"the tangent portfolio at affinity {affinity:g}, valued by {surface['method'].iloc[0]}"
+    method = _names.plain(surface["method"].iloc[0]).lower()
+    subject = f"the tangent portfolio at affinity {affinity:g}, by the {method} method"
     if (flag := surface["tangent_flag"].fillna("ok").iloc[0]) != "ok":
-        subject += f". That tangent is flagged {flag}"
+        subject += f". That tangent is flagged: {flag.replace('_', ' ')}"
     for column, title, unit, reading in (
         ("call", "Call values", "Share of spot", f"Options on {subject}. Lighter is dearer."),
         ("put", "Put values", "Share of spot", "What it costs to insure the same portfolio."),
@@ -133,15 +145,20 @@ def options(results: Results) -> Iterator[Block]:
             "implied_vol",
             "Implied volatility",
             "A year",
-            "Lighter on the left means that falls are priced as likelier than rises. Blank cells have no time value.",
+            "Lighter on the left means that falls are priced as likelier than rises. A cell is blank if under "
+            f"{LEAST_TAIL_PATHS} simulated paths end beyond its strike.",
         ),
     ):
         wide = surface.pivot(index="maturity_days", columns="moneyness", values=column)
-        yield chart(
-            title, reading, heatmap(wide, unit, ".0%"), axis("Strike over spot"), axis("Trading days to expiry")
-        )
+        axes = axis("Strike over spot", showgrid=False), axis("Trading days to expiry", showgrid=False, zeroline=False)
+        if wide.notna().any(axis=None):
+            yield chart(title, reading, heatmap(wide, unit, ".1~%"), *axes)
+        else:
+            yield remark(title, "Too few paths support one. Raise options.paths, and run the date again.")
     by_distance = values.assign(gap=(values["moneyness"] * values["discount_factor"] - 1).abs()).sort_values("gap")
-    at_the_money = by_distance.groupby(["affinity", "maturity_days"], as_index=False)["implied_vol"].first()
+    at_the_money = by_distance.drop_duplicates(["affinity", "maturity_days"]).sort_values(["affinity", "maturity_days"])
+    if at_the_money["implied_vol"].isna().all():
+        return
     yield chart(
         "Volatility at the strike nearest the forward",
         "The score is certain from day to day, so a higher affinity leaves less volatility.",
@@ -158,14 +175,14 @@ def shadow_rates(results: Results) -> Iterator[Block]:
     method = rates["method"].max()
     yield chart(
         "Shadow riskless rate today",
-        f"The riskless ESG-valued return that the risky assets imply, by the {method} method.",
+        f"The riskless ESG-valued return that the risky assets imply, by the {_names.plain(method).lower()} method.",
         lines(rates[rates["method"] == method], "method", "affinity", "annual_rate", mode="lines+markers"),
         axis("Affinity"),
         axis("Rate, a year", ".0%"),
     )
     past = results.query(f"""
         SELECT as_of, affinity, annual_rate FROM shadow_rates
-        WHERE as_of <= $1 AND provider = $2 AND method = '{method}' AND affinity IN (0, 0.25, 0.5, 0.75) ORDER BY 2, 1
+        WHERE as_of <= $day AND provider = $provider AND method = '{method}' AND affinity IN (0, 0.25, 0.5, 0.75) ORDER BY 2, 1
     """)
     if past["as_of"].nunique() > 1:
         traces = lines(past, "affinity", "as_of", "annual_rate", _affinity, line={"width": 1.5})

@@ -5,10 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from esgflow.report._blocks import COLOURS, Block, axis, bars, chart, fan, lines, stacked, table, trace
+from esgflow.report import _names
+from esgflow.report._blocks import COLOURS, Block, Column, axis, bars, chart, fan, lines, stacked, table, trace
 from esgflow.report._results import Results
 
 GREEN_TO_BROWN = ("#00441b", "#1b7837", "#5aae61", "#a6dba0", "#dfc27d", "#bf812d", "#8c510a", "#543005")
+TERMS = {"mkt_rf": "Market", "smb": "Size", "hml": "Value", "rmw": "Profit", "cma": "Investment", "esg": "ESG"}
+SORTS = {"kmeans": "K-means", "simple": "medians"}
 ASSET_COLOURS = {"cash": "#aaaaaa", "treasury": "#0072b2", "corporate": "#56b4e9"} | {
     f"bucket_{number}": colour for number, colour in enumerate(GREEN_TO_BROWN, 1)
 }
@@ -23,7 +26,7 @@ def sorts(results: Results) -> Iterator[Block]:
     for method, rows in results("bucket_returns").groupby("method"):
         growth = (1 + rows.pivot(index="date", columns="bucket", values="simple_return")).cumprod()
         yield chart(
-            f"Growth of the eight buckets, {method} sort",
+            f"Growth of the eight buckets, by {SORTS[method]}",
             "Bucket 1, dark green, has the highest scores. A list of today's survivors flatters every line.",
             [trace(n, growth.index, growth[n], line={"color": GREEN_TO_BROWN[n - 1], "width": 1.5}) for n in growth],
             axis("Month"),
@@ -31,14 +34,15 @@ def sorts(results: Results) -> Iterator[Block]:
         )
     if len(scores := results("bucket_scores")):
         latest = scores[scores["formed_on"] == scores["formed_on"].max()]
-        columns = {"method": ("Sort", ""), "bucket": ("Bucket", "d"), "stocks": ("Stocks", "d")}
-        columns |= {name: (name.capitalize(), ".0f") for name in ("environmental", "social", "governance")}
+        columns = {"method": Column("Sort"), "bucket": Column("Bucket", "d"), "stocks": Column("Stocks", "d")}
+        columns |= {name: Column(name.capitalize(), ".0f") for name in ("environmental", "social", "governance")}
         yield table(
             f"Buckets formed on {latest['formed_on'].max():%Y-%m-%d}",
             "Mean scores, 0-100. A bucket of few stocks has noisy returns.",
-            latest,
+            latest.assign(method=latest["method"].map(_names.plain)),
             columns,
             folded=True,
+            wide=True,
         )
 
 
@@ -46,7 +50,6 @@ def regressions(results: Results) -> Iterator[Block]:
     loadings, tests = results("factor_loadings"), results("regression_diagnostics")
     if loadings.empty:
         return
-    terms = {"mkt_rf": "Market", "smb": "Size", "hml": "Value", "rmw": "Profit", "cma": "Investment", "esg": "ESG"}
     loadings["estimate"] *= np.where(loadings["term"] == "esg", 100, 1)
     boxes = [
         {
@@ -55,7 +58,7 @@ def regressions(results: Results) -> Iterator[Block]:
             "y": list(loadings.loc[loadings["term"] == term, "estimate"].round(3)),
             "boxpoints": False,
         }
-        for term, name in terms.items()
+        for term, name in TERMS.items()
     ]
     yield chart(
         "Factor loadings",
@@ -82,22 +85,23 @@ def regressions(results: Results) -> Iterator[Block]:
         shapes=[{"type": "line", "xref": "paper", "x0": 0, "x1": 1, "y0": 0.05, "y1": 0.05, "line": {"dash": "dot"}}],
     )
     means = results("regression_summary")
+    means["term"] = [_names.plain(term, TERMS) for term in means["term"]]
     verdicts = "".join(f" The ESG term {reading}." for reading in means["reading"].dropna())
     columns = {
-        "term": ("Term", ""),
-        "mean": ("Mean", ".4f"),
-        "p_value": ("p-value", ".3f"),
-        "placebo_p_value": ("Placebo p-value", ".3f"),
+        "term": Column("Term"),
+        "mean": Column("Mean", ".4f"),
+        "p_value": Column("p-value", ".3f"),
+        "placebo_p_value": Column("Placebo p-value", ".3f"),
     }
     if len(means):
         yield table("Mean over stocks", f"The placebo gives each firm another's scores.{verdicts}", means, columns)
     columns = {
-        "sector": ("Sector", ""),
-        "stocks": ("Stocks", "d"),
-        "market_beta": ("Market beta", ".2f"),
-        "esg_coefficient": ("Score's effect, a month", "+.2%"),
-        "r_squared": ("R²", ".2f"),
-        "drift": ("Excess return, a month", ".2%"),
+        "sector": Column("Sector"),
+        "stocks": Column("Stocks", "d"),
+        "market_beta": Column("Market beta", ".2f"),
+        "esg_coefficient": Column("Score's effect, a month", "+.2%"),
+        "r_squared": Column("R²", ".2f"),
+        "drift": Column("Excess return, a month", ".2%"),
     }
     yield table(
         "By sector",
@@ -105,6 +109,7 @@ def regressions(results: Results) -> Iterator[Block]:
         results("sector_summary").fillna({"sector": "(none)"}),
         columns,
         folded=True,
+        wide=True,
     )
 
 
@@ -117,8 +122,10 @@ def allocations(results: Results) -> Iterator[Block]:
     cases = {"no floor": weights["esg_floor"].isna(), floor: weights["esg_floor"].notna()}
     for case, rows in cases.items():
         wide = weights[rows].pivot(index="horizon_years", columns="asset", values="weight")
-        shown = stacked(wide[[a for a in ASSET_COLOURS if a in wide and wide[a].any()]], ASSET_COLOURS)
-        reading = f"What to hold in the first year, by horizon; {model} model, {method} sort."
+        held = wide[[asset for asset in ASSET_COLOURS if asset in wide and wide[asset].any()]]
+        colours = {_names.plain(asset): colour for asset, colour in ASSET_COLOURS.items()}
+        shown = stacked(held.rename(columns=_names.plain), colours)
+        reading = f"What to hold in the first year, under the {model} model. Buckets are sorted by {SORTS[method]}."
         yield chart(
             f"Allocation with {case}",
             reading,
@@ -144,7 +151,9 @@ def allocations(results: Results) -> Iterator[Block]:
         axis("Wealth from 1, log scale", type="log", dtick="D2", minorloglabels="complete"),
     )
     costs = results("floor_cost")
-    traces = lines(costs.assign(case=costs["model"] + ", " + costs["method"]), "case", "horizon_years", "cost_bps")
+    traces = lines(
+        costs.assign(case=costs["model"] + ", " + costs["method"].map(SORTS)), "case", "horizon_years", "cost_bps"
+    )
     yield chart(
         "What the floor costs",
         "The sure return that an investor would give up to be rid of the floor.",
@@ -152,49 +161,3 @@ def allocations(results: Results) -> Iterator[Block]:
         years,
         axis("Basis points a year", rangemode="tozero"),
     )
-
-
-def preferences(results: Results) -> Iterator[Block]:
-    if (rows := results("preference_comparison", order="variant, model")).empty:
-        return
-    columns = {
-        "model": ("Model", ""),
-        "variant": ("Variant", ""),
-        "esg": ("Score", ".1f"),
-        "expected_return": ("Return", ",.1%"),
-        "volatility": ("Volatility", ",.1%"),
-        "tracking_error": ("Tracking error", ",.1%"),
-        "leverage": ("Leverage", ".1f"),
-        "score_gain": ("Points gained", "+.1f"),
-        "bps_per_point": ("bp per point", ",.1f"),
-        "flag": ("Flag", ""),
-    }
-    reading = "Annual and in sample, so returns flatter. Gains and costs are against the same model without ESG."
-    flags = rows["extreme_leverage"].map({True: "extreme leverage", False: ""})
-    yield table(
-        f"The models side by side, on {rows['assets'].iloc[0]} assets", reading, rows.assign(flag=flags), columns
-    )
-    long = rows[rows["variant"] == "long_only"]
-    yield chart(
-        "Score of each long-only portfolio",
-        "The gap between a model's two bars is what its ESG preference adds.",
-        [
-            bars("without ESG", long["model"], long["esg"] - long["score_gain"], marker={"color": COLOURS[-1]}),
-            bars("with ESG", long["model"], long["esg"], marker={"color": COLOURS[2]}),
-        ],
-        axis("Model"),
-        axis("Portfolio score, 0-100"),
-    )
-    if len(sweep := results("green_brown_sweep")):
-        names = {
-            "green_weight": f"{sweep['green'].iloc[0]} (green)",
-            "brown_weight": f"{sweep['brown'].iloc[0]} (brown)",
-            "market_weight": "market",
-        }
-        colours = (COLOURS[2], COLOURS[9], COLOURS[0])
-        traces = [
-            trace(name, sweep["kappa"], sweep[c], line={"color": colour})
-            for (c, name), colour in zip(names.items(), colours, strict=True)
-        ]
-        reading = "As kappa grows the green position grows in size, long or short, and the brown one shrinks."
-        yield chart("Green and brown weights by kappa", reading, traces, axis("Kappa"), axis("Share of wealth", ".0%"))

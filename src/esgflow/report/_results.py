@@ -1,7 +1,8 @@
 """One date's results, as the report's sections read them."""
 
 import datetime as dt
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 
 import duckdb
 import pandas as pd
@@ -14,14 +15,51 @@ class Results:
     sql: duckdb.DuckDBPyConnection
     as_of: dt.date
     provider: str | None = None
+    # Every fund asks the same questions, and each query opens files.
+    answers: dict[tuple[object, ...], pd.DataFrame] = field(default_factory=dict, repr=False)
 
     def __call__(self, view: str, condition: str = "true", order: str = "ALL") -> pd.DataFrame:
-        whose = "provider = $2" if self.provider else "$2 IS NULL"
-        return self.query(f"SELECT * FROM {view} WHERE as_of = $1 AND {whose} AND {condition} ORDER BY {order}")
+        whose = " AND provider = $provider" if self.provider else ""
+        return self.query(f"SELECT * FROM {view} WHERE as_of = $day{whose} AND {condition} ORDER BY {order}")
 
-    def query(self, text: str) -> pd.DataFrame:
-        """``$1`` is the date and ``$2`` the provider. Users' text is never part of a query."""
-        return self.sql.execute(text, [self.as_of, self.provider]).df()
+    def query(self, text: str, **values: object) -> pd.DataFrame:
+        """``$day`` and ``$provider`` are filled in. Users' text is never part of a query."""
+        known = {"day": self.as_of, "provider": self.provider, **values}
+        parameters = {name: value for name, value in known.items() if f"${name}" in text}
+        if (key := (text, *parameters.items())) not in self.answers:
+            self.answers[key] = self.sql.execute(text, parameters).df()
+        return self.answers[key].copy()
+
+    def assets(self) -> pd.DataFrame:
+        """By ticker."""
+        return self.query("SELECT ticker, name, isin FROM assets").set_index("ticker")
+
+    def companies(self, tickers: Iterable[str]) -> list[str]:
+        """Each name with its ticker, since share classes have one name."""
+        names = self.assets()["name"].dropna().to_dict()
+        return [f"{names[ticker]} ({ticker})" if ticker in names else ticker for ticker in tickers]
+
+    def ending(self, stage: str) -> tuple[str, str | None] | None:
+        """The status and the reason of the stage's last run for the date."""
+        runs = self.query("SELECT stage, status, reason FROM stage_runs WHERE as_of = $day ORDER BY finished_at")
+        for row in runs[runs["stage"] == stage].tail(1).itertuples():
+            return row.status, None if pd.isna(row.reason) else row.reason
+        return None
+
+    def later_failures(self) -> list[str]:
+        """Nights that should have replaced these results, and did not."""
+        runs = self.query(LATER_FAILURES)
+        return [
+            f"The run for {row.as_of:%Y-%m-%d} {'is late' if row.status == 'late' else 'failed'}: {row.message}"
+            for row in runs.itertuples()
+        ]
+
+
+LATER_FAILURES = """
+    SELECT as_of, arg_max(status, finished_at) AS status, arg_max(message, finished_at) AS message FROM runs
+    WHERE status IN ('late', 'failed') AND as_of > $day AND as_of > ALL (SELECT as_of FROM runs WHERE status = 'ok')
+    GROUP BY as_of ORDER BY as_of DESC LIMIT 3
+"""
 
 
 def nearest(values: pd.Series, wanted: float) -> float:

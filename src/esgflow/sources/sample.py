@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.signal import lfilter
 
-from esgflow.sources._sample_firms import describe_firms
+from esgflow.sources._sample_firms import SECTORS, describe_firms
 
 Floats = NDArray[np.float64]
 
@@ -30,7 +30,9 @@ class Sample:
     betas: pd.DataFrame
 
 
-def make_sample(stocks: int = 200, first_year: int = 2010, last_year: int = 2024, seed: int = 2024) -> Sample:
+def make_sample(
+    stocks: int = 200, first_year: int = 2010, last_year: int = 2024, seed: int = 2024, sector_volatility: float = 0.1
+) -> Sample:
     generator = np.random.default_rng(seed)
     tickers = [f"SYN{number:03d}" for number in range(1, stocks + 1)]
     closed = holidays.financial_holidays("XNYS", years=range(first_year, last_year + 1))
@@ -42,6 +44,8 @@ def make_sample(stocks: int = 200, first_year: int = 2010, last_year: int = 2024
     factors = FACTOR_MEANS + FACTOR_VOLATILITIES * _garch_noise(generator, len(days), len(FACTORS))
     betas = generator.normal([1, 0.1, 0.1, 0, 0], [0.25, 0.3, 0.3, 0.2, 0.2], (stocks, len(FACTORS)))
     own = generator.uniform(0.14, 0.28, stocks) / np.sqrt(252) * _garch_noise(generator, len(days), stocks)
+    by_sector = np.random.default_rng([seed, 3]).normal(0, sector_volatility / np.sqrt(252), (len(days), len(SECTORS)))
+    own += by_sector[:, np.arange(stocks) % len(SECTORS)]
     levels = generator.uniform(10, 60, stocks) * np.cumprod(1 + riskless[:, None] + factors @ betas.T + own, axis=0)
     prices = pd.DataFrame(levels.round(6), days, tickers).where(_listed(generator, len(days), stocks))
 

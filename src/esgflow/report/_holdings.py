@@ -1,0 +1,107 @@
+"""What a fund holds: its largest active weights with their reasons, its sectors and scores, and its orders."""
+
+import pandas as pd
+
+from esgflow.report import _names
+from esgflow.report._blocks import Block, Column, remark, table
+from esgflow.report._fund import Fund
+
+SHOWN_STOCKS, SHOWN_REASONS, SHOWN_SECTORS, SHOWN_RATERS = 10, 3, 12, 6
+SIDE_BY_SIDE = {
+    "weight": Column("Fund", ".2%"),
+    "benchmark_weight": Column("Benchmark", ".2%"),
+    "active": Column("Active", "+.2%", has_bars=True),
+}
+
+
+def weights_of(fund: Fund) -> pd.DataFrame:
+    """Largest first. Without a benchmark, its columns are missing."""
+    rows = fund("active_weights").eval("active = weight - benchmark_weight")
+    rows = rows if len(rows) else fund("target_weights")
+    return rows.assign(company=fund.results.companies(rows["ticker"])).sort_values("weight", ascending=False)
+
+
+def largest_weights(fund: Fund) -> Block:
+    rows = weights_of(fund)
+    if "active" not in rows:
+        columns = {"company": Column("Company"), "weight": Column("Fund", ".2%", has_bars=True)}
+        return table("Largest weights", "No benchmark is stored.", rows.head(SHOWN_STOCKS), columns, wide=True)
+    rows = rows.loc[rows["active"].abs().nlargest(SHOWN_STOCKS).index].sort_values("active", ascending=False)
+    columns, reading = {"company": Column("Company"), **SIDE_BY_SIDE}, "The fund's weight less the benchmark's."
+    decided = fund.last_decision
+    if decided is not None and len(reasons := decided("mandate_reasons")):
+        rows["why"] = [_main_reasons(reasons[reasons["ticker"] == ticker]) for ticker in rows["ticker"]]
+        columns["why"] = Column("Main reasons")
+        reading += " All of a stock's reasons add up to its active weight"
+        reading += "." if fund.status == "ok" else f" on {decided.results.as_of}, when the fund last decided."
+    elif fund.settings.follows_index:
+        reading += " The reasons appear once a day on which the fund rebalances has been run."
+    return table("Largest active weights", reading, rows, columns, wide=True)
+
+
+def _main_reasons(reasons: pd.DataFrame) -> str:
+    parts = reasons.groupby(reasons["reason"].str.replace(r"^(min_esg\w*) .*", r"\1", regex=True))[
+        "active_weight"
+    ].sum()
+    main = parts[parts.abs().nlargest(SHOWN_REASONS).index]
+    if len(main) == 1:
+        return _names.limit(main.index[0])
+    return " · ".join(f"{_names.limit(name)} {part:+.2%}" for name, part in main.items() if abs(part) >= 5e-5)
+
+
+def sectors(fund: Fund) -> Block:
+    rows = weights_of(fund)
+    if "sector" not in rows or rows["sector"].isna().all():
+        return remark("Sectors", "These need a benchmark, and a source of the kind assets with a sector column.")
+    sums = rows.fillna({"sector": "No sector"}).groupby("sector")[list(SIDE_BY_SIDE)].sum()
+    sums = sums.sort_values("weight", ascending=False)
+    shown = sums.head(SHOWN_SECTORS).copy()
+    if len(sums) > SHOWN_SECTORS:
+        shown.loc["Others"] = sums.iloc[SHOWN_SECTORS:].sum()
+    cash = 1 - sums["weight"].sum()
+    reading = "Shares of the fund." + (f" Cash is {cash:.2%}." if abs(cash) >= 5e-5 else "")
+    return table("Sectors", reading, shown.reset_index(), {"sector": Column("Sector"), **SIDE_BY_SIDE})
+
+
+def scores(fund: Fund) -> Block:
+    if (rows := fund("mandate_scores")).empty:
+        return remark("ESG scores", "No ratings are stored with this result.")
+    columns = {
+        "provider": Column("Rater"),
+        "esg": Column("Fund", ".1f"),
+        "benchmark_esg": Column("Benchmark", ".1f"),
+        "lead": Column("Lead", "+.1f"),
+        "coverage": Column("Rated", ".0%"),
+    }
+    reading = "From 0 to 100, higher is better. Each is a mean over the share of the weight that is rated."
+    return table("ESG scores", reading, rows.eval("lead = esg - benchmark_esg"), columns, most=SHOWN_RATERS)
+
+
+def all_weights(fund: Fund) -> Block:
+    rows = weights_of(fund)
+    columns = {"company": Column("Company")} | {name: column for name, column in SIDE_BY_SIDE.items() if name in rows}
+    reading = "What the fund should hold. esgflow export writes every row to a workbook."
+    return table("Target weights", reading, rows[rows["weight"] > 0], columns, folded=True, wide=True)
+
+
+def orders_of(fund: Fund) -> pd.DataFrame:
+    """Sales come first, since they pay for the purchases."""
+    rows = fund("trades").sort_values("value")
+    sides = pd.Series(["Buy" if shares > 0 else "Sell" for shares in rows["shares"]], rows.index, dtype=str)
+    return rows.assign(company=fund.results.companies(rows["ticker"]), side=sides, quantity=rows["shares"].abs())
+
+
+def orders(fund: Fund) -> Block:
+    rows = orders_of(fund)
+    columns = {
+        "side": Column("Side"),
+        "company": Column("Company"),
+        "quantity": Column("Shares", ",.12g"),
+        "price": Column("Price", ",.2f"),
+    }
+    reading = "Sales come first."
+    if (rows["currency"].dropna() != fund.config.currency).any():
+        columns["currency"] = Column("Quoted in")
+        reading += " Values and costs are in the fund's currency."
+    columns |= {"value": Column("Value", "+,.0f"), "cost": Column("Cost", ",.2f")}
+    return table(f"Orders for {fund.name}", reading, rows, columns, folded=len(rows) > 40, wide=True)

@@ -1,0 +1,60 @@
+"""A tab for each of the papers' results, with a pane for each provider."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
+
+from esgflow.report import _daily, _monthly, _preferences
+from esgflow.report._blocks import Block
+from esgflow.report._costs import esg_costs
+from esgflow.report._results import Results
+
+Build = Callable[[Results], Iterable[Block]]
+TABS: tuple[tuple[str, str, Build], ...] = (
+    ("Frontiers", "optimize", _daily.frontiers),
+    ("Backtests", "backtest", _daily.backtests),
+    ("Options", "options", _daily.options),
+    ("Shadow rates", "shadow_rate", _daily.shadow_rates),
+    ("Sorts", "sort", _monthly.sorts),
+    ("Factors", "regress", _monthly.regressions),
+    ("Allocation", "allocate", _monthly.allocations),
+    ("Tilt", "preferences", _preferences.tilt),
+    ("Green and brown", "preferences", _preferences.green_and_brown),
+    ("Changing scores", "preferences", _preferences.changing_scores),
+)
+
+
+@dataclass(frozen=True)
+class PaperTab:
+    """``panes`` are by provider; the one for None is for all of them. ``results`` are those of its ``stage``."""
+
+    title: str
+    stage: str
+    results: Results
+    panes: dict[str | None, list[Block]]
+
+    @property
+    def has_failed(self) -> bool:
+        return (self.results.ending(self.stage) or ("",))[0] == "failed"
+
+    @property
+    def notes(self) -> list[str]:
+        return ((self.results.ending(self.stage) or ("", None))[1] or "").splitlines()
+
+
+def paper_tabs(stages: Mapping[str, Results]) -> list[PaperTab]:
+    """Those that have something to show."""
+    query = "SELECT DISTINCT provider FROM rating_history ORDER BY 1"
+    providers = list(stages["optimize"].query(query)["provider"])
+
+    def by_provider(title: str, stage: str, build: Build) -> PaperTab:
+        panes = {name: list(build(replace(stages[stage], provider=name))) for name in providers}
+        return PaperTab(title, stage, stages[stage], panes)
+
+    def costs(monthly: Results) -> Iterator[Block]:
+        yield from esg_costs(replace(stages["optimize"], provider=monthly.provider), monthly)
+        yield from _preferences.comparison(monthly)
+
+    tabs = [by_provider(*tab) for tab in TABS if stages[tab[1]].ending(tab[1])]
+    tabs.append(replace(by_provider("Cost of ESG", "preferences", costs), stage="", results=stages["optimize"]))
+    tabs.append(PaperTab("Raters", "", stages["shadow_rate"], {None: list(_daily.raters(stages["shadow_rate"]))}))
+    return [tab for tab in tabs if any(tab.panes.values())]

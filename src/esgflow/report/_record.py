@@ -1,0 +1,121 @@
+"""A fund's track record: growth, returns, tracking error and attribution."""
+
+import numpy as np
+import pandas as pd
+
+from esgflow.report import _names
+from esgflow.report._blocks import BENCHMARK, COLOURS, FUND, Block, Column, axis, chart, remark, table, trace
+from esgflow.report._fund import Fund
+
+PERIODS = {"1 month": 1, "3 months": 3, "1 year": 12, "3 years": 36, "5 years": 60}
+SHOWN_SECTORS, SHOWN_FACTORS = 13, 11
+WEEK = 5
+
+
+def performance(fund: Fund) -> list[Block]:
+    if fund.record is None:
+        why = "Give the mandate a start date to get one." if fund.settings.start is None else "See the tab Data."
+        return [remark("Track record", f"This fund has no track record for the date. {why}", wide=True)]
+    daily = fund.history("fund_daily")
+    growth = chart(
+        "Growth of 100",
+        f"Since {daily.index[0]:%Y-%m-%d}, after trading costs.",
+        [
+            trace("Benchmark", daily.index, 100 * daily["benchmark_value"], line={"color": BENCHMARK, "width": 1.5}),
+            trace("Fund", daily.index, 100 * daily["value"], line={"color": FUND, "width": 1.8}),
+        ],
+        axis(""),
+        axis("", ",.0f"),
+        hovermode="x unified",
+    )
+    return [growth, _tracking_errors(daily), _returns(fund, daily)]
+
+
+def _tracking_errors(daily: pd.DataFrame) -> Block:
+    window, length = (252, "year") if len(daily) >= 2 * 252 else (63, "three months")
+    traces = [trace("Predicted", daily.index, daily["tracking_error"], line={"color": COLOURS[1], "width": 1.5})]
+    if len(realised := realised_tracking_error(daily, window)):
+        traces.append(trace("Realised", realised.index, realised, line={"color": FUND, "width": 1.8}))
+    reading = f"Annual. Realised is over the past {length}, from weekly returns."
+    unit = axis("", ".2%", rangemode="tozero")
+    return chart("Tracking error", reading, traces, axis(""), unit, showlegend=True, hovermode="x unified")
+
+
+def realised_tracking_error(daily: pd.DataFrame, window: int) -> pd.Series:
+    """From overlapping weeks, which also hold where markets close hours apart."""
+    returns = daily[["value", "benchmark_value"]].pct_change(WEEK)
+    weekly = (returns["value"] - returns["benchmark_value"]).rolling(window).var()
+    years = daily.index.to_series().diff(window).dt.days / 365.25
+    return np.sqrt(weekly / WEEK * window / years).dropna()
+
+
+def _returns(fund: Fund, daily: pd.DataFrame) -> Block:
+    values, last = daily[["value", "benchmark_value"]], daily.index[-1]
+    rows = {}
+    for period, months in PERIODS.items():
+        start = last - pd.DateOffset(months=months)
+        if last == last + pd.offsets.BMonthEnd(0):
+            start += pd.offsets.MonthEnd(0)
+        if start >= daily.index[0]:
+            rows[period] = (values.iloc[-1] / values.asof(start)) ** (1 / max(months / 12, 1)) - 1
+    record = fund.record
+    annual = pd.Series([record.annual_return, record.benchmark_return], values.columns)
+    rows["Since the start"] = annual if is_a_year_old(fund) else values.iloc[-1] - 1
+    shown = pd.DataFrame(rows).T.reset_index(names="period").eval("active = value - benchmark_value")
+    columns = {
+        "period": Column("Period"),
+        "value": Column("Fund", ".2%"),
+        "benchmark_value": Column("Benchmark", ".2%"),
+        "active": Column("Difference", "+.2%"),
+    }
+    reading = "Periods of over a year are annualised."
+    if is_a_year_old(fund) and pd.notna(record.active_low):
+        reading += (
+            f" The yearly difference has a 95% interval of {record.active_low:+.2%} to {record.active_high:+.2%}."
+        )
+    return table("Returns", reading, shown, columns)
+
+
+def is_a_year_old(fund: Fund) -> bool:
+    """A shorter record's return is not annualised."""
+    return bool(fund.record.opened + pd.DateOffset(years=1) <= pd.Timestamp(fund.results.as_of))
+
+
+def attribution(fund: Fund) -> list[Block]:
+    if (rows := fund("attribution")).empty:
+        return []
+    this_year = f"In {fund.results.as_of.year}"
+    columns = {"year": Column(this_year, "+.2%"), "all": Column("Since the start", "+.2%", has_bars=True)}
+    by_sector, by_factor = (rows[rows["method"] == method] for method in ("sector", "factor"))
+    # Countries and sectors are many, and the other table has the sectors one by one.
+    groups = by_factor["item"].str.replace(r"^sector: .*", "sectors", regex=True)
+    by_factor = by_factor.assign(item=groups.str.replace(r"^country: .*", "countries", regex=True))
+    effects = by_sector[by_sector["period"] == "all"].groupby("effect")["value"].sum()
+    split = f"Since the start, sector weights gave {effects.get('allocation', 0):+.2%}"
+    split += f" and the choice of stocks {effects.get('selection', 0):+.2%}."
+    return [
+        table(
+            "Attribution by sector",
+            f"Parts of the fund's total return less the benchmark's. {split}",
+            _parts(by_sector, SHOWN_SECTORS),
+            {"item": Column("Sector"), **columns},
+        ),
+        table(
+            "Attribution by factor",
+            "The same difference, by the risk model's factors. ESG score is the return of the ESG tilt itself.",
+            _parts(by_factor, SHOWN_FACTORS),
+            {"item": Column("Factor"), **columns},
+        ),
+    ]
+
+
+def _parts(rows: pd.DataFrame, most: int) -> pd.DataFrame:
+    """The largest items by period, the others as one, and their total."""
+    wide = rows.pivot_table("value", "item", "period", "sum").reindex(columns=["year", "all"]).fillna(0.0)
+    total = wide.sum()
+    wide = wide[wide.abs().max(axis=1) >= 5e-5]
+    shown = wide.loc[wide["all"].abs().nlargest(most).index].sort_values("all", ascending=False).rename(_names.plain)
+    if len(wide) > most:
+        shown.loc["Others"] = total - shown.sum()
+    shown.loc["Total"] = total
+    return shown.rename_axis("item").reset_index()

@@ -1,0 +1,164 @@
+"""What needs action tonight, the funds at a glance, and their orders."""
+
+import shlex
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import pandas as pd
+
+from esgflow._wording import counted, listing
+from esgflow.report import _carbon, _holdings, _names, _rules
+from esgflow.report._blocks import Block, Column, table
+from esgflow.report._factsheet import decision_of
+from esgflow.report._fund import Fund
+from esgflow.report._results import Results
+
+TONES = ("bad", "warn", "todo")
+# The other kinds of alert are told from their own views, with plain names.
+ALERTS = {
+    "holdings": "check the holdings",
+    "prices": "check these prices",
+    "ratings": "ratings run out",
+    "carbon": "carbon path",
+}
+NAMED = 8
+
+
+@dataclass(frozen=True)
+class Action:
+    """``tone`` is one of TONES. ``command`` is a line to type."""
+
+    tone: str
+    title: str
+    lines: list[str]
+    command: str = ""
+
+
+def actions(results: Results, funds: list[Fund], failed: Mapping[str, str | None]) -> list[Action]:
+    """The most pressing first. ``failed`` has the reason of each stage that failed."""
+    found = list(_pipeline(results, failed))
+    for fund in funds:
+        for find in (_results, _doubts, _limits, _climate, _alerts):
+            found += find(fund)
+        if "mandates" not in failed:
+            found += _orders(fund)
+    return sorted(found, key=lambda action: TONES.index(action.tone))
+
+
+def _pipeline(results: Results, failed: Mapping[str, str | None]) -> Iterator[Action]:
+    if later := results.later_failures():
+        yield Action("bad", "This report is out of date", later)
+    for stage, reason in failed.items():
+        lines = [
+            _names.sentence(reason or "no reason was recorded"),
+            "Any of its results here are from an earlier run.",
+        ]
+        yield Action("bad", f"The stage {stage} failed", lines)
+    stale = results.query("SELECT source, message FROM data_issues WHERE check_name = 'stale_source' ORDER BY ALL")
+    if len(stale):
+        lines = [f"{source}: {message.removeprefix('stale source: ')}." for source, message in stale.to_numpy()]
+        yield Action("warn", "Late data", _first(lines))
+
+
+def _first(lines: list[str]) -> list[str]:
+    return lines if len(lines) <= NAMED else [*lines[:NAMED], f"And {len(lines) - NAMED:,} more."]
+
+
+def _results(fund: Fund) -> Iterator[Action]:
+    summary = fund.summary
+    if summary is None:
+        return
+    if not fund.has_weights:
+        lines = [_names.sentence(summary.message), "Do not trade on an earlier date's orders."]
+        yield Action("bad", f"{fund.name}: no weights and no orders ({fund.status})", lines)
+    elif fund.lacks_orders:
+        yield Action("bad", f"{fund.name}: no orders could be made", [_names.sentence(summary.message)])
+    dated = summary.holdings_date
+    if pd.notna(dated) and dated.year > 1900 and dated.date() < fund.results.as_of:
+        line = f"They are dated {dated:%Y-%m-%d}. If the fund has traded since, export them anew and run again."
+        yield Action("warn", f"{fund.name}: the holdings are older than the prices", [line])
+
+
+def _doubts(fund: Fund) -> Iterator[Action]:
+    if len(rows := fund("doubted_prices")):
+        cases = zip(fund.results.companies(rows["ticker"]), rows["reason"], rows["since"], strict=True)
+        lines = _first([f"{company}, since {since:%Y-%m-%d}: {reason}." for company, reason, since in cases])
+        lines.append("Correct a wrong price in its file. Confirm a right one in confirmed_prices, under [checks].")
+        yield Action("bad", f"{fund.name}: {counted(len(rows), 'doubted price')}, not traded", lines)
+
+
+def _limits(fund: Fund) -> Iterator[Action]:
+    rows = _rules.limits_of(fund)
+    for state, tone, title, reached in (
+        ("Broken by the orders", "bad", "the orders break a limit", "{traded_value_text} after the orders"),
+        ("Drifted out", "warn", "it has drifted out of a limit", "{value_text} now"),
+        ("Relaxed", "warn", "a limit was relaxed", "gave way to {relaxed_to_text}"),
+    ):
+        # A limit can give way, and the orders can then break it too.
+        own = rows[rows["relaxed_to"].notna() if state == "Relaxed" else rows["state"] == state]
+        if len(own):
+            lines = [f"{{limit}}: set at {{bound_text}}, {reached}.".format(**row) for row in own.to_dict("records")]
+            yield Action(tone, f"{fund.name}: {title}", _first(lines))
+
+
+def _climate(fund: Fund) -> Iterator[Action]:
+    rows = _carbon.checks_of(fund)
+    if len(missed := rows[rows["status"] == "missed"]):
+        lines = [row.name + ("." if pd.isna(row.note) else f": {row.note}.") for row in missed.itertuples()]
+        yield Action("bad", f"{fund.name}: it misses {counted(len(missed), 'climate rule')}", lines)
+    if len(unknown := rows[rows["status"] == "no_data"]):
+        line = f"No data for: {listing(unknown['name'].str.lower(), 20)}. Add it as a source of the kind metrics."
+        yield Action("warn", f"{fund.name}: it is not shown to keep its climate rules", [line])
+
+
+def _alerts(fund: Fund) -> Iterator[Action]:
+    for kind, rows in fund("mandate_alerts").groupby("kind"):
+        if kind in ALERTS:
+            yield Action("warn", f"{fund.name}: {ALERTS[kind]}", list(map(_names.sentence, rows["message"])))
+
+
+def _orders(fund: Fund) -> Iterator[Action]:
+    if (rows := fund("trades")).empty:
+        return
+    summary, value = fund.summary, rows["value"]
+    lines = [
+        f"Sell {abs(value[value < 0].sum()):,.0f} and buy {value[value > 0].sum():,.0f}, at a cost of "
+        f"{rows['cost'].sum():,.2f}. That leaves {summary.cash_after:,.2f} in cash, of {summary.worth:,.0f}."
+    ]
+    if pd.notna(summary.positions):
+        undated = ", from a file with no date" if summary.holdings_date.year == 1900 else ""
+        lines.append(f"They start from {counted(int(summary.positions), 'position')}{undated}.")
+    command = f"esgflow export --date {fund.results.as_of} --mandate {shlex.quote(fund.name)} --out orders.csv"
+    yield Action("todo", f"{fund.name}: {counted(len(rows), 'order')} to send", lines, command)
+
+
+def overview(funds: list[Fund]) -> list[Block]:
+    if not funds:
+        return []
+    figures = ("tracking_error", "esg", "benchmark_esg")
+    rows = pd.DataFrame(
+        {
+            "fund": fund.name,
+            "decision": decision_of(fund),
+            "orders": f"{len(fund('trades')):,}" if fund.has_holdings else "no holdings",
+            "names": len(fund("target_weights")) or None,
+            **{name: getattr(fund.summary, name, None) for name in figures},
+        }
+        for fund in funds
+    )
+    troubled = {decision_of(fund): "bad" for fund in funds if not fund.has_weights}
+    columns = {
+        "fund": Column("Fund"),
+        "decision": Column("Decision", tones=troubled),
+        "orders": Column("Orders", is_number=True),
+        "names": Column("Stocks", ",.0f"),
+        "tracking_error": Column("Tracking error", ".2%"),
+        "esg": Column("Score", ".1f"),
+        "benchmark_esg": Column("Benchmark's score", ".1f"),
+    }
+    columns = {name: column for name, column in columns.items() if rows[name].notna().any()}
+    reading = "Tracking error is predicted for tonight's weights. Each fund's tab has its factsheet."
+    return [
+        table("The funds", reading, rows, columns, wide=True),
+        *(_holdings.orders(fund) for fund in funds if len(fund("trades"))),
+    ]
