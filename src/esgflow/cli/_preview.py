@@ -1,6 +1,5 @@
 """esgflow preview"""
 
-import atexit
 import gc
 import tomllib
 from collections.abc import Iterator
@@ -77,11 +76,11 @@ def preview(
 @contextmanager
 def _without_collection() -> Iterator[None]:
     """The garbage collector would search the libraries' objects again and again, and at exit, and find nothing."""
-    atexit.register(gc.freeze)
     gc.disable()
     try:
         yield
     finally:
+        gc.freeze()
         gc.enable()
 
 
