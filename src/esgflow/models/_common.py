@@ -16,6 +16,7 @@ Array = NDArray[np.float64]
 Integers = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 
+MONTHS = 12
 PILLARS = ["environmental", "social", "governance"]
 
 

@@ -26,6 +26,12 @@ def shrink(matrix: Array, intensity: float) -> Array:
     return np.asarray((1 - intensity) * matrix + intensity * np.diag(np.diag(matrix)))
 
 
+def symmetric_root(matrix: Array) -> Array:
+    """R with R R = ``matrix``. Unlike Cholesky's, it exists for a singular matrix too."""
+    values, vectors = np.linalg.eigh(matrix)
+    return np.asarray((vectors * np.sqrt(values.clip(0))) @ vectors.T)
+
+
 def estimate_covariance(observations: Array) -> Covariance:
     """Covariance of (observations, assets), shrunk on standardised data if wide or ill-conditioned."""
     count, assets = observations.shape

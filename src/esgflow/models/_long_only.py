@@ -43,9 +43,8 @@ def long_only(curvature: Array, reward: Array, *, budget: float = 1.0, fully_inv
     weights = cp.Variable(len(reward), nonneg=True)
     objective = (reward / scale) @ weights - cp.quad_form(weights, cp.psd_wrap(curvature / scale)) / 2
     total = cp.sum(weights)
-    if not solve_precisely(
-        cp.Problem(cp.Maximize(objective), [total == budget if fully_invested else total <= budget])
-    ):
+    within_budget = total == budget if fully_invested else total <= budget
+    if not solve_precisely(cp.Problem(cp.Maximize(objective), [within_budget])):
         raise SolverError("no long-only portfolio exists")
     solved = np.where(weights.value > DUST, weights.value, 0.0)
     return solved * (budget / solved.sum()) if fully_invested or solved.sum() > budget else solved

@@ -73,7 +73,9 @@ def fit_dynamic_policy(
 
     def search(year: int, later: Array, starts: Integers) -> tuple[Rule, Integers, Integers]:
         regression = UtilityRegression(training.returns[year], training.states[year], later, gamma)
-        rows = regression.regressors[: 1 if regression.regressors.shape[1] == 1 else None]
+        rows = regression.regressors
+        if rows.shape[1] == 1:  # all paths are in one state
+            rows = rows[:1]
         points, coefficients, choice = search_lattice(
             regression, rows, np.vstack([corners, starts]), surplus, candidates
         )

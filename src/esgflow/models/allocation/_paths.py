@@ -6,10 +6,9 @@ import numpy as np
 import pandas as pd
 
 from esgflow.errors import InputError, InsufficientData
-from esgflow.models._common import Array
+from esgflow.models._common import MONTHS, Array
 from esgflow.models.var import VarProcess
 
-MONTHS = 12
 BATCH = 10_000
 MAX_REDRAWS = 200
 
@@ -55,11 +54,9 @@ def simulate_years(
     for first in range(0, paths, BATCH):
         batch, count = slice(first, first + BATCH), min(BATCH, paths - first)
         shocks, draws = (np.random.default_rng([seed, first, purpose]) for purpose in (0, 1))
-        own = (
-            None
-            if coefficient_covariance is None
-            else _draw_coefficients(process, coefficient_covariance, count, draws)
-        )
+        own = None
+        if coefficient_covariance is not None:
+            own = _draw_coefficients(process, coefficient_covariance, count, draws)
         now = np.tile(process.state, (count, 1))
         for month in range(MONTHS * years):
             if month % MONTHS == 0:

@@ -21,10 +21,8 @@ def split_change(
     """
     old, new = (own.reindex(firms.index, fill_value=0.0) / own.sum() for own in weights)
     found = [intensities(own, firms, scopes) for own in years]
-    (before, after), (size_before, size_after) = (
-        [own["intensity"] for own in found],
-        [behind(own, rows, "evic") for own, rows in zip(found, years, strict=True)],
-    )
+    before, after = (own["intensity"] for own in found)
+    size_before, size_after = (behind(own, rows, "evic") for own, rows in zip(found, years, strict=True))
     growth = size_after / size_before
     is_known = growth.notna()
     growth = growth.fillna(size_after[is_known].sum() / size_before[is_known].sum() if is_known.any() else 1.0)

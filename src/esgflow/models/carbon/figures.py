@@ -1,7 +1,7 @@
 """A portfolio's figures under SFDR (Delegated Regulation (EU) 2022/1288, Annex I) and the TCFD."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -53,37 +53,38 @@ def carbon_figures(
     own = currency.name or "(fund's currency)"
     in_euros = bool(np.isfinite(currency.euro)) and years["euro"].notna().all()
     years = years.assign(sfdr_revenue=years["revenue"] / (years["euro"] if in_euros else 1.0))
-    unit, euro = (f"per million {'EUR' if in_euros else own}"), currency.euro if in_euros else 1.0
+    unit, euro = ("per million EUR", currency.euro) if in_euros else (f"per million {own}", 1.0)
     firms, weights = firms.reindex(firms.index.union(portfolio.weights.index)), portfolio.weights
-    yield _mean(
-        "waci", intensities(years, firms, SCOPES[:2], "revenue"), weights, f"t per million {own} of revenue", "1+2"
-    )
+    per_revenue = intensities(years, firms, SCOPES[:2], "revenue")
+    yield _mean("waci", per_revenue, weights, f"t per million {own} of revenue", "1+2")
 
     stakes, worth = weights, portfolio.worth / MILLION
     if at_year_end and scopes:
-        stakes = weights / behind(intensities(years, firms, scopes[:1]), years, "growth").reindex(weights.index).fillna(
-            1.0
-        )
+        growth = behind(intensities(years, firms, scopes[:1]), years, "growth")
+        stakes = weights / growth.reindex(weights.index).fillna(1.0)
         whole = stakes.sum() + 1 - weights.sum()
         stakes, worth = stakes / whole, worth * whole
     parts = [
         _mean(f"emissions_{scope}", intensities(years, firms, [scope]), stakes, "t", scope[-1]) for scope in SCOPES
     ]
-    known = [part for part in parts if np.isfinite(part.value)]
-    counted = "+".join(str(part.scopes) for part in known) or None
-    total, covered = (
-        sum(getattr(part, kind) for part in known) if known else np.nan for kind in ("value", "covered_value")
-    )
-    coverage = min((part.coverage for part in known), default=0.0)
     for part in parts:
-        yield Figure(
-            part.metric, part.value * worth, "t", part.coverage, part.covered_value * part.coverage * worth, part.scopes
-        )
-    reported = sum(np.nan_to_num(part.covered_value) * part.coverage for part in known) if known else np.nan
+        yield replace(part, value=part.value * worth, covered_value=part.covered_value * part.coverage * worth)
+    known = [part for part in parts if np.isfinite(part.value)]
+    total = covered = reported = np.nan
+    if known:
+        total, covered = sum(part.value for part in known), sum(part.covered_value for part in known)
+        reported = sum(np.nan_to_num(part.covered_value) * part.coverage for part in known)
+    counted = "+".join(str(part.scopes) for part in known) or None
+    coverage = min((part.coverage for part in known), default=0.0)
     yield Figure("emissions_total", total * worth, "t", coverage, reported * worth, counted)
     yield Figure("carbon_footprint", total * euro, f"t {unit} invested", coverage, covered * euro, counted)
     found = intensities(years, firms, scopes or SCOPES, "sfdr_revenue")
-    yield _mean("ghg_intensity", found, stakes, f"t {unit} of revenue", "+".join(scope[-1] for scope in scopes) or None)
+    yield _mean("ghg_intensity", found, stakes, f"t {unit} of revenue", scopes_label(scopes) or None)
+
+
+def scopes_label(scopes: Sequence[str]) -> str:
+    """As in 1+2."""
+    return "+".join(scope[-1] for scope in scopes)
 
 
 def _mean(metric: str, found: pd.DataFrame, weights: pd.Series, unit: str, scopes: str | None) -> Figure:
@@ -100,9 +101,8 @@ def other_figures(weights: pd.Series, metrics: pd.DataFrame) -> Iterator[Figure]
     for name, columns in FLAGS.items():
         own = metrics.reindex(index=weights.index, columns=list(columns))
         coverage, flagged = float(weights[own.notna().any(axis=1)].sum()), float(weights[(own > 0).any(axis=1)].sum())
-        yield Figure(
-            name, flagged if coverage else np.nan, "share", coverage, flagged / coverage if coverage else np.nan
-        )
+        value, covered = (flagged, flagged / coverage) if coverage else (np.nan, np.nan)
+        yield Figure(name, value, "share", coverage, covered)
     for name, values in metrics.reindex(weights.index).items():
         coverage = float(weights[values.notna()].sum())
         mean = float(weights @ values.fillna(0.0) / coverage) if coverage else np.nan

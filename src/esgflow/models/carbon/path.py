@@ -27,8 +27,10 @@ class CarbonPath:
         path = self
         for year in range(self.fiscal_year + 1, fiscal_year_in_use(years, found, members) + 1):
             factor = _evic_factor(years, members, year)
-            path = replace(path, fiscal_year=year, lacks_factors=path.lacks_factors or bool(np.isnan(factor)))
-            path = path if np.isnan(factor) else replace(path, evic_factor=path.evic_factor * factor)
+            if np.isnan(factor):
+                path = replace(path, fiscal_year=year, lacks_factors=True)
+            else:
+                path = replace(path, fiscal_year=year, evic_factor=path.evic_factor * factor)
         return path
 
 

@@ -12,7 +12,7 @@ from esgflow.models._common import Array, Mask, finite
 from esgflow.models._drift import cost_of, drift
 from esgflow.models.esg_valued._frontier import ALPHAS
 from esgflow.models.esg_valued._optimiser import Optimiser, Remainder, Scenarios
-from esgflow.models.esg_valued._valuation import Valuation
+from esgflow.models.esg_valued._valuation import NEUTRAL_SCORE, Valuation
 
 ROUNDING = 1e-12
 
@@ -98,8 +98,7 @@ def advance_books(
     net = growth * (1 - cost_of((figures["turnover"] + figures["forced_turnover"]).to_numpy(), cost_bps))
     valued = [
         Valuation(strategies[name].affinity, days_per_year).value(float(np.log(gain)), score)
-        # With no rated holding, the score earns nothing.
-        for name, gain, score in zip(figures.index, net, books.figures["esg"].fillna(50.0), strict=True)
+        for name, gain, score in zip(figures.index, net, books.figures["esg"].fillna(NEUTRAL_SCORE), strict=True)
     ]
     figures["value"] = books.figures["value"] * net
     figures["valued_price"] = books.figures["valued_price"] * np.exp(valued)

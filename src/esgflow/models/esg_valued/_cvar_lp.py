@@ -45,10 +45,6 @@ def _dense(block: Array) -> tuple[int, Integers, Integers, Array]:
     return block.size, np.arange(count) * length, np.tile(np.arange(length), count), block.ravel()
 
 
-def _indices(count: int) -> Integers:
-    return np.arange(count)
-
-
 def solve_whole_program(by_asset: Array, gains: Array, tail: float) -> Array:
     """Minimise tail CVaR(returns w) - gains' w over w >= 0, sum w = 1, through the dual, on every scenario:
 
@@ -58,7 +54,7 @@ def solve_whole_program(by_asset: Array, gains: Array, tail: float) -> Array:
     """
     (assets, count), solver = by_asset.shape, _new_solver()
     solver.addRows(assets + 1, np.append(np.full(assets, -INFINITY), tail), np.append(-gains, tail), 0, [], [], [])
-    solver.addCol(-1.0, -INFINITY, INFINITY, assets, _indices(assets), np.ones(assets))
+    solver.addCol(-1.0, -INFINITY, INFINITY, assets, np.arange(assets), np.ones(assets))
     block = np.column_stack([by_asset.T, np.ones(count)])
     solver.addCols(count, np.zeros(count), np.zeros(count), np.ones(count), *_dense(block))
     return -np.array(_run(solver).row_dual)[:-1]
@@ -95,7 +91,7 @@ class LimitedCvarProgram:
         while True:
             slope = -self._tail_sum - self._tail * reward / self._scale
             costs = np.concatenate([slope, -slope, [self._tail - self._tail_count]])
-            self._solver.changeColsCost(len(costs), _indices(len(costs)), costs)
+            self._solver.changeColsCost(len(costs), np.arange(len(costs)), costs)
             values = np.array(_run(self._solver).col_value)
             trades = values[:assets] - values[assets : 2 * assets]
             traded = np.flatnonzero(trades)
@@ -113,7 +109,8 @@ class LimitedCvarProgram:
         zeros, ones, unbounded = np.zeros(count), np.ones(count), np.full(count, INFINITY)
         block = np.column_stack([rows, -rows, ones])
         self._solver.addRows(count, -self._held_returns[scenarios], unbounded, *_dense(block))
-        self._solver.addCols(count, ones, zeros, unbounded, count, _indices(count), first_row + _indices(count), ones)
+        places = np.arange(count)
+        self._solver.addCols(count, ones, zeros, unbounded, count, places, first_row + places, ones)
         was_in_tail = self._assumed[scenarios] > 0
         self._tail_sum -= rows[was_in_tail].sum(axis=0)
         self._tail_count -= int(was_in_tail.sum())

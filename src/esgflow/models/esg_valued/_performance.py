@@ -5,7 +5,7 @@ import pandas as pd
 
 from esgflow.models._common import Array, finite
 from esgflow.models._tail import cvar
-from esgflow.models.esg_valued._valuation import Valuation
+from esgflow.models.esg_valued._valuation import NEUTRAL_SCORE, Valuation
 
 TRADING_DAYS = 252
 MIN_BOOTSTRAP_BLOCKS = 2
@@ -82,6 +82,5 @@ def return_intervals(
 def valued_prices(values: pd.Series, scores: pd.Series, affinity: float, days_per_year: float = 255) -> pd.Series:
     """A book's ESG-valued price at any affinity, from its value and its score at each close, oldest first."""
     valuation = Valuation(affinity, days_per_year)
-    # With no rated holding, the score earns nothing.
-    returns = valuation.value(np.diff(np.log(values.to_numpy())), scores.fillna(50.0).to_numpy()[:-1])
+    returns = valuation.value(np.diff(np.log(values.to_numpy())), scores.fillna(NEUTRAL_SCORE).to_numpy()[:-1])
     return pd.Series(np.exp(np.append(0.0, returns.cumsum())), values.index)

@@ -8,6 +8,7 @@ from esgflow.errors import InputError
 from esgflow.models._common import Array
 
 Amount = TypeVar("Amount", float, Array)
+NEUTRAL_SCORE = 50.0  # it earns nothing, so it stands in for a book with no rated holding
 
 
 @dataclass(frozen=True)
@@ -23,7 +24,7 @@ class Valuation:
 
     def bonus(self, score: Amount) -> Amount:
         """The part of z that the 0-100 score earns each day."""
-        return self.affinity * (score / 50 - 1) / self.days_per_year
+        return self.affinity * (score / NEUTRAL_SCORE - 1) / self.days_per_year
 
     def value(self, log_return: Amount, score: Amount) -> Amount:
         return self.bonus(score) + (1 - self.affinity) * log_return

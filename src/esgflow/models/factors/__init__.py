@@ -1,8 +1,9 @@
 """Five-factor regressions with an ESG term, and score dynamics (van Schaik, section 4)."""
 
 from esgflow.models.factors._dynamics import ScoreDynamics, score_dynamics, score_growth
+from esgflow.models.factors._placebo import Placebo, placebo_test
 from esgflow.models.factors._regression import FACTORS, FactorRegression, regress_stock
-from esgflow.models.factors._summary import Placebo, placebo_test, summarise_terms
+from esgflow.models.factors._summary import summarise_terms
 
 __all__ = [
     "FACTORS",

@@ -61,9 +61,8 @@ def build_rules(
     mean_scores = np.mean(list(rated.values()), axis=0) if rated else None
     caps = np.full(len(tickers), np.inf)
     if mean_scores is not None:
-        caps[np.isnan(mean_scores)] = [
-            limits.unrated.get(ticker, 0.0) for ticker in tickers[np.isnan(mean_scores)].tolist()
-        ]
+        is_unrated = np.isnan(mean_scores)
+        caps[is_unrated] = [limits.unrated.get(ticker, 0.0) for ticker in tickers[is_unrated].tolist()]
 
     stated = stated_screens(limits, tickers, benchmark > 0, mean_scores)
     is_outside = ~is_modelled | ((benchmark == 0) & (members_only or limits.max_benchmark_multiple is not None))
@@ -191,7 +190,8 @@ def _carbon_rules(limits: Limits, stocks: _Stocks) -> Iterator[Rule]:
         if np.isnan(values[stocks.is_free | (stocks.benchmark > 0)]).any():
             raise InputError("A carbon limit needs every stock's intensity: one with none would seem the cleanest.")
         if limits.carbon_cut is not None:
-            if not (benchmarks := float(stocks.benchmark @ np.nan_to_num(values))) > 0:
+            benchmarks = float(stocks.benchmark @ np.nan_to_num(values))
+            if not benchmarks > 0:
                 raise InsufficientData("the benchmark has no emissions to cut")
             yield _mean("carbon_cut", limits.carbon_cut, 1 - values / benchmarks, is_floor=True)
         if limits.carbon_ceiling is not None:

@@ -65,8 +65,8 @@ def explain_conflict(rules: list[Rule], oracle: Oracle) -> dict[str, float]:
 
 
 def relaxable(rules: list[Rule], names: Sequence[str]) -> list[Rule]:
-    """In the order of ``names``. A key such as min_esg stands for its rule under each provider."""
-    found = {rule.name: rule for name in names for rule in rules if name in (rule.name, rule.name.split(" (")[0])}
+    """In the order of ``names``."""
+    found = {rule.name: rule for name in names for rule in rules if rule.answers_to(name)}
     return list(found.values())
 
 

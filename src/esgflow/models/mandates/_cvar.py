@@ -19,9 +19,8 @@ def minimise_cvar(
     working = np.argsort(returns @ guess)[:count]
     active = guess >= np.sort(guess)[-FIRST_ASSETS:][0]
     if not active.all():  # the guess knows nothing of the limits, so a portfolio that keeps them joins it
-        if not solve_precisely(
-            cp.Problem(cp.Minimize((-returns[working].mean(axis=0) - reward) @ weights), constraints)
-        ):
+        rough_costs = -returns[working].mean(axis=0) - reward
+        if not solve_precisely(cp.Problem(cp.Minimize(rough_costs @ weights), constraints)):
             return False
         active |= weights.value > DUST
     while True:

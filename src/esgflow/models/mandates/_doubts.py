@@ -66,7 +66,9 @@ def without_jumps(log_returns: pd.DataFrame, jumps: list[Jump]) -> pd.DataFrame:
 def find_frozen(log_returns: pd.DataFrame, days: int, confirmed: Confirmed = ()) -> dict[str, pd.Timestamp]:
     """The tickers whose price has not moved in the last ``days``, each with its first such day."""
     values = log_returns.to_numpy()
-    if not (suspects := ~(np.abs(values[-days:]) > 0).any(axis=0) & (values == 0).any(axis=0)).any():
+    has_moved = (np.abs(values[-days:]) > 0).any(axis=0)
+    suspects = ~has_moved & (values == 0).any(axis=0)
+    if not suspects.any():
         return {}
     log_returns = log_returns.loc[:, suspects]
     still = (log_returns.fillna(0.0) == 0)[::-1].cummin()[::-1] & log_returns.notna()

@@ -78,12 +78,12 @@ def solve_program(program: Program, start: Array | None = None) -> Optimum | Non
     rows[2, :factors], rows[2, factors:] = 1.0, program.softness
     # No portfolio's objective is above this.
     ceiling = 2 * (market.largest_variance + np.abs(program.penalty).max() + program.cost) + 1e-9
-    for first in (np.zeros(rows.shape[1]),) if start is None else (start.copy(), np.zeros(rows.shape[1])):
+    if program.softness:
+        ceiling = np.inf
+    turnover, cold = float(program.turnover) if is_capped else 0.0, np.zeros(rows.shape[1])
+    for first in [cold] if start is None else [start.copy(), cold]:
         optimum = Optimum(np.empty(len(market.specific)), first)
-        turnover = float(program.turnover) if is_capped else 0.0
-        end = maximise_dual(
-            market.columns, stocks, rows, turnover, np.inf if program.softness else ceiling, first, optimum.weights
-        )
+        end = maximise_dual(market.columns, stocks, rows, turnover, ceiling, first, optimum.weights)
         if end == INFEASIBLE:
             return None
         # A soft program only steers a search, so a rough answer will do.

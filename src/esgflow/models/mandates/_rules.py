@@ -34,6 +34,10 @@ class Rule(ABC):
         """An excess of this much counts like the whole fund's weight, so that all rules can be compared."""
         return 1.0
 
+    def answers_to(self, name: str) -> bool:
+        """A key such as min_esg stands for its rule under each provider."""
+        return name in (self.name, self.name.split(" (")[0])
+
     @abstractmethod
     def parts(self, weights: Array) -> Array:
         """(portfolios, parts) from (portfolios, tickers)."""

@@ -79,9 +79,8 @@ class _Search:
     def run(self, start: Point) -> Node | None:
         if not self._is_possible.any(axis=0).all():
             return None
-        best = self._improve(
-            self._settle(self._solve(self._layout, np.full(len(self._stocks), UNDECIDED), None, start))
-        )
+        root = self._solve(self._layout, np.full(len(self._stocks), UNDECIDED), None, start)
+        best = self._improve(self._settle(root))
         if (best is None or best.breach) and len(self._stocks) <= MOST_MIXED_INTEGER:
             return self._improve(self._from_mixed_integer(start))
         return best
@@ -94,8 +93,9 @@ class _Search:
         )
         if found is None:
             return None
-        node = self._solve(self._layout, found[0], None, start)
-        return self._settle(node if found[1] is None else self._with_large(node, np.flatnonzero(found[1])))
+        pieces, is_large = found
+        node = self._solve(self._layout, pieces, None, start)
+        return self._settle(node if is_large is None else self._with_large(node, np.flatnonzero(is_large)))
 
     def _improve(self, best: Node | None) -> Node | None:
         attempts, allowed = 0, max(SWAP_WORK // len(self._stocks), 10)
@@ -216,10 +216,10 @@ class _Search:
         good = [move for move in order if gains.flat[move] > 0]
         moves = [[move] for move in good if names.flat[move] <= room]
         partners = [move for move in order if gains.flat[move] <= 0 and (room > 0 or names.flat[move] < 0)]
-        ranked = sorted(
-            product(enumerate(good[:PAIRED]), enumerate(partners[:PAIRED])), key=lambda p: p[0][0] + p[1][0]
-        )
-        moves += [[one, other] for (_, one), (_, other) in ranked if gains.flat[one] + gains.flat[other] > 0]
+        good, partners = good[:PAIRED], partners[:PAIRED]
+        ranks = sorted(product(range(len(good)), range(len(partners))), key=sum)
+        pairs = [[good[first], partners[second]] for first, second in ranks]
+        moves += [pair for pair in pairs if gains.flat[pair].sum() > 0]
         for move in moves:
             pieces, stocks = np.unravel_index(move, gains.shape)
             if len(set(stocks)) == len(stocks):

@@ -67,7 +67,8 @@ def _variants(limits: Limits, rules: Rules, objective: Objective) -> Iterator[Va
     def changed(key: str, value: Any) -> Limits:
         return replace(limits, **{key: value})
 
-    neutral = {rule.name: rule.value(rules.benchmark) for rule in rules.each if isinstance(rule, Mean)}
+    means = [rule for rule in rules.each if isinstance(rule, Mean)]
+    neutral = {rule.name: rule.value(rules.benchmark) for rule in means}
     for key in ("exclude", "exclude_sectors"):
         if getattr(limits, key):
             yield key, np.nan, changed(key, ())
@@ -78,13 +79,10 @@ def _variants(limits: Limits, rules: Rules, objective: Objective) -> Iterator[Va
     for key in ("exclude_worst", "min_esg", "min_esg_gain", "carbon_cut", "carbon_ceiling"):
         if (bound := getattr(limits, key)) is not None:
             name = CARBON_PATH if key == "carbon_ceiling" else key
-            start = min((value for own, value in neutral.items() if name in (own, own.split(" (")[0])), default=0.0)
+            start = min((neutral[rule.name] for rule in means if rule.answers_to(name)), default=0.0)
             yield name, np.nan, changed(key, None)
             for other in _range(start, bound):
-                is_impossible = (
-                    other >= 1 if key in ("exclude_worst", "carbon_cut") else name == CARBON_PATH and other <= 0
-                )
-                if not is_impossible:
+                if _is_possible(key, other):
                     yield name, other, changed(key, other)
     for key in ("screens", "max_metric", "min_metric"):
         bounds = getattr(limits, key)
@@ -96,6 +94,12 @@ def _variants(limits: Limits, rules: Rules, objective: Objective) -> Iterator[Va
     if objective == "max_score" and limits.max_tracking_error is not None:
         for other in _range(0.0, limits.max_tracking_error):
             yield "max_tracking_error", other, changed("max_tracking_error", other)
+
+
+def _is_possible(key: str, bound: float) -> bool:
+    if key in ("exclude_worst", "carbon_cut"):
+        return bound < 1
+    return key != "carbon_ceiling" or bound > 0
 
 
 def _range(neutral: float, bound: float) -> list[float]:

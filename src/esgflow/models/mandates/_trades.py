@@ -48,7 +48,8 @@ def plan_trades(
         raise InputError("Shares and weights must be 0 or more, and prices above 0.")
     lots = np.ones(len(tickers)) if lot_sizes is None else lot_sizes.reindex(tickers).fillna(1.0).to_numpy(float)
     # From here on a share is a lot, and an odd lot is a fraction of one.
-    whole, quoted, held, price = held, price, held / lots, price * lots
+    whole, quoted = held, price
+    held, price = whole / lots, quoted * lots
     book = Book(tickers, held, price, cash, cost_bps / 1e4, pd.Index(tickers) if rules is None else rules.tickers)
     is_free, each = ~np.isin(tickers, list(frozen)), [] if rules is None else rules.each
     ruled_target = np.asarray(weights.reindex(book.ruled, fill_value=0.0), float)

@@ -50,7 +50,9 @@ def optimise(
         return None
 
     solved = np.where((weights.value > DUST) & ~fixed, weights.value, 0.0)
-    weights.value = solved = solved * max(rules.invested - frozen.sum(), 0.0) / (solved.sum() or 1.0) + frozen[held]
+    room = max(rules.invested - frozen.sum(), 0.0)
+    solved = solved * room / (solved.sum() or 1.0) + frozen[held]
+    weights.value = solved  # so that `spread` has them too
     prices = {}
     for rule, own in zip(rules.solved_for, kept, strict=True):
         covered = spread.value @ rule.covered if isinstance(rule, Mean) else 1.0

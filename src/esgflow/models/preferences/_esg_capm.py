@@ -69,8 +69,14 @@ def esg_capm(market_weights: pd.Series, characteristics: pd.Series, covariance: 
     factor = cho_solve(cho_factor(matrix), greenness)
     if (own := factor @ greenness) > 0:
         factor *= np.sqrt(variance / own)
-    series = [pd.Series(values, tickers) for values in (betas, matrix @ factor / variance, factor, greenness)]
-    return EsgCapm(series[0], series[1], series[2], series[3], float(np.sqrt(variance)), float(market @ signal))
+    return EsgCapm(
+        market_betas=pd.Series(betas, tickers),
+        esg_betas=pd.Series(matrix @ factor / variance, tickers),
+        factor_weights=pd.Series(factor, tickers),
+        greenness=pd.Series(greenness, tickers),
+        market_volatility=float(np.sqrt(variance)),
+        market_characteristic=float(market @ signal),
+    )
 
 
 def regress_betas(returns: pd.DataFrame, market_weights: pd.Series, factor_weights: pd.Series) -> pd.DataFrame:
@@ -80,13 +86,13 @@ def regress_betas(returns: pd.DataFrame, market_weights: pd.Series, factor_weigh
     """
     values, market = finite(returns, "returns"), by_ticker(market_weights, returns.columns, "weight")
     factor = values @ by_ticker(factor_weights, returns.columns, "weight")
-    design, columns = np.column_stack([np.ones(len(values)), values @ market / market.sum(), factor]), BETA_COLUMNS
+    design = np.column_stack([np.ones(len(values)), values @ market / market.sum(), factor])
     if np.linalg.matrix_rank(design) < 3 or len(values) <= 3:
-        return pd.DataFrame(np.nan, returns.columns, columns)
+        return pd.DataFrame(np.nan, returns.columns, BETA_COLUMNS)
     betas = np.linalg.lstsq(design, values)[0]
     variances = ((values - design @ betas) ** 2).sum(axis=0) / (len(values) - 3)
     errors = np.sqrt(variances * np.linalg.inv(design.T @ design)[2, 2])
-    return pd.DataFrame(np.column_stack([betas[1], betas[2], errors]), returns.columns, columns)
+    return pd.DataFrame(np.column_stack([betas[1], betas[2], errors]), returns.columns, BETA_COLUMNS)
 
 
 def price_impact(return_change: pd.Series, dividend_yield: float = 0.02) -> pd.Series:

@@ -118,9 +118,8 @@ class GreenBrownMarket:
     def no_green_loss(self, exponents: pd.Series, green: str, months: float = 12) -> float:
         """Equation 37: the loss from not holding ``green``."""
         position = self.names.index(green)
-        return -float(
-            np.expm1(-(self.sharpe_ratios[position] ** 2) * months / 2 / (1 - self._exponents(exponents)[position]))
-        )
+        sharpe, a = self.sharpe_ratios[position], self._exponents(exponents)[position]
+        return -float(np.expm1(-(sharpe**2) * months / 2 / (1 - a)))
 
 
 def estimate_green_brown(returns: pd.DataFrame, market: pd.Series, riskless: pd.Series) -> GreenBrownMarket:

@@ -8,11 +8,9 @@ import pandas as pd
 from scipy.linalg import cho_factor, cho_solve
 
 from esgflow.errors import InputError, InsufficientData
-from esgflow.models._common import Array, by_ticker, finite
-from esgflow.models._covariance import estimate_covariance
+from esgflow.models._common import MONTHS, Array, by_ticker, finite
+from esgflow.models._covariance import estimate_covariance, symmetric_root
 from esgflow.models._long_only import long_only
-
-MONTHS = 12
 
 
 def check_preference(b: float, gamma: float) -> None:
@@ -111,8 +109,7 @@ class ScoreMarket:
         tickers = self.excess_drift.index
         held = finite(weights.loc[tickers], "weights")
         covariance = MONTHS * self._blocks()[1]
-        values, vectors = np.linalg.eigh(covariance)
-        root = (vectors * np.sqrt(values.clip(0))) @ vectors.T
+        root = symmetric_root(covariance)
         drift = MONTHS * by_ticker(self.score_drift, tickers, "score drift") - np.diag(covariance) / 2
         generator, weighted = np.random.default_rng(seed), np.empty((years, paths, held.shape[1]))
         for first in range(0, paths, 2000):
@@ -139,5 +136,5 @@ def estimate_score_market(
         raise InsufficientData(f"the returns of {tickers[varying.argmin()]} never change")
     estimate, covariance = estimate_covariance(joint[:, varying]), np.zeros((len(varying), len(varying)))
     covariance[np.ix_(varying, varying)] = estimate.matrix
-    drifts = (pd.Series(by_ticker(drift, tickers, "drift"), tickers) for drift in (excess_drift, score_drift))
-    return ScoreMarket(next(drifts), next(drifts), covariance, estimate.shrinkage)
+    excess, score = (pd.Series(by_ticker(drift, tickers, "drift"), tickers) for drift in (excess_drift, score_drift))
+    return ScoreMarket(excess, score, covariance, estimate.shrinkage)

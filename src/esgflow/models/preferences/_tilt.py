@@ -62,7 +62,8 @@ def tilt_benchmark(
     bounded = active
     if (start + active).min() < 0:
         reward = matrix @ start + tilt * signal
-        bounded = (long_only(matrix, reward, budget=start.sum(), fully_invested=True) if start.any() else start) - start
+        weights = long_only(matrix, reward, budget=start.sum(), fully_invested=True) if start.any() else start
+        bounded = weights - start
     free, long = (base.add(pd.Series(change, tickers), fill_value=0.0) for change in (active, bounded))
     return Tilt(tilt, free, tilt * risk, long.clip(lower=0), float(np.sqrt(bounded @ matrix @ bounded)))
 
@@ -76,9 +77,8 @@ def optimal_weights(
 ) -> pd.Series:
     """Equation 4: fully invested, for risk aversion ``gamma`` and ESG ``preference`` lambda."""
     tickers = list(covariance.index)
-    signal = by_ticker(expected_returns, tickers, "expected return") + preference * by_ticker(
-        characteristics, tickers, "characteristic"
-    )
+    signal = by_ticker(expected_returns, tickers, "expected return")
+    signal += preference * by_ticker(characteristics, tickers, "characteristic")
     active, safest = _neutral(covariance.loc[tickers, tickers].to_numpy(), signal)
     return pd.Series(safest + active / gamma, tickers)
 

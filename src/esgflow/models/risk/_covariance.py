@@ -34,6 +34,7 @@ def residual_risk(residuals: Singles, is_known: Mask, peers: Integers, span: int
     scores, short = overlapping(residuals, span), np.flatnonzero(~is_known.all(axis=0))
     weights = np.array([decay(len(scores), half_life) for half_life in (SPECIFIC_HALF_LIFE, CORRELATION_HALF_LIFE)])
     is_missing = ~is_known[:, short]
+    # Over each stock's own days: the sum of each row of weights, and then their count.
     totals = np.repeat([*weights.sum(axis=1, keepdims=True), [len(scores)]], scores.shape[1], axis=1)
     totals[:, short] = np.vstack([weights, np.ones(len(scores))]) @ ~is_missing
     sums = (weights.astype(np.float32) @ (scores * scores)).astype(float)
@@ -42,16 +43,16 @@ def residual_risk(residuals: Singles, is_known: Mask, peers: Integers, span: int
     scores *= (1 / np.sqrt(lasting)).astype(np.float32)
     np.clip(scores, -LARGEST_SURPRISE, LARGEST_SURPRISE, out=scores)
     # Where a stock has no history it moves with the others, which gives a new one their mean loadings.
-    others = ratio(
-        (scores @ np.ones(scores.shape[1], np.float32)).astype(float), scores.shape[1] - is_missing.sum(axis=1), 0.0
-    )
+    day_sums = (scores @ np.ones(scores.shape[1], np.float32)).astype(float)
+    others = ratio(day_sums, scores.shape[1] - is_missing.sum(axis=1), 0.0)
     scores[:, short] += is_missing * others[:, None]
     shares = weights[1] / weights[1].sum()
     scores *= np.sqrt(shares).astype(np.float32)[:, None]
     independent_days = 1 / (shares @ shares) * 3 * span / (2 * span**2 + 1)
     loadings = _statistical_loadings(scores, independent_days)
     explained = (loadings**2).sum(axis=1)
-    loadings *= np.sqrt(recent * np.minimum(ratio(np.array(1 - LEAST_SPECIFIC_SHARE), explained, 1.0), 1.0))[:, None]
+    kept = np.minimum(ratio(np.array(1 - LEAST_SPECIFIC_SHARE), explained, 1.0), 1.0)
+    loadings *= np.sqrt(recent * kept)[:, None]
     return loadings, recent - (loadings**2).sum(axis=1)
 
 

@@ -84,7 +84,7 @@ def fit_arma_garch(returns: Array | pd.Series, *, max_order: int = 2) -> ArmaGar
     if sound:
         best = sound[-1][0]
         # Without GARCH, a crash can decide the ARMA terms. Each pair of roots that cancel has a peak near it.
-        for first, second in CANCELLING_ROOTS[: (int(p + q > 0), 3, None)[min(p, q)]]:
+        for first, second in _cancelling_roots(p, q):
             search([best[0], first, second, -first, -second, *best[5:]])
         theta, loss = sound[-1]
     residuals = likelihood.arma_residuals(theta, x)
@@ -108,6 +108,15 @@ def fit_arma_garch(returns: Array | pd.Series, *, max_order: int = 2) -> ArmaGar
         last_residuals=scale * residuals[:-3:-1],
         next_volatility=float(scale * volatilities[-1]),
     )
+
+
+def _cancelling_roots(p: int, q: int) -> Sequence[tuple[float, float]]:
+    """Those that an ARMA(p, q) can have."""
+    if p == q == 0:
+        return ()
+    if min(p, q) == 0:
+        return CANCELLING_ROOTS[:1]
+    return CANCELLING_ROOTS[:3] if min(p, q) == 1 else CANCELLING_ROOTS
 
 
 def bounds(p: int, q: int) -> tuple[Array, Array]:

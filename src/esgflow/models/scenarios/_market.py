@@ -27,7 +27,7 @@ class ScenarioModel:
         law = self.innovations
         draws = law.draw_steadily(count, list(self.fits), seed) if steady else law.draw(count, seed)
         # The sampling error of a mean is as large as a daily mean itself, so it is taken out.
-        draws += self.innovations.location + self.innovations.skew - draws.mean(axis=0)
+        draws += law.location + law.skew - draws.mean(axis=0)
         draws *= [fit.next_volatility for fit in self.fits.values()]
         draws += [fit.next_mean for fit in self.fits.values()]
         return pd.DataFrame(draws, columns=list(self.fits), copy=False)
@@ -45,9 +45,10 @@ def fit_scenario_model(log_returns: pd.DataFrame, *, max_order: int = 2) -> Scen
     shared = 2 * priced.sum(axis=1) >= len(tickers)
     for column, ticker in enumerate(tickers):
         own = priced[:, column]
+        common = (own & shared).sum()
         try:
-            if own.sum() >= MIN_DAYS > (own & shared).sum():
-                raise InsufficientData(f"{(own & shared).sum()} of its days are the others' too; {MIN_DAYS} needed")
+            if own.sum() >= MIN_DAYS and common < MIN_DAYS:
+                raise InsufficientData(f"{common} of its days are the others' too; {MIN_DAYS} needed")
             fits[ticker] = fit_arma_garch(returns[own, column], max_order=max_order)
             innovations[own, column] = fits[ticker].innovations
         except InsufficientData as reason:

@@ -7,7 +7,7 @@ from scipy.linalg import solve_triangular
 
 from esgflow.errors import InputError
 from esgflow.models._common import Array, finite
-from esgflow.models._covariance import estimate_covariance, shrink
+from esgflow.models._covariance import estimate_covariance, shrink, symmetric_root
 from esgflow.models.scenarios._factor_nig import FactorNig, fit_factor_nig
 from esgflow.models.scenarios._holes import Holes
 from esgflow.models.scenarios._mixture import MAX_SHAPE, Mixture, posterior
@@ -32,8 +32,7 @@ class MultivariateNig(Mixture):
         """The symmetric root leaves each dimension mostly its own numbers. Cholesky's passes them all down the list."""
         if not steadily:
             return np.asarray(normals @ np.linalg.cholesky(self.dispersion).T)
-        values, vectors = np.linalg.eigh(self.dispersion)
-        return np.asarray(normals @ ((vectors * np.sqrt(values.clip(0))) @ vectors.T))
+        return np.asarray(normals @ symmetric_root(self.dispersion))
 
 
 def fit_multivariate_nig(observations: Array) -> MultivariateNig | FactorNig:

@@ -3,7 +3,8 @@
 from esgflow.models.var._fit import VarFit, fit_var
 from esgflow.models.var._process import VarProcess
 from esgflow.models.var._series import MacroSeries, macro_series
-from esgflow.models.var._statistics import sample_correlations, shrink_bucket_means
+from esgflow.models.var._shrinkage import shrink_bucket_means
+from esgflow.models.var._statistics import sample_correlations
 
 __all__ = [
     "MacroSeries",

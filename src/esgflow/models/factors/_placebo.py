@@ -1,0 +1,79 @@
+"""A placebo for the ESG term: the same regressions, with the firms' scores shuffled."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from esgflow.errors import InsufficientData
+from esgflow.models._common import Array
+from esgflow.models.factors._regression import FACTORS
+
+FEWEST_FIRMS = 5  # fewer have under 120 orders, too few for a test at 5%
+
+
+@dataclass(frozen=True)
+class Placebo:
+    """The firms' mean ESG coefficient, and that of each of the ``shuffles``."""
+
+    mean: float
+    shuffles: Array
+
+    @property
+    def p_value(self) -> float:
+        """The share of shuffles, the true order among them, that lie as far from their centre as the true mean."""
+        means = np.append(self.shuffles, self.mean)
+        distances = np.abs(means - means.mean())
+        return float(np.mean(distances >= distances[-1] - 1e-12))
+
+
+def placebo_test(
+    returns: pd.DataFrame,
+    factors: pd.DataFrame,
+    scores: pd.DataFrame,
+    *,
+    shuffles: int = 499,
+    min_months: int = 36,
+    seed: int = 0,
+) -> Placebo:
+    """Regress again with each firm given another's scores. Inputs are as for ``regress_stock``, a column a firm.
+
+    A trend that all scores share survives a shuffle, so only what is a firm's own can be significant.
+    """
+    factors, tickers = factors[[*FACTORS, "rf"]].dropna(), sorted(returns.columns.intersection(scores.columns))
+    if len(tickers) < FEWEST_FIRMS:
+        raise InsufficientData(f"{len(tickers)} firms are too few to shuffle; {FEWEST_FIRMS} needed")
+    excess = returns.reindex(factors.index)[tickers].sub(factors["rf"], axis=0).to_numpy().T
+    rated = scores.reindex(factors.index)[tickers].to_numpy(float).T
+    regressions = _Regressions(np.column_stack([np.ones(len(factors)), factors[list(FACTORS)]]), excess, min_months)
+    generator = np.random.default_rng(seed)
+    means = np.array([regressions.mean_coefficient(rated[generator.permutation(len(rated))]) for _ in range(shuffles)])
+    mean = regressions.mean_coefficient(rated)
+    if np.isnan(mean) or np.isnan(means).any():
+        raise InsufficientData(f"too few firms share {min_months} months in which their scores change")
+    return Placebo(mean, means)
+
+
+class _Regressions:
+    """All firms' regressions at once, by partialling out the factors. Arrays are (firms, months)."""
+
+    def __init__(self, design: Array, excess: Array, min_months: int) -> None:
+        self._design, self._min_months = design, min_months
+        self._products = np.einsum("ti,tj->tij", design, design).reshape(len(design), -1)
+        self._priced, self._excess = np.isfinite(excess), np.nan_to_num(excess)
+
+    def mean_coefficient(self, scores: Array) -> float:
+        used = self._priced & np.isfinite(scores)
+        months = used.sum(axis=1)
+        scores = np.where(used, scores, 0.0)
+        centred = (scores - (scores.sum(axis=1) / np.maximum(months, 1))[:, None]) * used
+        squares = np.einsum("it,it->i", centred, centred)
+        fits = (months >= self._min_months) & (squares > 1e-12)
+        if not fits.any():
+            return np.nan
+        used, centred, squares, size = used[fits], centred[fits], squares[fits], self._design.shape[1]
+        excess, exposure = self._excess[fits] * used, centred @ self._design
+        explained = np.linalg.solve((used @ self._products).reshape(-1, size, size), exposure[:, :, None])[:, :, 0]
+        covariance = np.einsum("it,it->i", centred, excess) - np.einsum("ik,ik->i", explained, excess @ self._design)
+        slopes = covariance / (squares - np.einsum("ik,ik->i", explained, exposure))
+        return float(np.mean(slopes * np.sqrt(squares / (months[fits] - 1))))

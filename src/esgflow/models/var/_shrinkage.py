@@ -1,0 +1,25 @@
+"""The VAR with less hopeful means."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from esgflow.errors import InputError, InsufficientData
+from esgflow.models.var._process import VarProcess
+
+
+def shrink_bucket_means(process: VarProcess, intensity: float, premium: float | None = None) -> VarProcess:
+    """Move each bucket's long-run mean this share of the way to a common annual log ``premium``, by default their mean.
+
+    The last state moves alike, so every path of a bucket shifts by one amount a month, and no risk changes.
+    """
+    if not 0 <= intensity <= 1:
+        raise InputError(f"The intensity must be from 0 to 1, not {intensity}.")
+    if process.largest_eigenvalue >= 1:
+        raise InsufficientData("an explosive VAR has no long-run means")
+    means, is_bucket = process.long_run_mean, np.char.startswith(process.names, "bucket_")
+    common = means[is_bucket].mean() if premium is None else premium / 12
+    shift = intensity * (common - means) * is_bucket
+    return replace(
+        process, intercept=process.intercept + shift - process.transition @ shift, state=process.state + shift
+    )
