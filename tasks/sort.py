@@ -74,13 +74,10 @@ def _sort_provider(context: Context, provider: str, result: Result) -> None:
             result.add("esg_sorts", sort.members.rename_axis("ticker").reset_index(), formed_on=day, **labels)
             unused = {pillar: np.nan for pillar in PILLARS if only not in (None, pillar)}
             result.add("bucket_scores", sort.scores.assign(**unused).reset_index(), formed_on=day, **labels)
-            year = (returns.index > day) & (returns.index <= day + pd.offsets.MonthEnd(12))
-            held.append(bucket_returns(sort, returns[year], caps.shift(freq="ME") if is_weighted else None))
-        if short := [
-            f"{len(sorts[method].scores)} in {day.year}"
-            for day, sorts in formed.items()
-            if len(sorts[method].scores) < BUCKETS
-        ]:
+            is_held = (returns.index > day) & (returns.index <= day + pd.offsets.MonthEnd(12))
+            held.append(bucket_returns(sort, returns[is_held], caps.shift(freq="ME") if is_weighted else None))
+        counts = {day.year: len(sorts[method].scores) for day, sorts in formed.items()}
+        if short := [f"{count} in {year}" for year, count in counts.items() if count < BUCKETS]:
             result.notes.append(
                 f"{provider} {method}: ties or like pillars leave fewer than 8 buckets: {listing(short)}"
             )

@@ -8,6 +8,7 @@ import pandas as pd
 from esgflow.engine.result import Context, Result, long_form
 from esgflow.engine.stage import Stage
 from esgflow.errors import InsufficientData
+from esgflow.models.sorts._buckets import BUCKETS
 from esgflow.models.var import MacroSeries, VarFit, fit_var, macro_series, sample_correlations
 from esgflow.tasks.sort import Buckets
 
@@ -33,7 +34,7 @@ def compute(context: Context) -> Result:
 def _fit(context: Context, series: MacroSeries, key: tuple[str, str], result: Result) -> None:
     settings = context.config.var
     buckets: Buckets = context.upstream["sort"][key]
-    if empty := sorted(set(range(1, 9)) - set(buckets.scores.index)):
+    if empty := sorted(set(range(1, BUCKETS + 1)) - set(buckets.scores.index)):
         raise InsufficientData(f"bucket {empty[0]} is empty")
     excess = np.log1p(buckets.returns).sub(series.riskless, axis=0).add_prefix("bucket_")
     long = series.variables.loc[pd.Timestamp(settings.start) :]

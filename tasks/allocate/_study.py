@@ -44,9 +44,8 @@ class Study:
         """With the buckets' means shrunk. That only shifts their returns, so the paths need not be drawn again."""
         process, other = self._var.fit.process, copy(self)
         moved = shrink_bucket_means(process, self._settings.mean_shrinkage, self._settings.common_premium)
-        shift = (
-            pd.Series(moved.state - process.state, process.names).reindex(self._test.assets, fill_value=0.0).to_numpy()
-        )
+        shifts = pd.Series(moved.state - process.state, process.names)
+        shift = shifts.reindex(self._test.assets, fill_value=0.0).to_numpy()
         other._training, other._test = (
             replace(p, returns=p.returns * np.exp(12 * shift)) for p in (self._training, self._test)
         )
@@ -83,8 +82,7 @@ class Study:
                 held = policy.weights(self._test, years, settings.max_change)
             elif name == "analytical":
                 best = model.allocate_analytically(moments, settings.gamma, floor)
-                first = best.weights
-                held = best.weights
+                first = held = best.weights
                 price = np.nan if floor is None else best.shadow_price
             else:
                 shares = np.where(assets.isin(scores.index) & (name == "fair_equal"), 1 / len(scores), 1.0)

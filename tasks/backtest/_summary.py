@@ -112,10 +112,8 @@ def _valued_measures(rows: pd.DataFrame, config: Config) -> pd.DataFrame:
 
 def _caveats(snapshot: Snapshot, start: pd.Timestamp, daily: pd.DataFrame) -> list[str]:
     """Where the books differ from what an investor would have had."""
-    notes, benchmark = (
-        [f"{reason}, so ewbh stands in for it" for reason in snapshot.missing_benchmark],
-        snapshot.benchmark,
-    )
+    notes = [f"{reason}, so ewbh stands in for it" for reason in snapshot.missing_benchmark]
+    benchmark = snapshot.benchmark
     doubted = snapshot.doubted_prices[snapshot.doubted_prices["date"] > start]
     if len(doubted):
         cases = listing((f"{row.ticker} {row.reason} on {row.date:%Y-%m-%d}" for row in doubted.itertuples()), 10)
@@ -126,7 +124,8 @@ def _caveats(snapshot: Snapshot, start: pd.Timestamp, daily: pd.DataFrame) -> li
     elif covered < benchmark.sum() - 1e-9:
         notes.append(f"the benchmark's book covers the {covered:.1%} of it that is in the daily universe")
     breaks = snapshot.price_breaks
-    if len(missed := breaks[(breaks["date"] > start) & (breaks["is_unknown"] | (breaks["missed"] > DELISTED_AFTER))]):
+    missed = breaks[(breaks["date"] > start) & (breaks["is_unknown"] | (breaks["missed"] > DELISTED_AFTER))]
+    if len(missed):
         moves = listing(f"{row.ticker} up to {row.date:%Y-%m-%d}" for row in missed.itertuples())
         notes.append(f"the books miss price moves across a long halt or a hole in the data: {moves}")
     days, years = daily["date"].nunique() - 1, (daily["date"].max() - daily["date"].min()).days / 365.25

@@ -11,6 +11,7 @@ from esgflow.engine.result import Context, Result
 from esgflow.engine.stage import Stage
 from esgflow.errors import InsufficientData
 from esgflow.models.carbon.changes import compare_providers
+from esgflow.models.carbon.figures import scopes_label
 from esgflow.models.carbon.intensity import behind
 from esgflow.tasks.disclosures._checks import check_climate, cross_check
 from esgflow.tasks.disclosures._fund import Fund, tonights_fund
@@ -26,14 +27,13 @@ def compute(context: Context) -> Result:
     for one, other in combinations(sorted(accounts), 2):
         for scopes in (SCOPES[:2], SCOPES[2:]):
             row = compare_providers(accounts[one], accounts[other], scopes)
-            labels = {"provider": one, "other_provider": other, "scopes": "+".join(scope[-1] for scope in scopes)}
+            labels = {"provider": one, "other_provider": other, "scopes": scopes_label(scopes)}
             result.add("emissions_comparison", [row], **labels)
     checks = pd.concat(result.tables["climate_checks"] or [pd.DataFrame(columns=["rule", "status"])])
     tally = checks["status"][checks["rule"] != "all"].value_counts()
-    rules = (
-        "; climate rules: " + ", ".join(f"{count} {status}" for status, count in tally.items()) if len(tally) else ""
-    )
-    result.summary = f"{counted(result.count('portfolio_metrics'), 'figure')}{rules}"
+    result.summary = counted(result.count("portfolio_metrics"), "figure")
+    if len(tally):
+        result.summary += "; climate rules: " + ", ".join(f"{count} {status}" for status, count in tally.items())
     return result
 
 

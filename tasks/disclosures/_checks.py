@@ -119,24 +119,25 @@ def _high_impact(fund: Fund) -> Check:
     flags, weights = high_impact(fund.snapshot.firms["nace"]), fund.portfolio.weights
     if weights.empty or flags.isna().all():
         return Check("high_impact", "3", NO_DATA, note=None if weights.empty else "the assets have no `nace`")
-    (least, most), (needed, most_needed) = (
-        [float(own @ flags.reindex(own.index).fillna(unknown) / own.sum()) for unknown in (0.0, 1.0)]
-        for own in (weights, fund.benchmark)
-    )
-    status = MET if least >= most_needed - ROUNDING else MISSED if most < needed - ROUNDING else NO_DATA
-    note = "some stocks of the fund or the benchmark have no `nace`" if status == NO_DATA else None
+
+    def share(own: pd.Series, unknown: float) -> float:
+        return float(own @ flags.reindex(own.index).fillna(unknown) / own.sum())
+
+    least, most, needed = share(weights, 0.0), share(weights, 1.0), share(fund.benchmark, 0.0)
+    if least >= share(fund.benchmark, 1.0) - ROUNDING:
+        status, note = MET, None
+    elif most < needed - ROUNDING:
+        status, note = MISSED, None
+    else:
+        status, note = NO_DATA, "some stocks of the fund or the benchmark have no `nace`"
     return Check("high_impact", "3", status, needed, least, 1 - (most - least), note)
 
 
 def _scopes(carbon: Carbon) -> Check:
-    has_scope3 = carbon.years["scope3"][carbon.years["is_current"]].notna().any()
-    if not has_scope3:
-        return Check(
-            "scopes", "5", NO_DATA, 3, len(carbon.mandate.scope_names), note="no firm has current scope 3 emissions"
-        )
-    return Check(
-        "scopes", "5", MET if len(carbon.mandate.scope_names) == 3 else MISSED, 3, len(carbon.mandate.scope_names)
-    )
+    count = len(carbon.mandate.scope_names)
+    if carbon.years["scope3"][carbon.years["is_current"]].isna().all():
+        return Check("scopes", "5", NO_DATA, 3, count, note="no firm has current scope 3 emissions")
+    return Check("scopes", "5", MET if count == 3 else MISSED, 3, count)
 
 
 def _exclusions(fund: Fund) -> Iterator[Check]:
@@ -146,7 +147,8 @@ def _exclusions(fund: Fund) -> Iterator[Check]:
     for metric, exclusion in fund.mandate.exclusions.items():
         out, unknown = weights[metrics[metric] >= exclusion.threshold], weights[metrics[metric].isna()]
         coverage = 1 - unknown.sum() / weights.sum() if len(weights) else 0.0
-        value, note, status = float(out.sum()) if coverage > ROUNDING else np.nan, None, MET
+        value = float(out.sum()) if coverage > ROUNDING else np.nan
+        status, note = MET, None
         if len(out):
             status, note = MISSED, f"it holds {listing(out.index)}"
         elif len(unknown) or weights.empty:
@@ -158,9 +160,10 @@ def _with_nearest(check: Check, limits: pd.DataFrame) -> Check:
     """A rule that tonight's decision could not keep is missed, even if the fund has no weights to measure."""
     name = {"intensity": "carbon_cut", "path": CARBON_PATH}.get(check.rule)
     own = limits[limits["limit_name"] == name]
-    if own.empty or np.isnan(nearest := float(own["attainable"].fillna(own["relaxed_to"]).iloc[0])):
+    reached = own["attainable"].fillna(own["relaxed_to"]).dropna()
+    if reached.empty:
         return check
-    nearest = 1 - nearest if check.rule == "intensity" else nearest
+    nearest = float(1 - reached.iloc[0] if check.rule == "intensity" else reached.iloc[0])
     is_missed = check.status == NO_DATA and _at_most(nearest, check.bound) == MISSED
     return replace(check, attainable=nearest, status=MISSED if is_missed else check.status)
 

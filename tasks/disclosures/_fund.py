@@ -86,9 +86,10 @@ def fund_on(context: Context, name: str, snapshot: Snapshot, weights: pd.Series 
 def tonights_fund(context: Context, name: str) -> Fund:
     """With no holdings, it is tonight's target weights, or if there are none those of its record."""
     records, decided = context.upstream.get("track_record"), (context.upstream.get("mandates") or {}).get(name)
-    book, weights = None if records is None else records.books.get(name), None
+    book = None if records is None else records.books.get(name)
     if name in context.snapshot.unknown_holdings:
         raise InsufficientData(f"its holdings have an {context.snapshot.unknown_holdings[name]}")
+    weights = None
     if name not in context.config.mandates_with_holdings:
         weights = pd.Series(dtype=float) if decided is None else decided.weights
         if weights.empty and book is not None and book.weights is not None:

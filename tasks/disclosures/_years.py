@@ -16,7 +16,8 @@ def add_years(result: Result, context: Context, tonight: Fund) -> None:
     if problems:
         result.notes.append(f"{tonight.name}: these quarter-ends could not be valued: {listing(problems, 3)}")
     for year in sorted({day.year for day in funds}):
-        if len(quarters := [fund for day, fund in funds.items() if day.year == year]) == 4:
+        quarters = [fund for day, fund in funds.items() if day.year == year]
+        if len(quarters) == 4:
             rows = pd.concat(fund.figures(at_year_end=True) for fund in quarters).groupby(["portfolio", "metric"])
             means = rows[["value", "coverage", "covered_value"]].mean(skipna=False)
             # Quarters in different units, or over different scopes, have no mean.
@@ -34,7 +35,8 @@ def _quarter_ends(context: Context, name: str) -> tuple[dict[pd.Timestamp, Fund]
     recorded = {} if records is None else records.quarter_ends.get(name, {})
     has_holdings = name in context.config.mandates_with_holdings
     for day, snapshot in sorted(context.snapshot.quarter_ends.items()):
-        if name in snapshot.holdings if has_holdings else day in recorded:
+        is_known = (name in snapshot.holdings) if has_holdings else (day in recorded)
+        if is_known:
             try:
                 fund = fund_on(context, name, snapshot, None if has_holdings else recorded[day])
             except InsufficientData as reason:

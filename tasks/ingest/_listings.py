@@ -39,7 +39,9 @@ def store_listings(writer: Writer, config: Config, stamp: Mapping[str, object]) 
     base = config.currency or next(iter(currencies), None)
     rows = rows.assign(currency=quoted.str[0] if len(quoted) else None, units=quoted.str[1] if len(quoted) else None)
     unplaced = rows.loc[rows["quoted_in"].isna(), "ticker"]
-    rows = rows.assign(base=base).fillna({"units": 1} | dict.fromkeys(("currency", "quoted_in") if base else (), base))
+    rows = rows.assign(base=base).fillna({"units": 1})
+    if base:
+        rows = rows.fillna({"currency": base, "quoted_in": base})
     rows = rows[rows["base"].notna() | rows["exchange"].notna()].assign(**stamp)
     schema = contracts()["listings"].schema
     writer.replace_rows("listings", pa.Table.from_pylist(_records(rows), schema))
@@ -48,14 +50,16 @@ def store_listings(writer: Writer, config: Config, stamp: Mapping[str, object]) 
         return []
     _require_rates(writer.sql, base)
     warnings = _other_economy(writer.sql, config, base)
-    if set(currencies) - {base} and len(unplaced):
+    if not set(currencies) - {base}:
+        return warnings
+    if len(unplaced):
         warnings.append(
             f"{len(unplaced)} assets have no `currency`, and are taken to be in {base}: {listing(unplaced)}"
         )
-    if set(currencies) - {base} and writer.sql.execute("FROM market_caps WHERE currency IS NULL LIMIT 1").fetchall():
+    if writer.sql.execute("FROM market_caps WHERE currency IS NULL LIMIT 1").fetchall():
         warnings.append(f"market caps are taken to be in {base}. Set `currency` on their source")
     unstated = f"FROM metric_history WHERE currency IS NULL AND metric IN {MONEY} LIMIT 1"
-    if set(currencies) - {base} and writer.sql.execute(unstated).fetchall():
+    if writer.sql.execute(unstated).fetchall():
         warnings.append(f"the money among the metrics is taken to be in {base}. Set `currency` on its source")
     return warnings
 

@@ -24,15 +24,15 @@ class Files:
 
     @property
     def are_new(self) -> bool:
-        return bool(self.now and self.before) and {r["reading"] for r in self.now} != {
-            r["reading"] for r in self.before
-        }
+        return self._differ_in("reading")
 
     @property
     def have_new_settings(self) -> bool:
-        return bool(self.now and self.before) and {r["settings"] for r in self.now} != {
-            r["settings"] for r in self.before
-        }
+        return self._differ_in("settings")
+
+    def _differ_in(self, column: str) -> bool:
+        now, before = ({row[column] for row in rows} for rows in (self.now, self.before))
+        return bool(now and before) and now != before
 
 
 def stored_reading(writer: Writer, files: Files) -> str | None:

@@ -42,7 +42,8 @@ def follow_moves(writer: Writer, table: str, now: list[Record], before: list[Rec
             had = f"SELECT DISTINCT {series}, true AS is_old FROM {table} WHERE {own}"
             query = f"SELECT count(is_old) / count(*) FROM (SELECT DISTINCT {series} FROM {files}) LEFT JOIN ({had})"
             shares[old] = writer.sql.execute(f"{query} USING ({series})").fetchall()[0][0]
-        if shares and shares[old := max(shares, key=lambda name: shares[name])] >= 0.5:
+        if max(shares.values(), default=0.0) >= 0.5:
+            old = max(shares, key=lambda name: shares[name])
             moved.update(dict.fromkeys(names_of(writer, old), source))
             gone.remove(old)
             notes.append(f"{source} takes over the history of {old}")

@@ -43,7 +43,7 @@ def check_references(sql: Connection, config: Config, moved: Mapping[str, str]) 
 
 
 def _check_emissions(name: str, mandate: Mandate, qualified: list[str], has_caps: bool) -> None:
-    pairs = [metric.rpartition(".")[::2] for metric in qualified]
+    pairs = [(provider, metric) for provider, _, metric in (own.rpartition(".") for own in qualified)]
     providers = sorted({provider for provider, metric in pairs if metric in SCOPES})
     place = f"mandates.{name}.emissions_provider"
     _require(filter(None, [mandate.emissions_provider]), providers, "provider of emissions", place)
@@ -68,7 +68,8 @@ def _check_groups(name: str, mandate: Mandate, sectors: list[str], countries: li
         _require(named, sectors, "sector", f"mandates.{name}.{key}")
     needs = dict.fromkeys(("max_sector_weight", "max_active_sector_weight", "within_sectors"), ("sector", sectors))
     for key, (column, known) in (needs | {"max_active_country_weight": ("country", countries)}).items():
-        if getattr(mandate, key) is not None and getattr(mandate, key) is not False and not known:
+        value = getattr(mandate, key)
+        if value is not None and value is not False and not known:  # a limit of 0 is set
             raise InputError(f"mandates.{name}.{key} needs an `assets` source with a {column} column.")
 
 

@@ -61,8 +61,7 @@ class TableUpdate:
         if unreadable := self._past.unreadable:
             self.notes.append(
                 f"{counted(len(unreadable), 'earlier file')} cannot be read with the new settings, so their rows "
-                "stay as "
-                f"they were. The newest: {unreadable[0][1].rstrip('.')}"
+                f"stay as they were. The newest: {unreadable[0][1].rstrip('.')}"
             )
         return change
 

@@ -1,7 +1,6 @@
 """One mandate's decision on one night."""
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,22 +14,15 @@ from esgflow.models.mandates._rounding import MUCH_CASH
 from esgflow.models.mandates._rules import Each, Rules
 from esgflow.models.mandates._solution import check_limits, fund_figures
 from esgflow.tasks.mandates._account import Account, open_account
+from esgflow.tasks.mandates._alerts import Alert, lapse_alerts, split_alerts
 from esgflow.tasks.mandates._comparison import against_benchmark
-from esgflow.tasks.mandates._frozen import lapse_alerts, split_alerts, uncovered
-from esgflow.tasks.mandates._gate import Doubt, Gate
+from esgflow.tasks.mandates._gate import Doubt, Gate, uncovered
 from esgflow.tasks.mandates._limits import gaps_in, needs_benchmark
 from esgflow.tasks.mandates.problem import Models, Problem, state_problem
 
 # Why a stock is left out although no setting names it.
 UNSTATED = {OUTSIDE: OUTSIDE, "unrated": "no current rating"}
 NO_ORDERS = pd.DataFrame(columns=["value", "is_met"])
-
-
-class Alert(NamedTuple):
-    """What a manager must know before sending the orders. A row of mandate_alerts."""
-
-    kind: str
-    message: str
 
 
 class Decision:

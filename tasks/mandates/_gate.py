@@ -72,7 +72,8 @@ def _doubt(jump: Jump, what: str) -> Doubt:
 
 def open_gate(context: Context) -> Gate:
     snapshot, checks = context.snapshot, context.config.checks
-    returns, traded = snapshot.recent_prices.log_returns, snapshot.recent_prices.traded
+    recent = snapshot.recent_prices
+    returns, traded = recent.log_returns, recent.traded
     moves = judge_moves(returns, checks)
     # The traded price is a column of its own, which can be wrong while the returns are right.
     apart = (np.log(traded) - returns.fillna(0.0).cumsum()).ffill().diff()
@@ -80,12 +81,11 @@ def open_gate(context: Context) -> Gate:
         jump for jump in find_jumps(apart, checks.daily_jump, confirmed_prices(checks)) if jump.state == "doubted"
     ]
     doubts = moves.doubts | {jump.ticker: _doubt(jump, "its close, but not its return,") for jump in strays}
-    doubts |= {jump.ticker: moves.doubts[jump.ticker] for jump in moves.wrong}
+    doubts |= {jump.ticker: moves.doubts[jump.ticker] for jump in moves.wrong}  # where both jumped, the return did
     prices, closed, moves_in_doubt = traded.iloc[-1].dropna(), [], dict[str, float]()
     for jump in (*strays, *moves.wrong):
         prices[prices.index == jump.ticker] /= np.exp(jump.move)
         moves_in_doubt[jump.ticker] = moves_in_doubt.get(jump.ticker, 0.0) + jump.move
-    recent = snapshot.recent_prices
     for ticker in returns.columns[returns.iloc[-1].isna() & traded.iloc[-1].isna()]:
         # A doubted jump just before a halt leaves its last price in doubt too.
         prices[ticker] = recent.last["price"].get(ticker, np.nan) / np.exp(moves_in_doubt.get(ticker, 0.0))
@@ -115,3 +115,18 @@ def market_without_doubts(context: Context, market: Market) -> tuple[Market, lis
     cleaned = context.snapshot.only(READS)
     cleaned.daily_returns = without_jumps(returns, jumps)
     return fit_market(replace(context, snapshot=cleaned)), [jump for jump in jumps if jump.state == "returned"]
+
+
+def uncovered(context: Context, market: Market, held: pd.Index) -> dict[str, Doubt]:
+    """Holdings that the scenarios cannot cover. One that the user has left out of the universe is sold, unless new."""
+    snapshot = context.snapshot
+    first, universe, found = snapshot.recent_prices.first, context.config.optimize.universe, {}
+    for ticker in held.difference(market.window.columns):
+        reason = market.excluded.get(ticker)
+        if reason is None and ticker in first and first[ticker] > market.window.index[0]:
+            reason = f"its history is too short: it starts on {first[ticker]:%Y-%m-%d}"
+        if reason is None and universe is None:
+            reason = "it has no returns"
+        if reason is not None:
+            found[ticker] = Doubt(reason, snapshot.as_of, can_be_confirmed=False)
+    return found

@@ -56,7 +56,8 @@ def preview_mandate(
         inputs.holdings_moments = holdings_moments(sql, inputs, [mandates.STAGE], of_newest=False)
         own = "WHERE as_of = ? AND mandate = ?"
         stored = {table: sql.execute(f"FROM {table} {own}", [day.date(), name]).df() for table in SHOWN}
-        context, upstream = Context(Snapshot(inputs, day), changed), dict[str, Any]()
+        context = Context(Snapshot(inputs, day), changed)
+        upstream: dict[str, Any] = {}
         if name in changed.mandates_needing_records:
             upstream["track_record"] = _recorded(sql, Inputs.published(folder, config), day)
         try:
@@ -72,7 +73,7 @@ def preview_mandate(
     return Preview(day, stored, fresh, manifest.synthetic)
 
 
-def _recorded(sql: Connection, inputs: Inputs, day: pd.Timestamp) -> Any:
+def _recorded(sql: Connection, inputs: Inputs, day: pd.Timestamp) -> Records | None:
     """The stored records' books. A preview changes tonight's decision, not the past."""
 
     def read(table: str, date: pd.Timestamp | None) -> pd.DataFrame:

@@ -41,17 +41,17 @@ class Path:
         weights, is_open = np.zeros_like(benchmark), np.zeros(rows, bool)
         if book.weights is not None:
             weights[0], is_open[0] = book.weights.reindex(span.tickers, fill_value=0.0), True
-        values = np.full(rows, book.value), np.full(rows, book.benchmark_value)
         return cls(
-            log_returns,
-            benchmark,
-            growth,
-            weights,
-            *values,
-            np.zeros(rows),
-            np.zeros(rows),
-            is_open,
-            np.zeros(rows, bool),
+            log_returns=log_returns,
+            benchmark=benchmark,
+            benchmark_growth=growth,
+            weights=weights,
+            values=np.full(rows, book.value),
+            benchmark_values=np.full(rows, book.benchmark_value),
+            turnover=np.zeros(rows),
+            costs=np.zeros(rows),
+            is_open=is_open,
+            is_filled=np.zeros(rows, bool),
         )
 
 

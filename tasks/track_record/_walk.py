@@ -49,11 +49,10 @@ class Walk:
         self._is_opening = book.is_opening
         for row in range(1, len(span.days) + 1):
             orders = self._advance(path, row, orders)
-            if (
-                decides[row - 1]
-                and (new := self._decide(row, path.weights[row] if path.is_open[row] else None)) is not None
-            ):
-                orders, self._is_opening = new, not path.is_open[row]
+            if decides[row - 1]:
+                decided = self._decide(row, path.weights[row] if path.is_open[row] else None)
+                if decided is not None:
+                    orders, self._is_opening = decided, not path.is_open[row]
             if stores[row - 1]:
                 self._store(row, path.weights[row], orders)
 
@@ -186,8 +185,7 @@ class Walk:
 def _fill(weights: Array, orders: Array, is_due: Mask, invested: float) -> Array:
     """The orders that are due get their targets, or less if the other stocks and the waiting orders leave no room."""
     targets, is_waiting = np.nan_to_num(orders), ~np.isnan(orders) & ~is_due
-    reserved = total(weights * np.isnan(orders)) + max(
-        float(total(weights * is_waiting)), float(total(targets * is_waiting))
-    )
+    waiting = max(float(total(weights * is_waiting)), float(total(targets * is_waiting)))
+    reserved = total(weights * np.isnan(orders)) + waiting
     wanted, room = float(total(targets * is_due)), max(invested - float(reserved), 0.0)
     return np.where(is_due, targets * (room / wanted if wanted > room + 1e-12 else 1.0), weights)

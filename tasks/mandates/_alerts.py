@@ -1,28 +1,19 @@
-"""Which stocks a mandate leaves as they are tonight, and what a manager should know of the days ahead."""
+"""What a manager must know before sending the orders."""
+
+from typing import NamedTuple
 
 import pandas as pd
 
 from esgflow._wording import listing
-from esgflow.engine.result import Context
-from esgflow.tasks.mandates._gate import Doubt
-from esgflow.tasks.scenarios import Market
 from esgflow.warehouse.drift import UNDATED
 from esgflow.warehouse.snapshot import RECENT_DAYS, Snapshot
 
 
-def uncovered(context: Context, market: Market, held: pd.Index) -> dict[str, Doubt]:
-    """Holdings that the scenarios cannot cover. One that the user has left out of the universe is sold, unless new."""
-    snapshot = context.snapshot
-    first, universe, found = snapshot.recent_prices.first, context.config.optimize.universe, {}
-    for ticker in held.difference(market.window.columns):
-        reason = market.excluded.get(ticker)
-        if reason is None and ticker in first and first[ticker] > market.window.index[0]:
-            reason = f"its history is too short: it starts on {first[ticker]:%Y-%m-%d}"
-        if reason is None and universe is None:
-            reason = "it has no returns"
-        if reason is not None:
-            found[ticker] = Doubt(reason, snapshot.as_of, can_be_confirmed=False)
-    return found
+class Alert(NamedTuple):
+    """A row of mandate_alerts."""
+
+    kind: str
+    message: str
 
 
 def lapse_alerts(snapshot: Snapshot, providers: pd.Index, tickers: pd.Index) -> list[str]:
