@@ -11,8 +11,11 @@ import pytest
 from esgflow.api import Warehouse
 from esgflow.errors import InputError, WarehouseError
 from esgflow.warehouse import maintenance, manifest
+from esgflow.warehouse.catalog import draft_catalog
 from esgflow.warehouse.contracts import ContractError, contracts
+from esgflow.warehouse.disk import literal
 from esgflow.warehouse.writer import open_writer
+from tests.catalogs import empty_catalog
 from tests.project import Project, assert_same_results
 
 
@@ -49,6 +52,20 @@ def test_every_view_and_column_has_a_comment_in_a_catalog_that_duckdb_1_opens(fi
     assert "SYNTHETIC" in finished.one("SELECT comment FROM duckdb_views() WHERE view_name = 'frontier'")
     tags = finished.one("SELECT tags FROM duckdb_databases() WHERE database_name = 'esgflow'")
     assert tags["storage_version"].startswith("v1.0.0")
+
+
+@pytest.mark.slow
+def test_a_catalog_that_starts_from_an_earlier_one_equals_one_built_from_nothing(finished, tmp_path_factory):
+    listed, empty = manifest.load_manifest(finished.warehouse), empty_catalog(tmp_path_factory.getbasetemp(), True)
+    draft = draft_catalog(finished.warehouse, listed, tmp_path_factory.mktemp("draft"), start_from=empty)
+    with finished.connect() as sql:
+        sql.execute(f"ATTACH {literal(draft)} AS draft (READ_ONLY)")
+        for listing in (
+            "schema_name, view_name, sql, comment FROM duckdb_views()",
+            "schema_name, table_name, column_name, data_type, comment FROM duckdb_columns()",
+        ):
+            query = f"SELECT {listing} WHERE database_name = ? ORDER BY ALL"
+            assert sql.execute(query, ["draft"]).fetchall() == sql.execute(query, ["esgflow"]).fetchall() != []
 
 
 def test_an_open_connection_neither_blocks_a_run_nor_sees_any_of_it(stored):

@@ -122,17 +122,17 @@ def _built(folder: Path) -> dict[str, str]:
     return hashes if hashes.get("") == _definitions() else {}
 
 
-def draft_catalog(folder: Path, manifest: Manifest, scratch: Path, *, afresh: bool = False) -> Path:
+def draft_catalog(folder: Path, manifest: Manifest, scratch: Path, start_from: Path | None) -> Path:
     """Build the catalog under ``scratch``, in a storage format that every DuckDB since 1.0 opens.
 
-    Most views are the same from night to night, so it starts from a copy of the last.
+    Most views are the same from night to night, so it copies the catalog in the folder ``start_from``, if it can.
     """
-    draft, built = scratch / CATALOG, {} if afresh else _built(folder)
+    draft, built = scratch / CATALOG, _built(start_from) if start_from else {}
     draft.unlink(missing_ok=True)
-    if built:
-        shutil.copyfile(folder / CATALOG, draft)
+    if start_from and built:
+        shutil.copyfile(start_from / CATALOG, draft)
     attach = f"ATTACH {literal(draft)} AS esgflow (STORAGE_VERSION 'v1.0.0')"
-    with connect() as connection:
+    with connect(threads="1") as connection:  # each of thousands of tiny statements would wake the other threads
         connection.execute(";\n".join([attach, *_all_statements(folder, manifest, built), "CHECKPOINT"]))
     return draft
 

@@ -192,14 +192,14 @@ class Writer:
         if (self.folder / "tables").exists():
             sync(self.folder / "tables")
         self.manifest.generation += 1
-        draft = catalog.draft_catalog(self.folder, self.manifest, self.scratch)
+        draft = catalog.draft_catalog(self.folder, self.manifest, self.scratch, start_from=self.folder)
         # From here on the files may be listed, so they stay. If they are not, a later clean-up takes them.
         self._unpublished.clear()
         self.manifest.save(self.folder, self.scratch)
         catalog.install_catalog(draft, self.folder)
 
     def relink(self) -> None:
-        draft = catalog.draft_catalog(self.folder, self.manifest, self.scratch, afresh=True)
+        draft = catalog.draft_catalog(self.folder, self.manifest, self.scratch, start_from=None)
         catalog.install_catalog(draft, self.folder)
 
     def close(self) -> None:

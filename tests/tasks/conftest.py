@@ -1,0 +1,1 @@
+from tests.catalogs import catalog_head_start  # noqa: F401
