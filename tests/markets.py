@@ -46,9 +46,8 @@ def add_source(project, kind, name, table, **settings):
 
 def on_own_days(closes, listings):
     sessions = {mic: exchange_calendars.get_calendar(mic, "2023-01-04", "2024-12-30").sessions for mic in PLACES}
-    return pd.DataFrame({t: closes[t].where(closes.index.isin(sessions[listings[t]])) for t in closes}).dropna(
-        how="all"
-    )
+    own = {ticker: closes[ticker].where(closes.index.isin(sessions[listings[ticker]])) for ticker in closes}
+    return pd.DataFrame(own).dropna(how="all")
 
 
 CLOSES = on_own_days(walks(list(LISTINGS), 500, 1), LISTINGS)

@@ -9,16 +9,13 @@ import pandas as pd
 
 from esgflow.engine.replay import replay
 from esgflow.tasks.registry import STAGES
+from tests.markets import long
 from tests.project import Project
 
 DAYS = pd.bdate_range("2024-01-01", periods=200)
 TICKERS = list("ABCDEF")
 PRICES = pd.DataFrame(50 * np.exp(np.random.default_rng(0).normal(0, 0.01, (200, 6)).cumsum(axis=0)), DAYS, TICKERS)
 FIRST_NIGHT = 110
-
-
-def long_prices(prices):
-    return prices.rename_axis(index="date", columns="ticker").stack().dropna().rename("adj_close").reset_index()
 
 
 def tiny_fund(folder):
@@ -30,7 +27,7 @@ def tiny_fund(folder):
         "operations": {"retries": 0},
     }
     tables = {
-        "p.csv": long_prices(PRICES[:FIRST_NIGHT]),
+        "p.csv": long(PRICES[:FIRST_NIGHT]),
         "r.csv": pd.DataFrame({"ticker": TICKERS, "published": "2024-01-02", "esg": [30, 40, 50, 60, 70, 80]}),
         "h.csv": "ticker,shares\nA,1000\nB,1000\nCASH,5000\n",
     }
@@ -38,7 +35,7 @@ def tiny_fund(folder):
 
 
 def next_night(fund, days):
-    fund.tables["p.csv"] = long_prices(PRICES[:days])
+    fund.tables["p.csv"] = long(PRICES[:days])
     return fund.run()
 
 

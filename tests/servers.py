@@ -38,6 +38,12 @@ def running(*command, **options):
                 os.killpg(process.pid, signal.SIGKILL)
 
 
+def run_with_small_files(command, kilobytes):
+    """No file can grow beyond that size. Python would keep bytecode that was cut short, so it may write none."""
+    limit = ["bash", "-c", f'ulimit -f {kilobytes}; PYTHONDONTWRITEBYTECODE=1 exec "$@"', "-"]
+    return subprocess.run([*limit, *command], capture_output=True, text=True)
+
+
 @contextmanager
 def prefect_server():
     port = free_port()
@@ -46,10 +52,11 @@ def prefect_server():
     def is_up():
         assert process.poll() is None, "the Prefect server ended"
         with suppress(httpx.TransportError):
-            return httpx.get(f"{address}/health").is_success
+            return client.get(f"{address}/health").is_success
 
     with running("prefect", "server", "start", "--host", "127.0.0.1", "--port", port, "--no-ui") as process:
-        wait_until(is_up)
+        with httpx.Client() as client:  # a new one for each try would take the core that the server needs
+            wait_until(is_up)
         yield address
 
 

@@ -1,4 +1,3 @@
-import datetime as dt
 import os
 import pickle
 import subprocess
@@ -9,7 +8,6 @@ import pytest
 
 from esgflow.config import Config
 from esgflow.engine._worker_process import call_packed
-from esgflow.engine.calendar import closure
 from esgflow.engine.workers import Workers
 from esgflow.errors import RunFailed
 from esgflow.warehouse.inputs import Inputs
@@ -43,11 +41,6 @@ print(arma_coefficients(np.ones(5)))
 """
     ended = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert ended.stdout == "(0.0, 1.0, 2.0, 1.0)\n" and "Set NUMBA_CACHE_DIR" in ended.stderr
-
-
-def test_riyadh_rests_on_friday_and_trades_on_sunday():
-    config = Config.model_validate({"operations": {"calendar": "XSAU"}})
-    assert [closure(config, dt.date(2024, 5, day)) for day in (10, 11, 12)] == ["weekend", "weekend", None]
 
 
 @pytest.mark.slow

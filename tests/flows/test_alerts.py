@@ -3,7 +3,6 @@
 import json
 import os
 import signal
-import subprocess
 import sys
 from pathlib import Path
 
@@ -13,7 +12,7 @@ from esgflow.errors import InputError, RunFailed
 from esgflow.warehouse.lock import is_locked
 from esgflow.warehouse.writer import open_writer
 from tests.nights import DAYS, tiny_fund
-from tests.servers import free_port, running, wait_until
+from tests.servers import free_port, run_with_small_files, running, wait_until
 
 # The command line, with a stage that never ends.
 STUCK = """
@@ -100,8 +99,7 @@ def test_a_signal(fund, service, fate):
 
 @pytest.mark.slow
 def test_a_disk_that_takes_no_more(fund, service):
-    limit = ["bash", "-c", 'ulimit -f 2; exec "$@"', "-"]
-    assert subprocess.run([*limit, *fund.command("run", "--force")], capture_output=True).returncode == 1
+    assert run_with_small_files(fund.command("run", "--force"), kilobytes=2).returncode == 1
     assert_reported(fund, service, "File too large")
     assert "File too large" in fund.run().one("SELECT message FROM runs WHERE status = 'failed'")
 

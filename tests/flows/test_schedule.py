@@ -1,6 +1,10 @@
+import datetime as dt
+
 import pandas as pd
 import pytest
 
+from esgflow.config import Config
+from esgflow.engine.calendar import closure
 from esgflow.errors import InputError, RunFailed
 
 
@@ -47,3 +51,8 @@ def test_an_unknown_calendar_is_refused_with_the_known_ones(project, night):
     project.settings["operations"]["calendar"] = "XXXX"
     with pytest.raises(InputError, match=r"operations.calendar must be one of .*XNYS"):
         night("2024-06-14T22:30:00")
+
+
+def test_riyadh_rests_on_friday_and_trades_on_sunday():
+    config = Config.model_validate({"operations": {"calendar": "XSAU"}})
+    assert [closure(config, dt.date(2024, 5, day)) for day in (10, 11, 12)] == ["weekend", "weekend", None]

@@ -21,8 +21,7 @@ def test_the_world_runs_in_euros(real_data, server, tmp_path):
         np.random.default_rng(0).uniform(20, 90, (114, 3)), columns=["environmental", "social", "governance"]
     )
     add_source(fund, "ratings", "r.csv", scores.assign(ticker=assets.index, published="2017-01-16"), provider="own")
-    add_source(fund, "factors", str(real_data / "world/Europe_5_Factors_Daily.csv.gz"), None)
-    del fund.tables[fund.settings["sources"][-1]["path"]]
+    fund.settings["sources"].append({"kind": "factors", "path": str(real_data / "world/Europe_5_Factors_Daily.csv.gz")})
     fund.settings |= {"checks": {"rating_lapse_months": 60}, "scenarios": {"draws": 2000, "riskless_yield": 0.0}}
     fund.settings["backtest"] = {"start": pd.Timestamp("2020-12-22").date(), "affinities": [0.5], "alphas": [0.7]}
     fund.settings["mandates"] = {"core": {"max_weight": 0.05}}
@@ -73,6 +72,5 @@ def test_issuers_files_and_a_split(real_data):
     assert (europe.index.nunique(), *europe["date"].unique()) == (600, pd.Timestamp("2022-02-24"))
     assert europe.index.str.contains("~").sum() == 8
     split = rows("yfinance_split_4063.T.csv", "prices").set_index("date")
-    assert split["traded_price"]["2023-03-29"] == 21_030 and split["split"].dropna().to_dict() == {
-        pd.Timestamp("2023-03-30"): 5
-    }
+    assert split["traded_price"]["2023-03-29"] == 21_030
+    assert split["split"].dropna().to_dict() == {pd.Timestamp("2023-03-30"): 5}

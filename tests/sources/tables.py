@@ -10,10 +10,6 @@ def walk(dates, tickers="AB", seed=0):
     return pd.DataFrame(50 * np.exp(steps.cumsum(axis=0)), pd.Index(dates, name="date"), list(tickers)).round(4)
 
 
-def long(wide, value="adj_close"):
-    return wide.rename_axis(columns="ticker").stack().dropna().rename(value).reset_index()
-
-
 def csv(frame):
     return frame.to_csv(index=frame.index.name is not None)
 

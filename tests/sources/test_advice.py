@@ -14,7 +14,8 @@ from typer.testing import CliRunner
 from esgflow.cli import app
 from esgflow.config import Source
 from esgflow.errors import InputError
-from tests.sources.tables import DAYS, MONTHS, csv, long, scores, walk
+from tests.markets import long
+from tests.sources.tables import DAYS, MONTHS, csv, scores, walk
 
 DAILY, MONTHLY = walk(DAYS), walk(MONTHS)
 LAST = DAILY["B"].iloc[-1] / DAILY["B"].iloc[-2] - 1

@@ -22,15 +22,11 @@ SPELLINGS = ("{}", "{}.N", "{} UW Equity", "NYSE:{}", "{}-US", " {} ")
 
 def the_table(chance, kind):
     first = pd.Timestamp("2019-01-01") + pd.Timedelta(days=chance.randrange(900))
-    dates = (
-        pd.bdate_range(first, periods=chance.randint(2, 9))
-        if kind == "prices"
-        else pd.date_range(first, periods=3, freq="YE")
-    )
-    tickers, top = (
-        chance.sample(["ALDR", "NA", "E", "LOW", "DAY", "BRCH", "CEDR"], chance.randint(2, 4)),
-        9000 if kind == "prices" else 99,
-    )
+    if kind == "prices":
+        dates, top = pd.bdate_range(first, periods=chance.randint(2, 9)), 9000
+    else:
+        dates, top = pd.date_range(first, periods=3, freq="YE"), 99
+    tickers = chance.sample(["ALDR", "NA", "E", "LOW", "DAY", "BRCH", "CEDR"], chance.randint(2, 4))
     cells = {(name, day): round(chance.uniform(11, top), chance.choice([0, 2, 3])) for name in tickers for day in dates}
     del cells[chance.choice(list(cells))]
     return cells

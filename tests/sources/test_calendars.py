@@ -32,9 +32,8 @@ def test_a_holiday_needs_all_of_several_stocks_to_stand_still(read):
 def test_a_market_that_does_trade_on_weekends_keeps_them_and_is_told(read):
     prices = walk(EVERY_DAY).assign(B=walk(DAYS)["B"].reindex(EVERY_DAY).ffill())
     rows = read(csv(prices))
-    assert rows.groupby("ticker").size().to_list() == [len(EVERY_DAY), len(DAYS)] and rows.attrs["found"] == [
-        "calendar"
-    ]
+    assert rows.groupby("ticker").size().to_list() == [len(EVERY_DAY), len(DAYS)]
+    assert rows.attrs["found"] == ["calendar"]
     assert "a day early" in read(csv(walk(DAYS - pd.Timedelta(days=1)))).attrs["said"]
 
 

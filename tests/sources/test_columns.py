@@ -10,7 +10,8 @@ import xlwt
 
 from esgflow._raters import UNKNOWN, rater_named
 from esgflow.errors import InputError
-from tests.sources.tables import DAYS, MONTHS, csv, long, scores, walk
+from tests.markets import long
+from tests.sources.tables import DAYS, MONTHS, csv, scores, walk
 
 
 def returns(rows):
@@ -96,10 +97,8 @@ def test_a_header_is_a_field_and_a_date_in_any_order_and_spelling(read, form):
     has_pillar = "ESG" in form
     content = f"Name,Ticker,{','.join(headers[: 2 + has_pillar])},size2020\nAlder,A,41,42{',43' * has_pillar},9\n"
     rows = read(content, "ratings", provider="lseg")
-    assert rows["esg"].to_list() == [41, 42] and rows["known_on"].dt.strftime("%F").to_list() == [
-        "2020-03-31",
-        "2021-03-31",
-    ]
+    assert rows["esg"].to_list() == [41, 42]
+    assert rows["known_on"].dt.strftime("%F").to_list() == ["2020-03-31", "2021-03-31"]
     assert rows["social"].count() == has_pillar and "'size2020'" in rows.attrs["how"]
 
 

@@ -90,9 +90,8 @@ def test_a_files_name_gives_a_scope_only_if_it_is_plain(read, name, metric):
 )
 def test_units_are_converted_on_entry(read, header, settings, metric, value, currency):
     (row,) = read(f"ticker,year,{header}\nAAA,2022,0.5\n", "metrics", **settings).itertuples()
-    assert (row.metric, row.value) == (metric, pytest.approx(value)) and (
-        row.currency == currency or (pd.isna(row.currency) and not currency)
-    )
+    assert (row.metric, row.value) == (metric, pytest.approx(value))
+    assert row.currency == currency if currency else pd.isna(row.currency)
 
 
 @pytest.mark.parametrize(

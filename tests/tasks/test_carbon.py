@@ -48,10 +48,8 @@ def test_every_decision_keeps_every_rule_when_worked_out_from_the_files(aligned)
     base, binds = fills.iloc[0] @ intensity(aligned, 2022), 0
     for row, (_, weights) in zip(stored.itertuples(), fills.iterrows(), strict=False):
         year, index = 2023 if row.date >= pd.Timestamp("2024-03-31") else 2022, INDEX.loc[row.date]
-        own, factor = (
-            intensity(aligned, year),
-            year_of(aligned, year)["evic"].mean() / year_of(aligned, 2022)["evic"].mean(),
-        )
+        own = intensity(aligned, year)
+        factor = year_of(aligned, year)["evic"].mean() / year_of(aligned, 2022)["evic"].mean()
         ceiling = base * 0.93 ** ((row.date - START).days / 365.25) / factor
         assert (row.intensity, row.benchmark_intensity, row.ceiling) == pytest.approx(
             (weights @ own, index @ own, ceiling)
@@ -68,10 +66,8 @@ def test_every_decision_keeps_every_rule_when_worked_out_from_the_files(aligned)
 
 def test_carbon_limits_have_prices_reasons_and_tradeoffs_and_carbon_is_a_style(aligned):
     path = "carbon_yearly_cut (intensity)"
-    limits, curve = (
-        aligned.query("FROM mandate_limits").set_index("limit_name"),
-        aligned.query(f"FROM mandate_tradeoffs WHERE limit_name = '{path}' AND bound IS NOT NULL ORDER BY bound"),
-    )
+    limits = aligned.query("FROM mandate_limits").set_index("limit_name")
+    curve = aligned.query(f"FROM mandate_tradeoffs WHERE limit_name = '{path}' AND bound IS NOT NULL ORDER BY bound")
     assert limits["shadow_price"][path] > 0 and curve["tracking_error"].dropna().round(9).is_monotonic_decreasing
     parts = by_ticker(aligned, f"(FROM mandate_reasons WHERE reason = '{path}')", "active_weight", LAST)
     above = intensity(aligned, 2023) - INDEX.loc[LAST] @ intensity(aligned, 2023)
@@ -169,6 +165,5 @@ def test_market_caps_stand_in_for_evic_and_are_flagged_if_they_are_not_in_millio
     assert "1e-6" in fund.run(LAST, "ingest").one("SELECT message FROM data_issues WHERE check_name = 'metric_unit'")
     fund.settings["sources"][-1]["multiplier"] = 1e-6
     found = fund.run(LAST, accept_loss=True).query("FROM carbon_intensities ORDER BY ticker")
-    assert found["intensity"].to_numpy() == pytest.approx(expected) and set(found["evic_basis"].dropna()) == {
-        "market_cap"
-    }
+    assert found["intensity"].to_numpy() == pytest.approx(expected)
+    assert set(found["evic_basis"].dropna()) == {"market_cap"}

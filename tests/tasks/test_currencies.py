@@ -40,9 +40,8 @@ def test_returns_trades_and_books_are_in_the_base_and_a_holiday_trades_nothing(t
     carried = (CLOSES.ffill() * RATES).loc["2024-07-15", SHARES.index]
     assert summary["worth"] == pytest.approx(50_000 + 9000 / PER_EURO["USD"]["2024-07-15"] + SHARES @ carried)
     assert fund.query("FROM doubted_prices UNION ALL BY NAME FROM data_issues WHERE severity = 'warning'").empty
-    assert (
-        fund.run("2024-05-06", "scenarios").one("SELECT min(assets) FROM scenario_sets") == 7
-    )  # only Frankfurt is open
+    fund.run("2024-05-06", "scenarios")  # only Frankfurt is open
+    assert fund.one("SELECT min(assets) FROM scenario_sets") == 7
 
 
 def test_another_base_comes_from_cross_rates_and_a_source_may_give_the_currency(tmp_path, server):

@@ -9,8 +9,9 @@ import pytest
 
 from esgflow.errors import InputError
 from esgflow.models.mandates._doubts import find_frozen, find_jumps
+from tests.markets import as_traded, decision
 from tests.project import Project
-from tests.sources.tables import long, scores, walk
+from tests.sources.tables import scores, walk
 
 DAYS, TICKERS = pd.bdate_range("2023-01-02", periods=130), [f"T{number}" for number in range(6)]
 CLOSES = walk(DAYS, TICKERS)
@@ -23,7 +24,7 @@ def fund(folder, **mandate):
         "scenarios": {"method": "historical", "window_days": 100},
         "mandates": {"core": {"risk_measure": "variance", "holdings": "h.csv", **mandate}},
     }
-    prices = long(CLOSES).assign(close=lambda rows: rows["adj_close"])
+    prices = as_traded(CLOSES)
     return Project(folder, settings, {"p.csv": prices, "r.csv": scores(range(40, 100, 10)), "h.csv": HELD.copy()})
 
 
@@ -33,11 +34,7 @@ def scale(project, ticker, factor, days, columns=("adj_close", "close")):
 
 
 def night(project, day=-1, stages="mandates"):
-    project.run(f"{DAYS[day]:%F}", stages)
-    on_day = f"WHERE as_of = '{DAYS[day]:%F}'"
-    return project.query(f"FROM trades {on_day}").set_index("ticker"), project.query(
-        f"FROM mandate_summary {on_day}"
-    ).iloc[0]
+    return decision(project, DAYS[day], stages)
 
 
 def worth(prices):
@@ -93,8 +90,13 @@ def test_a_backtest_uses_prices_as_given_and_lists_the_doubts(tmp_path, server):
     assert "doubted prices as given: T0 +" in project.stages()["reason"]["backtest"]
 
 
+@pytest.fixture(scope="module")
+def clean_trades(tmp_path_factory, server):
+    return night(fund(tmp_path_factory.mktemp("clean"), max_weight=0.4))[0]
+
+
 @pytest.mark.parametrize("seed", [0, 1, 2, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(3, 24))])
-def test_no_order_is_sized_on_one_damaged_cell(tmp_path, server, seed):
+def test_no_order_is_sized_on_one_damaged_cell(tmp_path, clean_trades, seed):
     chance, project = random.Random(seed), fund(tmp_path, max_weight=0.4)
     ticker, factor = chance.choice(TICKERS), chance.choice([100, 10, 2, 0.1, 0.01, -1, 0, np.nan])
     place, day = chance.choice(["adj_close", "close", "only price", "holdings"]), chance.choice([-1, -1, -2, -4, -40])
@@ -117,8 +119,7 @@ def test_no_order_is_sized_on_one_damaged_cell(tmp_path, server, seed):
         return
     assert summary["worth"] == pytest.approx(worth(CLOSES.iloc[-1]), rel=0.03)
     if ticker in trades.index:  # then the damage is past, and must not have moved the weights either
-        clean = night(fund(tmp_path / "clean", max_weight=0.4))[0]
-        assert trades["value"].sub(clean["value"], fill_value=0).abs().max() < 0.03 * summary["worth"]
+        assert trades["value"].sub(clean_trades["value"], fill_value=0).abs().max() < 0.03 * summary["worth"]
 
 
 def test_a_halted_or_frozen_holding_is_not_sold_and_an_unrated_one_is_with_its_fraction(tmp_path, server):

@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 
 from esgflow.errors import InputError
-from tests.nights import DAYS, FIRST_NIGHT, PRICES, differences, last_run, long_prices, next_night, tiny_fund
+from tests.markets import long
+from tests.nights import DAYS, FIRST_NIGHT, PRICES, differences, last_run, next_night, tiny_fund
 
 TODAY = PRICES[:FIRST_NIGHT]
 
@@ -26,7 +27,7 @@ def test_a_loss_changes_nothing_until_it_is_accepted(fund):
         (PRICES[:111][["A", "B", "C"]], "lacks 3 of the 6 tickers that it priced last: D, E, F"),
         (TODAY.assign(A=TODAY["B"], B=TODAY["A"]), "218 restated.*most of A, B"),
     ):
-        fund.tables["p.csv"] = long_prices(prices)
+        fund.tables["p.csv"] = long(prices)
         with pytest.raises(InputError, match=f"{message}.*--accept-loss"):
             fund.run()
         assert fund.files() == before
@@ -39,11 +40,10 @@ def test_a_loss_changes_nothing_until_it_is_accepted(fund):
 def test_a_rolling_feed_keeps_its_history_through_moves_and_new_settings(fund):
     source = fund.settings["sources"][0]
     source["missing_rows"] = "keep"
-    for days, change in enumerate(
-        ({}, {"encoding": "utf-8"}, {"path": "q.csv"}, {"path": "s.csv", "decimal": "."}), 111
-    ):
+    changes = ({}, {"encoding": "utf-8"}, {"path": "q.csv"}, {"path": "s.csv", "decimal": "."})
+    for days, change in enumerate(changes, FIRST_NIGHT + 1):
         source |= change
-        fund.tables[source["path"]] = long_prices(PRICES[days - 5 : days])
+        fund.tables[source["path"]] = long(PRICES[days - 5 : days])
         assert "restated" not in fund.run().stages()["summary"]["ingest"]
         assert stored(fund) == pytest.approx(PRICES[:days].pct_change()[1:].to_numpy())
 
@@ -60,7 +60,7 @@ def test_new_settings_reach_the_rows_of_files_that_are_gone(fund):
 
 def test_results_go_with_the_dates_of_a_wrong_file_and_come_back_with_them(fund):
     next_night(fund, 130)
-    fund.tables["p.csv"] = long_prices(TODAY)
+    fund.tables["p.csv"] = long(TODAY)
     fund.run(accept_loss=True)
     for view in ("latest_target_weights", "latest_scenario_sets", "trades"):
         assert set(fund.query(f"FROM {view}")["as_of"]) == {DAYS[109]}
@@ -80,16 +80,16 @@ def test_a_past_date_keeps_its_holdings_and_tonights_can_be_corrected(fund):
 @pytest.mark.slow
 def test_rounding_is_no_restatement_but_one_wrong_cent_is(tmp_path, server, decimals):
     fund = tiny_fund(tmp_path)
-    for prices, restated in ((TODAY, False), (TODAY * 0.9937, False)):
-        fund.tables["p.csv"] = long_prices(prices.round(decimals))
-        assert ("restated" in fund.run(stages="ingest").stages()["summary"]["ingest"]) == restated
-    fund.tables["p.csv"] = long_prices(TODAY.round(decimals))
+    for prices in (TODAY, TODAY * 0.9937):
+        fund.tables["p.csv"] = long(prices.round(decimals))
+        assert "restated" not in fund.run(stages="ingest").stages()["summary"]["ingest"]
+    fund.tables["p.csv"] = long(TODAY.round(decimals))
     fund.tables["p.csv"].loc[300, "adj_close"] += 0.01
     assert "2 restated" in fund.run(stages="ingest").stages()["summary"]["ingest"]
 
 
 def test_a_small_drift_in_every_return_is_no_rounding(fund):
-    fund.tables["p.csv"] = long_prices(TODAY.assign(A=TODAY["A"] * 1.0001 ** np.arange(110)))
+    fund.tables["p.csv"] = long(TODAY.assign(A=TODAY["A"] * 1.0001 ** np.arange(110)))
     assert "109 restated" in fund.run(stages="ingest").stages()["summary"]["ingest"]
 
 

@@ -79,9 +79,8 @@ def test_the_users_benchmark_and_market_are_used_and_an_unrated_member_keeps_its
     prices = project.tables["prices.parquet"].pivot(index="date", columns="ticker", values="adj_close")
     earned = weights / 100 @ (prices.loc[DAY] / prices.loc["2024-06-03"])[UNIVERSE] - 1
     books = project.query("FROM backtest_summary WHERE strategy = 'benchmark'")
-    assert books["total_return"].to_list() == pytest.approx([earned] * 2) and set(books["compared_with"]) == {
-        "benchmark"
-    }
+    assert books["total_return"].to_list() == pytest.approx([earned] * 2)
+    assert set(books["compared_with"]) == {"benchmark"}
     monthly = prices.resample("ME").last().pct_change()[:"2024-04-30"]
     stored = project.one("SELECT correlation FROM green_brown_parameters WHERE ticker = 'SYN001'")
     assert stored == pytest.approx(monthly["SYN001"].corr(monthly["SYN007"]), abs=0.01)

@@ -12,16 +12,16 @@ START, LAST = "2023-10-31", "2024-03-06"
 RULES = {"start": START, "rebalance": "monthly", "exclude_worst": 0.2, "max_active_weight": 0.04, "cost_bps": 10}
 HALTED, GONE, NEW = SCORES.nlargest(3).index
 PRICES = CLOSES.copy()
-PRICES.loc["2023-12-28":"2024-01-03", HALTED] = PRICES.loc["2023-11-16":, GONE] = PRICES.loc[:"2024-02-14", NEW] = (
-    np.nan
-)
+PRICES.loc["2023-12-28":"2024-01-03", HALTED] = np.nan
+PRICES.loc["2023-11-16":, GONE] = np.nan
+PRICES.loc[:"2024-02-14", NEW] = np.nan
 MONTH_ENDS = DAYS[~DAYS.to_period("M").duplicated(keep="last")]
 WEIGHTS = INDEX.where(PRICES.ffill(limit=12).notna()).loc[MONTH_ENDS].pipe(lambda own: own.div(own.sum(axis=1), axis=0))
 DATED = ("fund_daily", "fund_weights", "fund_decisions", "fund_effects")
 
 
-def eventful(folder, last=LAST, **mandate):
-    fund = index_fund(folder, **RULES | mandate)
+def eventful(folder, last=LAST):
+    fund = index_fund(folder, **RULES)
     leaders = {"objective": "max_score", "max_tracking_error": 0.02, "min_weight": 0.01, "turnover_limit": 0.1}
     fund.settings["mandates"]["leaders"] = leaders | {"start": "2024-02-21", "relax": ["turnover_limit"]}
     fund.tables |= {"p.parquet": as_traded(PRICES.loc[:last]), "b.csv": long(WEIGHTS.loc[:last], "weight")}
@@ -33,10 +33,9 @@ def recorded(tmp_path_factory, server):
     return eventful(tmp_path_factory.mktemp("record")).run(LAST)
 
 
-def rows(fund, last=LAST):
-    found = dict.fromkeys(DATED, f"date <= '{last}'") | dict.fromkeys(
-        ("fund_summary", "attribution"), f"as_of = '{last}'"
-    )
+def rows(fund):
+    found = dict.fromkeys(DATED, f"date <= '{LAST}'")
+    found |= dict.fromkeys(("fund_summary", "attribution"), f"as_of = '{LAST}'")
     return {
         name: fund.query(f"SELECT * EXCLUDE (run_id) FROM {name} WHERE {own} ORDER BY ALL")
         for name, own in found.items()
@@ -52,16 +51,14 @@ def assert_same_record(one, other, tolerance=0.0):
         )
 
 
-def wide(fund, mandate="fund"):
-    weights = fund.query(f"FROM fund_weights WHERE mandate = '{mandate}'")
+def wide(fund):
+    weights = fund.query("FROM fund_weights WHERE mandate = 'fund'")
     return weights.pivot(index="date", columns="ticker", values="weight").reindex(columns=PRICES.columns).fillna(0.0)
 
 
 def test_the_values_follow_from_the_weights_and_the_prices(recorded):
-    fills, daily = (
-        wide(recorded),
-        recorded.query("FROM fund_daily WHERE mandate = 'fund'").set_index("date").sort_index(),
-    )
+    fills = wide(recorded)
+    daily = recorded.query("FROM fund_daily WHERE mandate = 'fund'").set_index("date").sort_index()
     assert list(fills.index.strftime("%F")) == ["2023-11-01", "2023-12-01", "2024-01-02", "2024-02-01", "2024-03-01"]
     prices, delisted_on = PRICES.ffill().fillna(1.0), DAYS[DAYS.get_loc("2023-11-16") + 20]
     shares, cash, index, index_value = fills.iloc[0] / prices.loc[fills.index[0]], 0.0, None, 1.0
@@ -155,10 +152,8 @@ def test_a_days_factor_effect_is_active_exposure_times_the_factors_return(nightl
 @pytest.mark.slow
 def test_a_restatement_rewinds_the_record_to_its_day(tmp_path, server):
     fund = eventful(tmp_path).run(LAST, "track_record")
-    first_run, before = (
-        fund.one("SELECT max(run_id) FROM fund_daily"),
-        fund.one(f"SELECT max(value) FROM fund_daily WHERE date = '{LAST}'"),
-    )
+    first_run = fund.one("SELECT max(run_id) FROM fund_daily")
+    before = fund.one(f"SELECT max(value) FROM fund_daily WHERE date = '{LAST}'")
     prices = PRICES.copy()
     prices.loc["2024-01-17":, HALTED] *= 1.2
     fund.tables["p.parquet"] = as_traded(prices.loc[:LAST])
@@ -187,10 +182,8 @@ def test_a_day_with_no_solution_holds_and_is_counted(tmp_path, server):
     fund.tables["r.csv"] = pd.concat([fund.tables["r.csv"], worse, fund.tables["r.csv"].assign(published="2024-03-15")])
     give_holdings(fund, INDEX.loc[LAST], LAST)
     summary = fund.run("2024-04-05", "track_record").query("FROM fund_summary").iloc[0]
-    assert (summary["decisions"], summary["unsolved_days"]) == (
-        3,
-        1,
-    ) and "On 2024-02-29: min_esg (own) = 70" in summary["message"]
+    assert (summary["decisions"], summary["unsolved_days"]) == (3, 1)
+    assert "On 2024-02-29: min_esg (own) = 70" in summary["message"]
     assert list(wide(fund).index.strftime("%F")) == ["2024-02-01", "2024-04-01"]
 
 

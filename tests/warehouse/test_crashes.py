@@ -13,8 +13,9 @@ import pytest
 
 from esgflow.warehouse.maintenance import verify
 from tests.project import Project, assert_same_results
-from tests.servers import running, wait_until
+from tests.servers import run_with_small_files, running, wait_until
 
+pytestmark = pytest.mark.slow
 STAGES, SPAN = "optimize,backtest,mandates", ("2024-06-04", "2024-06-07")
 BACKFILL = ("backfill", "--start", SPAN[0], "--end", SPAN[1], "--stages", STAGES)
 DATED = (
@@ -49,11 +50,24 @@ main()
 """
 
 
-@pytest.fixture
-def started(project):
-    """One stored night, and a backfill to come that publishes after each day."""
+@pytest.fixture(scope="module")
+def one_night(tmp_path_factory, server):
+    project = Project.small(tmp_path_factory.mktemp("crashes"))
     project.settings["operations"]["publish_seconds"] = 0
-    return project.run("2024-06-03", STAGES)
+    shutil.copytree(project.run("2024-06-03", STAGES).warehouse, project.folder / "saved")
+    return project
+
+
+def restore(project):
+    shutil.rmtree(project.warehouse)
+    shutil.copytree(project.folder / "saved", project.warehouse)
+
+
+@pytest.fixture
+def started(one_night):
+    """One stored night, and a backfill to come that publishes after each day."""
+    restore(one_night)
+    return one_night
 
 
 def assert_only_whole_dates(project):
@@ -80,7 +94,6 @@ def doomed(project, *fate):
     return subprocess.run(command, capture_output=True, text=True, cwd=project.folder)
 
 
-@pytest.mark.slow
 def test_a_kill_between_the_two_renames_of_a_commit(started):
     assert doomed(started, "replace", 2, "SIGKILL").returncode == -signal.SIGKILL
     assert_only_whole_dates(started)
@@ -89,19 +102,15 @@ def test_a_kill_between_the_two_renames_of_a_commit(started):
     assert_the_rerun_is_clean(started)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("points", [(1, 20, 28), (30, 32, 45)])
 def test_kills_at_many_points(started, points):
-    saved = shutil.copytree(started.warehouse, started.folder / "saved")
     for point in points:
-        shutil.rmtree(started.warehouse)
-        shutil.copytree(saved, started.warehouse)
+        restore(started)
         assert doomed(started, "fsync", point, "SIGKILL").returncode == -signal.SIGKILL
         assert_only_whole_dates(started)
         assert_the_rerun_is_clean(started)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("fate", [signal.SIGKILL, signal.SIGINT])
 def test_signals_from_outside_while_workers_compute(started, fate):
     for delay in (0.2, 2, 5):
@@ -115,7 +124,6 @@ def test_signals_from_outside_while_workers_compute(started, fate):
     assert_the_rerun_is_clean(started)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(("function", "call"), [("fsync", 3), ("replace", 1), ("replace", 2), ("fsync", 40)])
 @pytest.mark.parametrize("fate", ["full", "SIGINT"])
 def test_a_full_disk_or_ctrl_c_within_a_commit(started, function, call, fate):
@@ -126,12 +134,10 @@ def test_a_full_disk_or_ctrl_c_within_a_commit(started, function, call, fate):
     assert_the_rerun_is_clean(started)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("kilobytes", [2, 8, 200])
 def test_writes_that_the_system_cuts_short(started, kilobytes):
     """As on a full disk, the write itself fails half way, in whichever library makes it."""
-    limit = ["bash", "-c", f'ulimit -f {kilobytes}; exec "$@"', "-"]
-    ended = subprocess.run([*limit, *started.command(*BACKFILL, "--workers", 1)], capture_output=True, text=True)
+    ended = run_with_small_files(started.command(*BACKFILL, "--workers", 1), kilobytes)
     assert ended.returncode == 1 and "File too large" in ended.stderr and "Traceback" not in ended.stderr
     assert_only_whole_dates(started)
     assert_the_rerun_is_clean(started)

@@ -17,7 +17,8 @@ from esgflow.cli._warehouse import relink, undo
 from esgflow.errors import InputError
 from esgflow.warehouse.maintenance import verify
 from esgflow.warehouse.manifest import load_manifest
-from tests.nights import DAYS, FIRST_NIGHT, PRICES, TICKERS, differences, long_prices, run_until_killed, tiny_fund
+from tests.markets import long
+from tests.nights import DAYS, FIRST_NIGHT, PRICES, TICKERS, differences, run_until_killed, tiny_fund
 
 PROCESSES = multiprocessing.get_context("forkserver")
 PROCESSES.set_forkserver_preload(["esgflow.flows.nightly", "tests.nights"])
@@ -33,6 +34,7 @@ class Weeks(RuleBasedStateMachine):
         self.folder = tempfile.TemporaryDirectory()
         self.fund = tiny_fund(self.folder.name).run()
         self.states = [{"prices": PRICES[:FIRST_NIGHT], "score": 30, "cash": {DAYS[FIRST_NIGHT - 1]: 5000}}]
+        self.replayed = None
 
     def teardown(self):
         self.folder.cleanup()
@@ -46,7 +48,7 @@ class Weeks(RuleBasedStateMachine):
         state["cash"][DAYS[days]] = cash or state["cash"][DAYS[days - 1]]
         state["score"] = score or state["score"]
         tables = self.fund.tables
-        tables[self.fund.settings["sources"][0]["path"]] = long_prices(state["prices"][-5 if rolling else 0 :])
+        tables[self.fund.settings["sources"][0]["path"]] = long(state["prices"][-5 if rolling else 0 :])
         tables["h.csv"] = f"ticker,shares\nA,1000\nB,1000\nCASH,{state['cash'][DAYS[days]]}\n"
         tables["r.csv"].loc[0, "esg"] = state["score"]
         return state
@@ -73,7 +75,7 @@ class Weeks(RuleBasedStateMachine):
     def bad_file(self, fault):
         prices = self.deliver()["prices"]
         wrong = {"cut": prices[:60], "few tickers": prices[TICKERS[:3]], "another market": 2500 / prices}[fault]
-        self.fund.tables[self.fund.settings["sources"][0]["path"]] = long_prices(wrong)
+        self.fund.tables[self.fund.settings["sources"][0]["path"]] = long(wrong)
         with pytest.raises(InputError, match="--accept-loss"):
             self.fund.run()
         DONE["refusals"] += 1
@@ -127,8 +129,12 @@ class Weeks(RuleBasedStateMachine):
 
     @invariant()
     def every_run_replays(self):
-        for run_id in self.fund.query("FROM runs WHERE status = 'ok'")["run_id"]:
-            assert differences(self.fund, run_id) == []
+        """A replay reads only the warehouse, so it is not repeated while no byte of that has changed."""
+        files = self.fund.files()
+        if files != self.replayed:
+            for run_id in self.fund.query("FROM runs WHERE status = 'ok'")["run_id"]:
+                assert differences(self.fund, run_id) == []
+        self.replayed = files
 
 
 def play(number, examples, steps):
