@@ -7,6 +7,9 @@ LINKS := $(addprefix src/esgflow/,data flows sql tasks)
 .PHONY: run test test-slow test-oldest lint wheel benchmark docs
 .PRECIOUS: .venv/with-% $(LINKS)
 
+# The tests start hundreds of processes, each of which would otherwise compile what it imports.
+test test-slow test-oldest: export PYTHONDONTWRITEBYTECODE :=
+
 run: .venv/with-run
 	$(BIN)/esgflow run
 
@@ -17,11 +20,7 @@ test-slow: .venv/with-test
 	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder -m slow
 
 # The quick tests on the lowest versions that pyproject.toml allows.
-test-oldest: .venv/with-test
-	$(BIN)/pip install --quiet --disable-pip-version-check uv
-	rm -rf .venv/oldest
-	$(BIN)/python -m venv .venv/oldest
-	$(BIN)/uv pip install --quiet --python .venv/oldest --resolution lowest-direct -e '.[test]'
+test-oldest: .venv/oldest/ready
 	.venv/oldest/bin/pytest -n 2 -m 'not slow'
 
 lint: .venv/with-lint
@@ -31,7 +30,7 @@ lint: .venv/with-lint
 	$(BIN)/lint-imports --no-cache
 	PYRIGHT_PYTHON_IGNORE_WARNINGS=1 $(BIN)/pyright src flows tasks tests benchmarks
 
-wheel: .venv/with-run
+wheel: | $(BIN)/pip $(LINKS)
 	rm -rf build dist
 	$(BIN)/pip wheel --quiet --no-deps --wheel-dir dist .
 
@@ -54,4 +53,11 @@ $(LINKS):
 	@echo "Installing into .venv, which takes a few minutes the first time."
 	$(BIN)/pip install --quiet --disable-pip-version-check -c requirements.txt -e '.$(if $(filter run,$*),,[$*])'
 	@echo '$(CURDIR)/src' > "$$($(BIN)/python -c 'import site; print(site.getsitepackages()[0])')/esgflow-src.pth"
+	@touch $@
+
+.venv/oldest/ready: pyproject.toml | $(BIN)/pip $(LINKS)
+	$(BIN)/pip install --quiet --disable-pip-version-check uv
+	rm -rf .venv/oldest
+	$(BIN)/python -m venv .venv/oldest
+	$(BIN)/uv pip install --quiet --python .venv/oldest --resolution lowest-direct -e '.[test]'
 	@touch $@
