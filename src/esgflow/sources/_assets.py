@@ -10,7 +10,7 @@ from esgflow._exchanges import exchange_code
 from esgflow._wording import listing
 from esgflow.errors import InputError
 from esgflow.sources._identifiers import IDENTIFIER_COLUMNS
-from esgflow.sources._remarks import NoRows, Refusal
+from esgflow.sources._remarks import Refusal
 from esgflow.sources._series import collapse
 from esgflow.sources._table import Table
 
@@ -24,8 +24,7 @@ def read_assets(table: Table) -> pd.DataFrame:
     table.leave_out((frame.isna().all(axis=1) & ~has_exchange).to_numpy(), "no value", None)
     if "ticker" in table.cells:
         table.leave_out_totals("ticker", frame.drop(columns="lot_size").isna().all(axis=1).to_numpy())
-    if not table.kept.any():
-        raise NoRows("it has no rows of data")
+    table.require_rows()
     table.keep_identified()
     rows = frame[table.kept].assign(ticker=np.asarray(table.tickers()))
     _refuse_shared_tickers(table, rows)

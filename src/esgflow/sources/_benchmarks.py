@@ -11,7 +11,7 @@ from esgflow._wording import listing
 from esgflow.errors import InputError
 from esgflow.sources._cells import MISSING, Mask
 from esgflow.sources._dates import parse_date
-from esgflow.sources._remarks import NoRows, Refusal
+from esgflow.sources._remarks import Refusal
 from esgflow.sources._series import UNDATED, collapse
 from esgflow.sources._table import LIKE_A_TICKER, Table
 
@@ -31,8 +31,7 @@ def read_benchmark(table: Table) -> pd.DataFrame:
     frame = pd.DataFrame({"weight": weights, "date": _only_date(table) if dates is None else dates})
     others = _is_no_stock(table)
     table.leave_out(others, "cash and derivatives", "info", "ticker")
-    if not table.kept.any():
-        raise NoRows("it has no rows of data")
+    table.require_rows()
     table.keep_data(numbers, dates)
     # In a wide table a blank is a stock that was no member then.
     listed = table.cells["ticker"].matches(LIKE_A_TICKER) & (table.layout.name == "long") & ~others
@@ -48,11 +47,13 @@ def _only_date(table: Table) -> np.datetime64:
     """The setting, or else the date that the title rows give for the holdings."""
     if table.reading.date:
         return np.datetime64(table.reading.date)
+    day_first = table.reading.day_first
+    orders = (False, True) if day_first is None else (day_first,)
     for row in table.sheet.top[: table.layout.header]:
         text = re.split(_AS_OF, " ".join(filter(None, row)))
-        day_first = table.reading.day_first
-        orders = (False, True) if day_first is None else (day_first,)
-        found = {parse_date(text[-1].strip(" ."), order) for order in orders} - {None} if len(text) > 1 else set()
+        if len(text) == 1:
+            continue
+        found = {parse_date(text[-1].strip(" ."), order) for order in orders} - {None}
         if len(found) > 1:
             raise Refusal(f"its date, {text[-1]}, is ambiguous. Set `day_first` to true or false", day_first=True)
         for day in found:
@@ -124,7 +125,9 @@ def _require_whole(totals: pd.Series, others: pd.Series) -> None:
     is_whole = np.any([(own / whole - 1).abs() <= WEIGHT_TOLERANCE + 1e-12 for own in sums for whole in (1, 100)], 0)
     if len(wrong := totals[~is_whole | (totals == 0)]):
         day, more = wrong.index[0], listing(wrong.index[1:].date, 20)
+        dated = "" if day == UNDATED else f" of {day:%Y-%m-%d}"
+        also = f" Nor do those of {more}." if more else ""
         raise InputError(
-            f"the benchmark weights{'' if day == UNDATED else f' of {day:%Y-%m-%d}'} sum to {wrong.iloc[0]:.6g}, "
-            f"not to 1 or 100.{f' Nor do those of {more}.' if more else ''} Correct them, or check `columns`"
+            f"the benchmark weights{dated} sum to {wrong.iloc[0]:.6g}, not to 1 or 100.{also} Correct them, or check "
+            "`columns`"
         )

@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 
 from esgflow._currencies import HUNDREDTHS
-from esgflow.errors import InputError
 from esgflow.sources._assets import currencies
 from esgflow.sources._firms import firm_tickers
 from esgflow.sources._series import collapse, month_ends
@@ -15,9 +14,7 @@ def read_market_caps(table: Table) -> pd.DataFrame:
     numbers, dates = table.numbers("market_cap"), table.dates()
     table.keep_data(numbers, dates)
     caps = numbers["market_cap"].values
-    if (wrong := table.kept & ~(caps > 0)).any():
-        cause = table.cells["market_cap"].show_all(wrong, "but a market cap must be above zero")
-        raise InputError(f"{cause}. Correct that, or list such marks in `missing_values`")
+    table.require_positive("market_cap", caps, "a market cap")
     if isinstance(table.reading.multiplier, float):
         caps = caps * table.reading.multiplier
     days = np.unique(dates[table.kept])

@@ -27,7 +27,7 @@ def from_epoch(cells: Cells) -> Cells:
     if not any(texts) or not all(re.fullmatch(_EPOCH, text) for text in texts if text):
         return cells
     seconds = [int(text[:-3] if len(text) > 10 else text or 0) for text in texts]
-    stamps = [f"{dt.datetime.fromtimestamp(second, dt.UTC).isoformat()}" if second else "" for second in seconds]
+    stamps = [dt.datetime.fromtimestamp(second, dt.UTC).isoformat() if second else "" for second in seconds]
     return Cells(pa.chunked_array([pa.DictionaryArray.from_arrays(codes, stamps)]), cells.place)
 
 
@@ -92,7 +92,9 @@ def _stamps(cells: Cells, dates: Dates) -> dict[int, dt.datetime]:
         time = dt.timedelta(hours=hour, minutes=int(match["minute"]), seconds=int(match["second"] or 0))
         is_utc = (match["zone"] or "").upper() in ("Z", "UTC", "GMT")
         if time and (match["offset"] or is_utc or not match["zone"]):
-            zone = _offset(match["offset"]) if match["offset"] else dt.UTC if is_utc else None
+            zone = dt.UTC if is_utc else None
+            if match["offset"]:
+                zone = _offset(match["offset"])
             found[index] = dt.datetime.combine(dates[index].item(), MIDNIGHT, zone) + time
     return found
 

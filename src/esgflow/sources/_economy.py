@@ -44,8 +44,7 @@ def read_factors(table: Table) -> pd.DataFrame:
         unfinished = np.zeros(len(table), bool)
         unfinished[table.kept] = in_unfinished_month(dates[table.kept])
         table.leave_out(unfinished, "the last month is not finished", "info", "date")
-    if not table.kept.any():
-        raise NoRows("it has no rows of data")
+    table.require_rows()
     columns = {role: as_decimals(parsed, table.reading.unit != "decimal") for role, parsed in numbers.items()}
     rows = pd.DataFrame({"date": dates, "series": table.labels("series").map(_factor, na_action="ignore"), **columns})
     rows = _finish(rows[table.kept], roles, frequency, 1, table, roles[0])
@@ -96,7 +95,7 @@ def read_macro(table: Table) -> pd.DataFrame:
         part = part.assign(value=_macro_values(table, name, numbers[role], part.index, frequency))
         lag = 0 if _is_yield(table, name) or name == "CAPE" else 1
         if frequency == "monthly":
-            unfinished = np.isin(np.arange(len(table)), part.index[in_unfinished_month(dates[part.index])])
+            unfinished = table.rows_at(part.index[in_unfinished_month(dates[part.index])])
             table.leave_out(unfinished, "the last month is not finished", "info", role)
         part = _without_marks(table, name, part, numbers[role].values, role)
         part = _finish(part, ["value"], frequency, lag, table, role)
@@ -143,7 +142,7 @@ def _without_marks(table: Table, name: str, rows: pd.DataFrame, written: np.ndar
         else:
             is_false = distance > max(reach, others.max() - others.min()) or (mark < 0 and name[:3] in ("CPI", "CAP"))
         if is_false:
-            marked = np.isin(np.arange(len(table)), values.index[values == mark])
+            marked = table.rows_at(values.index[values == mark])
             table.leave_out(marked, f"{name} is {mark:g}, which it cannot be", "warning", role, "impossible_zero")
     return rows[table.kept[rows.index]]
 

@@ -9,12 +9,10 @@ import pyarrow as pa
 from esgflow._wording import listing
 from esgflow.config import Reading
 from esgflow.sources._cells import MISSING, Cells, Mask
-from esgflow.sources._headers import KEY_ROLES, role_or_metric
-from esgflow.sources._layouts import WIDE_VALUE
+from esgflow.sources._headers import DATASTREAM_CODES, KEY_ROLES, WIDE_VALUE, role_or_metric
 from esgflow.sources._remarks import NoRows, Refusal, Remarks
 
 _CODED = r"^(.+)\((\w+)\)$"
-_CODES = {"RI": "total return index", "P": "close"}
 
 
 def with_codes_split(cells: dict[str, Cells], reading: Reading) -> dict[str, Cells]:
@@ -24,7 +22,7 @@ def with_codes_split(cells: dict[str, Cells], reading: Reading) -> dict[str, Cel
         return cells
     codes, texts = cells["ticker"].distinct
     matches = [re.match(_CODED, text) for text in texts]
-    fields = [_CODES.get(match[2], match[2]) if match else "" for match in matches]
+    fields = [DATASTREAM_CODES.get(match[2], match[2]) if match else "" for match in matches]
     if 2 * sum(map(bool, fields)) <= sum(map(bool, texts)):
         return cells
 

@@ -47,9 +47,7 @@ def read_fx(table: Table) -> pd.DataFrame:
     numbers, dates = table.numbers("rate"), table.dates()
     table.keep_data(numbers, dates)
     rates = numbers["rate"].values
-    if (wrong := table.kept & ~(rates > 0)).any():
-        cause = table.cells["rate"].show_all(wrong, "but a rate must be above zero")
-        raise InputError(f"{cause}. Correct that, or list such marks in `missing_values`")
+    table.require_positive("rate", rates, "a rate")
     if "currency" not in table.cells:
         raise InputError("it does not say which currency its rates are of. Map the currency in `columns`")
     names = pd.DataFrame({"name": table.labels("currency"), "given": table.labels("base")}).fillna("")[table.kept]
@@ -59,7 +57,7 @@ def read_fx(table: Table) -> pd.DataFrame:
     rows = names.reset_index().merge(pairs).set_index("index")[["currency", "base"]]
     rows = rows.assign(date=dates[rows.index], rate=(1 / rates if table.reading.inverted else rates)[rows.index])
     _refuse_upside_down(table, rows)
-    own = np.isin(np.arange(len(table)), rows.index[rows["currency"] == rows["base"]])
+    own = table.rows_at(rows.index[rows["currency"] == rows["base"]])
     table.leave_out(own, "the base's own rate", None)
     table.remarks.how.append(f"rates: units of each currency for one {' or '.join(sorted(set(rows['base'])))}")
     return collapse(rows[table.kept[rows.index]], ["currency", "date", "base"], ["rate"], table, "rate")

@@ -179,6 +179,20 @@ LABEL_ROLES = ("side", "type", "account", "fund", "lot", "name", "exchange")
 TEXT_ROLES = (*KEY_ROLES, *LABEL_ROLES)
 # These change what a value means, but are no value themselves.
 COMPANION_ROLES = ("delisting", "dividend", "split", "divisor", "reinvestment")
+# What the cells of a wide table hold.
+WIDE_VALUE = {
+    "prices": "price",
+    "market": "price",
+    "returns": "return",
+    "ratings": "esg",
+    "macro": "value",
+    "benchmark": "weight",
+    "fx": "rate",
+    "market_caps": "market_cap",
+    "metrics": "value",
+}
+DATASTREAM_CODES = {"RI": "total return index", "P": "close"}
+LAST_RANK = 99
 _RANKS = {
     kind: {name: (role, rank) for role, names in roles.items() for rank, name in [*enumerate(names.split())][::-1]}
     for kind, roles in ROLES.items()
@@ -212,7 +226,7 @@ def _known_role(header: str, kind: str) -> tuple[str, int] | None:
     if found is None and kind in ("prices", "market", "returns"):
         name = plain_name(header)
         if name in f"{_RETURN} {_DELISTING} totalreturnindex totreturnindex".split() and name in _RANKS[kind]:
-            return _RANKS[kind][name][0], 99
+            return _RANKS[kind][name][0], LAST_RANK
     return found
 
 
@@ -235,7 +249,7 @@ def role_or_metric(header: str, reading: Reading) -> tuple[str, int] | None:
     """As ``role_of``, but among metrics any other name is one too."""
     found, name = role_of(header, reading), snake_name(header)
     if found is None and reading.kind == "metrics" and name[:1].isalpha() and name not in reading.columns:
-        return name, 99
+        return name, LAST_RANK
     return found
 
 
@@ -269,7 +283,7 @@ def refuse_twins(row: list[str], roles: dict[str, int]) -> None:
 def split_header(header: str, kind: str) -> tuple[str, str | None] | None:
     """Identifier and role from ``ISIN(ENSCORE)`` or ``AAPL_ESG_SCORE``. An unknown code has no role."""
     if match := re.fullmatch(r"(.+)\((\w+)\)", header):
-        code = {"RI": "totalreturnindex", "P": "close"}.get(match[2], match[2])
+        code = DATASTREAM_CODES.get(match[2], match[2])
         role = _RANKS[kind].get(fold(code))
         return match[1].strip(), role[0] if role else None
     for match in re.finditer(r"[_.](?=..)", header):

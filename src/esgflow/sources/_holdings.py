@@ -14,7 +14,7 @@ from esgflow.sources._cells import MISSING, Cells, Mask
 from esgflow.sources._headers import fold
 from esgflow.sources._position_money import checked_prices, foreign_cash, position_currencies
 from esgflow.sources._position_rows import HEADING, TOTAL, amount_in, any_cell, classify, row_cells, worth
-from esgflow.sources._remarks import NoRows, Refusal
+from esgflow.sources._remarks import Refusal
 from esgflow.sources._series import UNDATED
 from esgflow.sources._statements import CASH_WORDS, Statement
 from esgflow.sources._table import LIKE_A_TICKER, Table
@@ -40,8 +40,7 @@ def read_holdings(table: Table, statement: Statement) -> pd.DataFrame:
         _check_totals(table, rows[table.kept], is_total[table.kept])
     rows["price"] = _without_purchase_prices(table, rows)
     table.leave_out(is_total, "totals", None)
-    if not table.kept.any():
-        raise NoRows("it has no rows of data")
+    table.require_rows()
     rows = _named(table, rows).assign(date=_dates(table, rows["is_cash"].to_numpy()))
     _refuse_partial_dates(table, rows)
     return _with_cash_outside(table, _one_row_each(table, rows), statement)
@@ -60,15 +59,13 @@ def _amounts(table: Table) -> pd.DataFrame:
     numbers = table.numbers("shares", "price", "value")
     has_number = np.logical_or.reduce([np.isfinite(own.values) for own in numbers.values()])
     table.refuse_unreadable(numbers, has_number | table.cells["ticker"].matches(LIKE_A_TICKER))
-    rows = pd.DataFrame({role: own.values for role, own in numbers.items()}).reindex(
-        columns=["shares", "price", "value"]
-    )
+    rows = pd.DataFrame({role: own.values for role, own in numbers.items()})
     header = table.names["shares"]
     if fold(header) == "amount" and "shares" not in table.reading.columns and not {"price", "value"} <= set(numbers):
         raise Refusal(
             f"'{header}' may be shares or money. If it is shares, map it in `columns`", columns={"shares": header}
         )
-    return rows
+    return rows.reindex(columns=["shares", "price", "value"])
 
 
 def _leave_out_worthless(table: Table, rows: pd.DataFrame) -> None:
@@ -84,7 +81,8 @@ def _refuse_unsized(table: Table, rows: pd.DataFrame, is_position: Mask, has_amo
     has_number = any_cell(table, r"^[-+($€£ ]*\d[\d,]*\.\d\d\)?$") & ~labels.matches(MISSING)
     is_ticker = labels.matches(LIKE_A_TICKER) & ~labels.matches(HEADING)
     unsized = is_position & rows["shares"].isna().to_numpy() & (has_amount | has_number | is_ticker)
-    if (unsized := unsized & (rows["value"] != 0).to_numpy()).any():
+    unsized &= (rows["value"] != 0).to_numpy()
+    if unsized.any():
         raise InputError(
             f"{labels.show_all(unsized, 'with no number of shares')}. Give it one, or call it CASH if it is money, or "
             "Total if it is a sum"
@@ -224,11 +222,10 @@ def _one_row_each(table: Table, rows: pd.DataFrame) -> pd.DataFrame:
     lots["label"] = [str(row_cells(table, at)) if is_cash else "" for at, is_cash in rows["is_cash"].items()]
     copies = pd.concat([rows[["ticker", "date"]], lots], axis=1).duplicated()
     if copies.any():
-        wrong = np.isin(np.arange(len(table)), copies.index[copies])
+        wrong = table.rows_at(copies.index[copies])
         raise InputError(
             f"{table.cells['ticker'].show_all(wrong, 'a second time')}. That may be a copy, another lot or another "
-            "day. Give "
-            "each position one row, or tell them apart by a column called 'lot', 'account' or 'date'"
+            "day. Give each position one row, or tell them apart by a column called 'lot', 'account' or 'date'"
         )
     if (accounts := lots["account"].nunique()) > 1:
         table.remarks.warn(

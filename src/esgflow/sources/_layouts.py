@@ -14,7 +14,9 @@ from esgflow.sources._headers import (
     DATE_ROLES,
     ID_ROLES,
     KEY_ROLES,
+    LAST_RANK,
     TEXT_ROLES,
+    WIDE_VALUE,
     fold,
     further_identifiers,
     match_roles,
@@ -35,17 +37,6 @@ from esgflow.sources._unknown import refuse_unknown_layout
 Block = dict[str, int | str]
 Rows = list[list[str]]
 
-WIDE_VALUE = {
-    "prices": "price",
-    "market": "price",
-    "returns": "return",
-    "ratings": "esg",
-    "macro": "value",
-    "benchmark": "weight",
-    "fx": "rate",
-    "market_caps": "market_cap",
-    "metrics": "value",
-}
 _ENTITY = {"macro": "series", "fx": "currency"}  # what a wide table's headers name, if not tickers
 _QUOTE_FIELDS = {"open", "high", "low", "volume", "vol"}
 _ALSO_TICKERS = {"E", "S", "G", "ENV", "SOC", "GOV", "DAY", "TIME", "LOW", "OPEN", "PRC", "RRI", "RRR", "FIGI"}
@@ -187,12 +178,14 @@ def _further_metrics(top: Rows, row: int, roles: dict[str, int], reading: Readin
         if (role := role_of(header, reading)) and role[0] in KEY_ROLES:
             continue
         cells = (_cell(top, below, column) for below in range(row + 1, len(top)))
-        readable = [
-            is_number(t) or bool(re.match(YES, t) or re.match(NO, t)) for t in cells if not re.match(MISSING, t)
-        ]
+        readable = [_is_number_or_flag(text) for text in cells if not re.match(MISSING, text)]
         if 2 * sum(readable) >= len(readable):
             found[name] = column
     return found
+
+
+def _is_number_or_flag(text: str) -> bool:
+    return is_number(text) or bool(re.match(YES, text) or re.match(NO, text))
 
 
 def _by_field(top: Rows, row: int, reading: Reading) -> Layout | None:
@@ -318,9 +311,10 @@ def _dates_across(top: Rows, row: int, reading: Reading) -> Layout | None:
     are_years = reading.kind in RELEASED and all(is_year(date) for _, date in dated.values())
     columns: dict[str, dict[str, list[tuple[int, int]]]] = {}
     for index, (field, date) in dated.items():
-        role = role_of(field, reading) or (
-            (WIDE_VALUE[reading.kind], 99) if fold(field) in _NO_FIELD else role_or_metric(field, reading)
-        )
+        if fold(field) in _NO_FIELD:
+            role: tuple[str, int] | None = role_of(field, reading) or (WIDE_VALUE[reading.kind], LAST_RANK)
+        else:
+            role = role_or_metric(field, reading)
         if role and role[0] not in KEY_ROLES:
             columns.setdefault(date, {}).setdefault(role[0], []).append((role[1], index))
     blocks: list[Block] = []

@@ -10,6 +10,7 @@ from esgflow._currencies import CURRENCIES, HUNDREDTHS
 from esgflow._wording import listing, suggestion
 from esgflow.errors import InputError
 from esgflow.sources._assets import currencies
+from esgflow.sources._numbers import Numbers
 from esgflow.sources._remarks import Refusal
 from esgflow.sources._table import Table
 
@@ -18,14 +19,14 @@ _TONNES = {rf"kt|kt ?co2\w*|{_THOUSANDS}": 1e3, r"millions?|mn|megatonnes?": 1e6
 _MONEY = {_THOUSANDS: 1e-3, _MILLIONS: 1.0, r"b|bn|billions?": 1e3}
 
 
-def in_standard_units(table: Table, values: dict[str, np.ndarray], percent: dict[str, np.ndarray]) -> pd.DataFrame:
-    """A column for each metric, and the ``currency`` of the money. ``percent`` marks the cells with that sign."""
-    multipliers, found = _multipliers(table, list(values)), {}
-    for name, own in values.items():
+def in_standard_units(table: Table, numbers: dict[str, Numbers]) -> pd.DataFrame:
+    """A column for each metric, and the ``currency`` of the money."""
+    multipliers, found = _multipliers(table, list(numbers)), {}
+    for name, own in numbers.items():
         factor = multipliers.get(name) or _by_header(name, table.names.get(name, ""))
         if factor != 1:
             table.remarks.how.append(f"{name} is multiplied by {factor:g} (`multiplier` overrides that)")
-        found[name] = _checked(table, name, np.where(percent[name], own / 100, own * factor))
+        found[name] = _checked(table, name, np.where(own.percent, own.values / 100, own.values * factor))
     codes = currencies(table).fillna(table.reading.currency or _currency_in_headers(table) or np.nan)
     for name in set(MONEY) & set(found):
         found[name] = np.where(codes.isin(list(HUNDREDTHS)), found[name] / 100, found[name])
@@ -35,8 +36,10 @@ def in_standard_units(table: Table, values: dict[str, np.ndarray], percent: dict
 def _multipliers(table: Table, names: list[str]) -> dict[str, float]:
     """One number is for the money, or in a file with none for all that it has."""
     given = table.reading.multiplier
+    if given is None:
+        return {}
     if not isinstance(given, dict):
-        return dict.fromkeys([name for name in names if name in MONEY] or names, given) if given else {}
+        return dict.fromkeys([name for name in names if name in MONEY] or names, given)
     if unknown := sorted(set(given) - set(names)):
         raise InputError(
             f"`multiplier` names '{unknown[0]}', which is none of its metrics.{suggestion(unknown[0], names)}"
@@ -49,7 +52,9 @@ def _by_header(name: str, header: str) -> float:
         return 0.01 if re.search(r"%|(?i:percent)", header) else 1.0
     if name in SCOPES and re.search(r"\bMt(?![a-z])", header):
         return 1e6
-    units = _TONNES if name in SCOPES else _MONEY if name in MONEY else {}
+    if name not in (*SCOPES, *MONEY):
+        return 1.0
+    units = _TONNES if name in SCOPES else _MONEY
     words = re.sub(r"[_$€£']", " ", re.sub(f"({'|'.join(CURRENCIES)})", " ", header))
     return next((size for unit, size in units.items() if re.search(rf"(?i)\b({unit})\b", words)), 1.0)
 
@@ -76,6 +81,6 @@ def _checked(table: Table, name: str, values: np.ndarray) -> np.ndarray:
         cause = cells.show_all(large, f"but {name} is a share from 0 to 1", 3)
         raise Refusal(f"{cause}. If it is in percent, set `multiplier` to {{ {name} = 0.01 }}", multiplier={name: 0.01})
     if name in MONEY and name != "debt" and (empty := table.kept & (values <= 0)).any():
-        table.remarks.warn("impossible_zero", f"{cells.show_all(empty, 'which counts as missing', 3)}")
+        table.remarks.warn("impossible_zero", cells.show_all(empty, "which counts as missing", 3))
         return np.where(empty, np.nan, values)
     return values

@@ -34,8 +34,7 @@ def read_metrics(table: Table) -> pd.DataFrame:
     table.keep_data(numbers, dated if date_role else None, date_role or "date")
 
     frame = pd.DataFrame({"known_on": known_on(table, published, period_end), "dated": dated, "period_end": period_end})
-    values, percent = ({name: getattr(numbers[name], part) for name in names} for part in ("values", "percent"))
-    frame = frame.join(in_standard_units(table, values, percent))
+    frame = frame.join(in_standard_units(table, numbers))
     frame = frame[table.kept].assign(ticker=np.asarray(firm_tickers(table, dated)))
     frame = collapse(frame, ["ticker", "dated", "known_on"], [*names, "currency"], table, names[0])
     rows = frame.melt(["ticker", "dated", "known_on", "period_end", "currency"], names, "metric").dropna(subset="value")

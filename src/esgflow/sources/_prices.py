@@ -86,13 +86,11 @@ def _settle_split_column(table: Table) -> None:
 
 
 def _check_currency_column(table: Table) -> None:
-    ignored = set(map(fold, table.reading.ignore_columns))
+    if table.known.has_base:
+        return
+    headers = {"currency", "ccy", "curcd", "curcdd"} - set(map(fold, table.reading.ignore_columns))
     for name, column in table.unused.items():
-        if (
-            fold(name) in ("currency", "ccy", "curcd", "curcdd")
-            and fold(name) not in ignored
-            and not table.known.has_base
-        ):
+        if fold(name) in headers:
             table.remarks.warn(
                 "currency",
                 f"'{name}' ({listing(dict.fromkeys(table.sample(column)), 3)}) is not used. If the assets are in "

@@ -51,7 +51,8 @@ def _usual_scale(table: Table, rater: Rater, numbers: dict[str, Numbers]) -> str
             f"set `scale` to one of {', '.join(LETTERS)}",
             scale=likeliest,
         )
-    disclosures = [name for own in numbers if "disclosure" in (name := table.names.get(own, "")).lower()]
+    headers = [table.names.get(own, "") for own in numbers]
+    disclosures = [header for header in headers if "disclosure" in header.lower()]
     if 0 < len(disclosures) < len(numbers):
         raise Refusal(
             f"'{disclosures[0]}' measures disclosure, and its other scores do not. Name one kind in `ignore_columns`",
@@ -69,7 +70,7 @@ def check_scale(table: Table, raw: pd.DataFrame, scores: pd.DataFrame, scales: p
     reading, rater, role = table.reading, rater_named(table.reading.provider or ""), raw.columns[0]
     off = raw[role].notna() & scores[role].isna()
     if off.sum() > raw[role].count() / 2:
-        wrong = np.isin(np.arange(len(table)), off.index[off])
+        wrong = table.rows_at(off.index[off])
         raise Refusal(
             f"most scores are off the provider's scale: {table.cells[role].show_all(wrong, 'which is not on it', 3)}. "
             f"Set `scale` to one of {', '.join([*RANGES, *LETTERS])}",
@@ -138,7 +139,8 @@ def _refuse_older_scores(raw: pd.DataFrame, dated: pd.Series, *, says_risk: bool
     months = is_old.groupby(dated.dt.to_period("M")).agg(["mean", "size"])
     old = months[months["mean"] > 0.5]
     evidence = old["size"].sum()
-    if evidence < (1 if len(shown) and not shown.any() else 3) or evidence < 0.05 * len(raw):
+    none_adds_up = len(shown) > 0 and not shown.any()
+    if evidence < (1 if none_adds_up else 3) or evidence < 0.05 * len(raw):
         return
     later = months[(months["mean"] < 0.1) & (months.index > old.index.max())]
     cause = "scores look like Sustainalytics' older ones, where higher is better, and not like risk scores"
@@ -146,7 +148,8 @@ def _refuse_older_scores(raw: pd.DataFrame, dated: pd.Series, *, says_risk: bool
         raise Refusal(f'its {cause}. Set `scale` to "0-100", or to "risk" if they are risks', scale="0-100")
     change = {"date": later.index.min().start_time.date(), "scale": "risk"}
     mixed = months[months["mean"].between(0.1, 0.9) & (months.index < later.index.min())].index
-    if len(mixed := mixed[mixed >= old.index.max()]):
+    mixed = mixed[mixed >= old.index.max()]
+    if len(mixed):
         change["mixed_from"] = mixed.min().start_time.date()
     raise Refusal(
         f'before {change["date"]} its {cause}. Set `scale` to "0-100", and give the change in `scale_changes`',

@@ -14,7 +14,6 @@ from esgflow.sources._firms import firm_tickers
 from esgflow.sources._numbers import Numbers
 from esgflow.sources._rating_scales import PILLARS, adds_up, check_scale, row_scales
 from esgflow.sources._releases import known_on, release_dates
-from esgflow.sources._remarks import NoRows
 from esgflow.sources._scales import LETTERS, letter_scores, number_scores
 from esgflow.sources._series import collapse
 from esgflow.sources._table import Marks, Table
@@ -127,15 +126,15 @@ def _keep_rated(table: Table, seen: dict[str, Numbers], dated: Dates, date_role:
         table.leave_out(blank, "no date", "warning", date_role, "undated_rating")
     table.keep_data(seen, dated if date_role else None, date_role or "date")
     table.leave_out((scales == "").to_numpy(), "from while two scales were mixed", "info", date_role)
-    if not table.kept.any():
-        raise NoRows("it has no rows of data")
+    table.require_rows()
 
 
 def _with_summed_risks(table: Table, frame: pd.DataFrame, raw: pd.DataFrame) -> pd.DataFrame:
     """Where a risk is the sum of its pillars, their mean would flatter."""
     shown, rater = adds_up(raw), rater_named(table.reading.provider or "")
     could_add_up = rater is UNKNOWN and (raw.reindex(columns=PILLARS).sum(axis=1) <= 100).all()
-    if not (shown.mean() > 0.5 if len(shown) else rater.pillars_add_up or could_add_up):
+    is_a_sum = shown.mean() > 0.5 if len(shown) else (rater.pillars_add_up or could_add_up)
+    if not is_a_sum:
         return frame
     summed = (frame[PILLARS].sum(axis=1, min_count=3) - 200).clip(lower=0).round(10)
     lacking = frame["raw_esg"].isna() & summed.notna() & (frame["scale"] == "risk")

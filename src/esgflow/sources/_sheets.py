@@ -107,7 +107,8 @@ def parquet_sheet(path: Path) -> Sheet:
     file = pq.ParquetFile(path)
     names = file.schema_arrow.names
     sample = next(file.iter_batches(batch_size=3), None)
-    rows = [] if sample is None else list(zip(*(column.to_pylist() for column in sample.columns), strict=True))
+    columns = [] if sample is None else [column.to_pylist() for column in sample.columns]
+    rows = list(zip(*columns, strict=True))
 
     def load(first_row: int, text: Collection[int], numbers: Collection[int]) -> Columns:
         wanted = sorted({*text, *numbers})

@@ -59,7 +59,8 @@ def _settle_sparse_runs(panel: Panel, steps: NDArray[np.integer], frequency: str
         sparse |= np.isin(panel["day"], calendar[shared + 1])
     if not sparse.any():
         return
-    apart = np.median(steps[sparse[1:] & (steps > 0)]) if (sparse[1:] & (steps > 0)).any() else 0
+    long_steps = steps[sparse[1:] & (steps > 0)]
+    apart = np.median(long_steps) if len(long_steps) else 0
     sparse |= ~panel.continues & np.append(sparse[1:], False)
     if panel.table.reading.frequency is None:
         tickers = panel.names[np.unique(panel["code"][sparse])]

@@ -55,7 +55,8 @@ def add_listed_splits(panel: Panel) -> None:
         day, days = np.datetime64(date).astype(int), panel["day"][start:end]
         near = np.abs(days - day) <= SAME_SPLIT_DAYS
         is_given = "own_split" in panel.columns and np.isfinite(panel["own_split"][start:end][near]).any()
-        if 0 < (row := days.searchsorted(day)) < len(days) and not is_given:
+        row = days.searchsorted(day)
+        if 0 < row < len(days) and not is_given:
             ratios = panel.columns.setdefault("split", np.full(len(panel["day"]), np.nan))
             ratios[start + row] = ratio * (ratios[start + row] if ratios[start + row] > 0 else 1.0)
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 from charset_normalizer import from_bytes
+from numpy.typing import ArrayLike
 
 from esgflow._wording import listing
 from esgflow.config import RELEASED, Reading
@@ -139,6 +140,18 @@ class Table:
             self.remarks.leave_out(int(rows.sum()), reason, place, severity, check_name)
             self.kept = self.kept & ~rows
 
+    def rows_at(self, places: ArrayLike) -> Mask:
+        return np.isin(np.arange(len(self)), places)
+
+    def require_rows(self) -> None:
+        if not self.kept.any():
+            raise NoRows("it has no rows of data")
+
+    def require_positive(self, role: str, values: np.ndarray, what: str) -> None:
+        if (wrong := self.kept & ~(values > 0)).any():
+            cause = self.cells[role].show_all(wrong, f"but {what} must be above zero")
+            raise InputError(f"{cause}. Correct that, or list such marks in `missing_values`")
+
     def numbers(self, *roles: str, marks: Mapping[str, Marks] | None = None) -> dict[str, Numbers]:
         """Columns are parsed together, since any of them may show the decimal mark.
 
@@ -195,8 +208,7 @@ class Table:
                 f"{self.cells[date_role].show_all(undated, 'which is not a date')}. Correct that, or check "
                 "`day_first` and `columns`"
             )
-        if not self.kept.any():
-            raise NoRows("it has no rows of data")
+        self.require_rows()
         self.keep_identified()
 
     def leave_out_totals(self, role: str, among: Mask | bool = True) -> None:

@@ -7,24 +7,12 @@ from typing import NoReturn
 from esgflow._wording import listing
 from esgflow.config import MAPPABLE, RELEASED, Reading
 from esgflow.sources._dates import is_date
-from esgflow.sources._headers import DATE_ROLES, ROLES, fold, match_roles, split_date
+from esgflow.sources._headers import DATE_ROLES, ROLES, WIDE_VALUE, fold, match_roles, split_date
 from esgflow.sources._numbers import is_number
 from esgflow.sources._remarks import NoRows, Refusal
 from esgflow.sources._sheets import Sheet
 
-_VALUE = {
-    "prices": "price",
-    "market": "price",
-    "returns": "return",
-    "ratings": "esg",
-    "factors": "mkt_rf",
-    "macro": "value",
-    "benchmark": "weight",
-    "holdings": "shares",
-    "fx": "rate",
-    "market_caps": "market_cap",
-    "splits": "ratio",
-}
+_MAIN_ROLE = WIDE_VALUE | {"factors": "mkt_rf", "holdings": "shares", "splits": "ratio", "metrics": None}
 
 
 def refuse_unknown_layout(sheets: list[Sheet], reading: Reading) -> NoReturn:
@@ -74,7 +62,7 @@ def _likely_columns(header: list[str], rows: list[list[str]], reading: Reading) 
         found["ticker"] = take(
             lambda text: re.fullmatch(r"[A-Z0-9][\w./:-]*( [A-Z]{2})?( Equity)?", text) and not is_number(text)
         )
-    value = _VALUE.get(reading.kind)
+    value = _MAIN_ROLE.get(reading.kind)
     if value and value not in known and "close" not in known:
         found[value] = fields[0] if fields else take(is_number) or take(re.compile(r"[A-D]{1,3}[-+]?").fullmatch)
     return {role: name for role, name in found.items() if name}
