@@ -30,9 +30,8 @@ def run_stage(stage: StageWork, upstream: dict[str, object]) -> State[str]:
     get_run_logger().info("%s %s", outcome.stage, "\n".join([told, *outcome.notes]))
     if outcome.status == "failed":
         raise RunFailed(outcome.traceback or outcome.reason)
-    return Completed(
-        name="Completed" if outcome.status == "ok" else outcome.status.capitalize(), message=told, data=told
-    )
+    name = "Completed" if outcome.status == "ok" else outcome.status.capitalize()
+    return Completed(name=name, message=told, data=told)
 
 
 class Dag:

@@ -26,11 +26,8 @@ def conclude(summary: list[str], entries: list[Entry], config: Config) -> None:
     if others:
         message += f" Other dates that failed: {listing(entry.day.date() for entry in others)}."
     call_webhook(config, status, FailureNote(message=message, day=last.day.date(), flow_run_id=flow_run.id))
-    error = (
-        InputError(message)
-        if all(entry.verdict[1] == "; ".join(entry.refusals) for entry in bad)
-        else RunFailed(message)
-    )
+    only_refusals = all(entry.verdict[1] == "; ".join(entry.refusals) for entry in bad)
+    error = InputError(message) if only_refusals else RunFailed(message)
     error.add_note(REPORTED)
     raise error
 

@@ -14,7 +14,8 @@ sizes AS (
     WHERE NOT EXISTS (FROM weak)
     UNION ALL
     SELECT 'scope1', 'emissions are %.3g t per million of EVIC or market cap',
-        median((scope1 + coalesce(scope2, 0)) / coalesce(evic, market_cap, cap)), if(EXISTS (FROM weak), 1e-4, 0.1), 5000
+        median((scope1 + coalesce(scope2, 0)) / coalesce(evic, market_cap, cap)),
+        if(EXISTS (FROM weak), 1e-4, 0.1), 5000
     FROM firms LEFT JOIN (SELECT ticker, median(market_cap) AS cap FROM market_caps GROUP BY 1) USING (ticker)
     UNION ALL
     SELECT 'revenue', 'revenue is %.3g times the EVIC or market cap', median(revenue / coalesce(evic, market_cap)), 0.01, 30
@@ -26,6 +27,7 @@ sizes AS (
 SELECT (SELECT min(source) FROM metric_history own WHERE own.metric = sizes.metric) AS source,
     'warning' AS severity, NULL::VARCHAR AS ticker, NULL::DATE AS date,
     printf(what, size) || ': is a unit wrong? Emissions are read in tonnes, and money in millions. Set `multiplier`, as in '
-        || '{{ scope1 = 1000, scope2 = 1000 }} for kilotonnes or {{ revenue = 0.001 }} for thousands. For market caps in whole units it is 1e-6' AS message
+        || '{{ scope1 = 1000, scope2 = 1000 }} for kilotonnes or {{ revenue = 0.001 }} for thousands. '
+        || 'For market caps in whole units it is 1e-6' AS message
 FROM sizes
 WHERE size NOT BETWEEN low AND high

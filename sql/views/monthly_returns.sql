@@ -1,5 +1,7 @@
 SELECT last_day(date) AS date, ticker, product(1 + simple_return ORDER BY prices.date) - 1 AS simple_return
-FROM (SELECT *, coalesce(previous_date, date - CASE WHEN isodow(date) = 1 THEN 3 ELSE 1 END) AS since FROM base_returns) AS prices
+FROM (
+    SELECT *, coalesce(previous_date, date - CASE WHEN isodow(date) = 1 THEN 3 ELSE 1 END) AS since FROM base_returns
+) AS prices
 JOIN (SELECT frequency, max(date) AS newest FROM price_history GROUP BY frequency) USING (frequency)
 GROUP BY last_day(date), ticker
 -- The chain of returns must be unbroken, and start in the last week of the month before. A file of returns

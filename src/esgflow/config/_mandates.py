@@ -103,7 +103,8 @@ class Mandate(Section):
 
     @property
     def scope_names(self) -> list[str]:
-        return [f"scope{number}" for number in self.scopes or ((1, 2, 3) if self.climate else (1, 2))]
+        usual = (1, 2, 3) if self.climate else (1, 2)
+        return [f"scope{number}" for number in self.scopes or usual]
 
     @property
     def exclusions(self) -> dict[str, Exclusion]:
@@ -178,7 +179,8 @@ class Mandate(Section):
             yield "min_weight is above max_weight" if smallest > largest else "min_weight leaves no cash_buffer"
         if self.max_names and names * largest < invested:
             yield f"max_names x max_weight is {names * largest:g}, which is too little to invest the fund"
-        if self.ucits and invested > 0.4 and (smallest > 0.05 or 0.1 * min(names, 4) + 0.05 * (names - 4) < invested):
+        ucits_room = 0.1 * min(names, 4) + 0.05 * (names - 4)  # four names may have 10% each, and the others 5%
+        if self.ucits and invested > 0.4 and (smallest > 0.05 or ucits_room < invested):
             yield "ucits needs at least 16 names, most of them at 5% or less: raise max_names or lower min_weight"
         if firm("max_benchmark_multiple", 1.0) < invested:
             yield "a max_benchmark_multiple below 1 is too little to invest the fund"

@@ -59,30 +59,23 @@ MAPPABLE = {
     "fx": ("date", "currency", "base", "rate"),
     "market_caps": ("ticker", "date", "market_cap", "currency"),
     "splits": ("ticker", "date", "ratio"),
-    "metrics": (
-        "ticker",
-        "date",
-        "published",
-        "period_end",
-        "year",
-        "currency",
-        "field",
-        "value",
-    ),  # and any metric's name
+    # And any metric's name.
+    "metrics": ("ticker", "date", "published", "period_end", "year", "currency", "field", "value"),
 }
+_PRICED = ("prices", "returns", "market")
 # A setting that would be ignored is refused, because its author believes that it has an effect.
 _APPLIES_TO = {
     **dict.fromkeys(("scale", "better", "scale_changes", "pillar", "score"), ("ratings",)),
     **dict.fromkeys(("provider", "date_is", "lag_months"), RELEASED),
     **dict.fromkeys(("metric", "lapse_months"), ("metrics",)),
     "multiplier": ("metrics", "market_caps"),
-    "ticker": ("prices", "returns", "market", "market_caps", "splits"),
-    "yahoo": ("prices", "returns", "market"),
-    "currency": ("prices", "returns", "market", "market_caps", "factors", "metrics"),
+    "ticker": (*_PRICED, "market_caps", "splits"),
+    "yahoo": _PRICED,
+    "currency": (*_PRICED, "market_caps", "factors", "metrics"),
     **dict.fromkeys(("base", "inverted"), ("fx",)),
     "role": ("macro",),
     **dict.fromkeys(("adjusted", "start"), ("prices", "market")),
-    "restatements": ("prices", "returns", "market", *RELEASED, "factors", "macro"),
+    "restatements": (*_PRICED, *RELEASED, "factors", "macro"),
     "missing_rows": (
         "prices",
         "returns",
@@ -95,10 +88,10 @@ _APPLIES_TO = {
         "splits",
         "benchmark",
     ),
-    "frequency": ("prices", "returns", "market", "factors", "macro"),
-    "unit": ("prices", "returns", "market", "factors", "macro"),
+    "frequency": (*_PRICED, "factors", "macro"),
+    "unit": (*_PRICED, "factors", "macro"),
     "date": (*RELEASED, "benchmark", "holdings"),
-    "log_returns": ("prices", "returns", "market"),
+    "log_returns": _PRICED,
     "mandate": ("holdings",),
     "series": ("macro",),
     "fred": ("macro", "fx"),
@@ -199,20 +192,27 @@ class Source(Reading):
         """The name under which the warehouse keeps this source's rows. A query string may hold a key."""
         if self.mandate:
             return f"holdings:{self.mandate}"
-        address = self.url and urlsplit(self.url)
-        place = (
-            self.path
-            or (self.french and f"french/{self.french}")
-            or (address and not self.fred and f"{address.hostname}{address.path}")
-            or ("fred" if self.fred else "yahoo")
-        )
-        parts = [self.provider or self.kind, place, self.member, self.sheet, self.pillar]
+        parts = [self.provider or self.kind, self._place(), self.member, self.sheet, self.pillar]
         if self.kind == "metrics" and self.provider:  # one file may have a provider's ratings too
             parts.append("metrics")
         return self.name or ":".join(part for part in parts if part)
 
+    def _place(self) -> str:
+        if self.path:
+            return self.path
+        if self.french:
+            return f"french/{self.french}"
+        if self.fred:
+            return "fred"
+        if self.url:
+            address = urlsplit(self.url)
+            return f"{address.hostname}{address.path}"
+        return "yahoo"
+
     @property
     def reading(self) -> Reading:
         """Caps and metrics are stored with their currency. Prices are converted later, so it is no part of theirs."""
-        keys = Reading.model_fields.keys() - (set() if self.kind in ("market_caps", "metrics") else {"currency"})
+        keys = set(Reading.model_fields)
+        if self.kind not in ("market_caps", "metrics"):
+            keys.remove("currency")
         return Reading(**{key: getattr(self, key) for key in keys})

@@ -77,13 +77,10 @@ def call_webhook(config: Config, status: str, note: FailureNote) -> None:
         time.sleep(operations.retry_seconds if attempt else 0)
         try:
             within(WEBHOOK_SECONDS, lambda: httpx.post(address, json=body, timeout=WEBHOOK_SECONDS).raise_for_status())
+        except httpx.HTTPStatusError as error:
+            cause = f"HTTP {error.response.status_code}"
         except (httpx.HTTPError, httpx.InvalidURL, EsgflowError) as error:
-            # The address may be a secret, and is in the error's text.
-            cause = (
-                f"HTTP {error.response.status_code}"
-                if isinstance(error, httpx.HTTPStatusError)
-                else type(error).__name__
-            )
+            cause = type(error).__name__  # its text has the address, which may be a secret
         else:
             return
     say(f"The webhook could not be called: {cause}.")

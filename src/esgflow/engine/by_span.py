@@ -50,7 +50,9 @@ def walk(
     parts, result, checkpoints = cut_into_spans(inputs, days, workers.available()), Result(value=state), []
     works = (partial(stage.prepare, stage.send(Span(inputs, own)), inputs.config) for own in parts)
     prepared = workers.map(works, len(parts), depth=1)
-    for own, ready in zip(parts, track(prepared, stage.name, len(parts)) if parts[1:] else prepared, strict=True):
+    if len(parts) > 1:
+        prepared = track(prepared, stage.name, len(parts))
+    for own, ready in zip(parts, prepared, strict=True):
         span = Span(inputs, own)
         stepped = stage.step(result.value, span, ready)
         result.include(stepped)

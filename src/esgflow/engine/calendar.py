@@ -33,7 +33,8 @@ def given_date(inputs: Inputs, date: dt.date | None) -> pd.Timestamp:
     else:
         hint = f"Prices run from {dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d}"
     count = inputs.price_counts.get(day, 0)
-    raise InputError(f"There are {f'only {count}' if count else 'no'} prices for {date}. {hint}.")
+    few = f"only {count}" if count else "no"
+    raise InputError(f"There are {few} prices for {date}. {hint}.")
 
 
 def date_range(inputs: Inputs, start: dt.date, end: dt.date) -> list[pd.Timestamp]:
@@ -55,8 +56,8 @@ def closure(config: Config, day: dt.date) -> str | None:
         if is_open:
             return None
         if is_known:
-            is_weekend = day.weekday() in ((5, 6) if named is None else named.weekend)
-            return "weekend" if is_weekend else (None if named is None else named.get(day)) or "a holiday"
+            weekend, holiday = ({5, 6}, None) if named is None else (named.weekend, named.get(day))
+            return "weekend" if day.weekday() in weekend else (holiday or "a holiday")
         if named is None:
             raise InputError(
                 f"operations.calendar: {name}'s holidays for {day} are unknown. Upgrade exchange_calendars."

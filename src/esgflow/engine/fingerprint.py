@@ -31,10 +31,10 @@ def _pieces(value: object) -> Iterator[bytes]:
         # Equal values must hash alike whatever their time unit, or the bits of their NaN.
         if value.dtype.kind == "f":
             yield np.where(np.isnan(value), np.nan, value).tobytes()
+        elif value.dtype.kind == "M":
+            yield value.astype("datetime64[D]").tobytes()
         else:
-            yield (
-                value.astype("datetime64[D]").tobytes() if value.dtype.kind == "M" else repr(value.tolist()).encode()
-            )
+            yield repr(value.tolist()).encode()
     elif isinstance(value, BaseModel):
         yield value.model_dump_json().encode()
     elif dataclasses.is_dataclass(value) or isinstance(value, Snapshot):

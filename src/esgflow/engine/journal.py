@@ -4,7 +4,6 @@ import datetime as dt
 import time
 import uuid
 from collections import defaultdict
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import pandas as pd
@@ -16,8 +15,9 @@ from esgflow.engine.fingerprint import fingerprint
 from esgflow.engine.outcome import Outcome
 from esgflow.warehouse import maintenance
 from esgflow.warehouse.contracts import contracts, stage_tables
-from esgflow.warehouse.disk import literal, utc_now
+from esgflow.warehouse.disk import utc_now
 from esgflow.warehouse.failures import FailureNote, read_notes
+from esgflow.warehouse.retire import supersede_results
 from esgflow.warehouse.writer import Writer
 
 MAX_PENDING_BYTES = 32_000_000
@@ -51,6 +51,11 @@ class Entry:
         failures = [f"{o.stage} failed: {o.reason}" for o in self.outcomes if o.status == "failed"]
         failures += self.refusals + self.shortfalls
         return self.status or ("failed" if failures else "ok"), self.message or "; ".join(failures) or None
+
+
+def _failed_entry(note: FailureNote) -> Entry:
+    day = pd.Timestamp(note.day or note.at.date())
+    return Entry(day, started_at=note.at, status="failed", message=note.message, failed_as=note)
 
 
 class Journal:
@@ -112,10 +117,7 @@ class Journal:
         newest = self.writer.manifest.newest
         for stage, days in self._replaced.items():
             newest[stage] = max(*days, newest.get(stage, dt.date.min))
-            dates = f"as_of IN ({', '.join(map(literal, days))})"
-            for table in stage_tables(stage, "as_of"):
-                self.writer.supersede(table, dates, min(days), max(days))
-            self.writer.supersede("excluded_assets", f"{dates} AND stage = {literal(stage)}", min(days), max(days))
+            supersede_results(self.writer, stage, days)
         for name, parts in self._rows.items():
             self.writer.append(name, pa.concat_tables(parts))
         self._rows.clear()
@@ -123,7 +125,7 @@ class Journal:
 
     def publish(self) -> None:
         notes = read_notes(self.writer.folder)
-        waiting = [*self._failures(notes.values()), *self.entries[self._published :]]
+        waiting = [*map(_failed_entry, notes.values()), *self.entries[self._published :]]
         if waiting:
             self._record_lineage(waiting)
         self.write()
@@ -132,10 +134,6 @@ class Journal:
         self._published, self._published_at = len(self.entries), time.monotonic()
         for path in notes:
             path.unlink()
-
-    def _failures(self, notes: Iterable[FailureNote]) -> list[Entry]:
-        days = ((pd.Timestamp(note.day or note.at.date()), note) for note in notes)
-        return [Entry(day, started_at=n.at, status="failed", message=n.message, failed_as=n) for day, n in days]
 
     def _record_lineage(self, entries: list[Entry]) -> None:
         config, sql = self._config, self.writer.sql

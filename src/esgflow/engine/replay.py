@@ -115,7 +115,9 @@ def _both(
     if is_same_code:
         return stored, fresh
     kept = [name for name in stored if name in contract.key or (name != "fingerprint" and stored[name].notna().any())]
-    return stored[kept], fresh[kept] if len(stored) else fresh[kept][:0]
+    if not len(stored):
+        fresh = fresh[:0]
+    return stored[kept], fresh[kept]
 
 
 def _differences(contract: Contract, stored: pd.DataFrame, fresh: pd.DataFrame) -> list[str]:

@@ -53,6 +53,10 @@ class Drift:
             for name, own in self._weights.groupby("name")
         }
 
+    def _is_given(self, name: str) -> bool:
+        """By a source, and not built in."""
+        return name in self._config.benchmark_sources.values()
+
     def default_names(self, day: pd.Timestamp) -> list[str]:
         """The benchmark for whoever names none. Several that follow one another in time are parts of one."""
         if self._config.benchmark:
@@ -66,7 +70,8 @@ class Drift:
         ]
         follow = all(one[1] < other[0] for one, other in pairwise(spans))
         if spans and follow and all(2 * len(old.intersection(new)) >= len(new) for old, new in members):
-            return [name for first, _, name in spans if first <= day][-1:] or [spans[0][2]]
+            begun = [name for first, _, name in spans if first <= day]
+            return [begun[-1] if begun else spans[0][2]]
         return ["benchmark"] if "benchmark" in names else names
 
     @cached_property
@@ -110,10 +115,8 @@ class Drift:
         """(trading days, all assets): a ``benchmark`` or the default one, over its members that trade. Not scaled."""
         if name is not None or len(set(self._config.benchmark_sources.values())) < 2:
             return self._daily_weights(name or self.default_name(days[0]), days)
-        names, weights = (
-            np.array([self.default_name(day) for day in days]),
-            np.zeros((len(days), len(self._prices.first_dates))),
-        )
+        names = np.array([self.default_name(day) for day in days])
+        weights = np.zeros((len(days), len(self._prices.first_dates)))
         for own in np.unique(names):
             weights[names == own] = self._daily_weights(str(own), days[names == own])
         return weights
@@ -122,10 +125,10 @@ class Drift:
         levels = self._prices.levels[0]
         rows = levels.index.get_indexer(days)
         weights = np.zeros((len(days), levels.shape[1]))
-        if name not in self._config.benchmark_sources.values() and name != "market_cap":
+        is_given = self._is_given(name)
+        if not is_given and name != "market_cap":
             weights[:, levels.columns.get_indexer(levels.columns.intersection(self._prices.universe))] = 1.0
             return np.asarray(weights * self._prices.is_listed[rows])
-        is_given = name in self._config.benchmark_sources.values()
         dates = pd.DatetimeIndex(list(self._given.get(name, ())) if is_given else self.given_caps["date"].unique())
         latest = dates.searchsorted(days, "right") - 1
         for place in np.unique(latest[latest >= 0]):
@@ -150,7 +153,7 @@ class Drift:
         return self._latest[1][name]
 
     def _benchmark(self, name: str, day: pd.Timestamp) -> Benchmark | None:
-        if name in self._config.benchmark_sources.values():
+        if self._is_given(name):
             dates = [date for date in self._given.get(name, ()) if date <= day]
             return self.drifted(self._given[name][dates[-1]], dates[-1], day) if dates else None
         if name == "market_cap":
@@ -190,6 +193,6 @@ class Drift:
 
     def first_date(self, name: str) -> pd.Timestamp:
         """Of a benchmark's weights; NaT if it has none."""
-        if name in self._config.benchmark_sources.values():
+        if self._is_given(name):
             return min(self._given.get(name, [pd.NaT]))
         return self.given_caps["date"].min() if name == "market_cap" else UNDATED

@@ -46,7 +46,8 @@ def define_incoming(writer: Writer, contract: Contract, readings: list[Path], ea
 
 def _merge(writer: Writer, contract: Contract, readings: list[Path]) -> None:
     """Define the view ``in_files``, with one row per key. Only series that several files share are grouped."""
-    sql, rows = writer.sql, f"SELECT * FROM {scan(readings)}" if readings else f"FROM {contract.name} WHERE false"
+    sql = writer.sql
+    rows = f"SELECT * FROM {scan(readings)}" if readings else f"FROM {contract.name} WHERE false"
     if len(readings) <= 1:
         sql.execute(f"CREATE OR REPLACE TEMP VIEW in_files AS {rows}")
         return

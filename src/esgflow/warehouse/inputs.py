@@ -81,13 +81,12 @@ class Inputs:
     def monthly_returns(self) -> pd.DataFrame:
         """Simple returns, (month ends, tickers)."""
         rows = self._frame("SELECT date, ticker, simple_return FROM monthly_returns")
-        return _wide(rows, "ticker", "simple_return")
+        return _by_month(rows, "simple_return")
 
     @cached_property
     def market_returns(self) -> pd.Series:
-        return self._frame("SELECT date, simple_return FROM market_returns ORDER BY date").set_index("date")[
-            "simple_return"
-        ]
+        query = "SELECT date, simple_return FROM market_returns ORDER BY date"
+        return self._frame(query).set_index("date")["simple_return"]
 
     @cached_property
     def ratings(self) -> pd.DataFrame:
@@ -108,9 +107,8 @@ class Inputs:
 
     def daily_scores(self, provider: str, days: pd.DatetimeIndex) -> np.ndarray:
         """(days, all assets with prices)."""
-        return daily_values(
-            self.ratings[self.ratings["provider"] == provider], "esg", days, self.prices.first_dates.index
-        )
+        own = self.ratings[self.ratings["provider"] == provider]
+        return daily_values(own, "esg", days, self.prices.first_dates.index)
 
     @cached_property
     def rating_scales(self) -> pd.DataFrame:
@@ -210,9 +208,9 @@ class Inputs:
         """Of a metric, or of provider.metric."""
         if name not in self._metric_rows:
             rows, (provider, _, metric) = self.metrics, name.rpartition(".")
-            self._metric_rows[name] = rows[
-                (rows["metric"] == metric) & ((rows["provider"] == provider) | (not provider))
-            ]
+            if provider:
+                rows = rows[rows["provider"] == provider]
+            self._metric_rows[name] = rows[rows["metric"] == metric]
         return self._metric_rows[name]
 
     @cached_property
@@ -229,9 +227,8 @@ class Inputs:
 
     @cached_property
     def known_tickers(self) -> list[str]:
-        return list(
-            self._frame("SELECT ticker FROM price_history UNION SELECT ticker FROM assets ORDER BY 1")["ticker"]
-        )
+        query = "SELECT ticker FROM price_history UNION SELECT ticker FROM assets ORDER BY 1"
+        return list(self._frame(query)["ticker"])
 
     @cached_property
     def listings(self) -> pd.DataFrame:
@@ -266,7 +263,7 @@ class Inputs:
             LEFT JOIN rates AS before ON before.date = coalesce(previous_date, prices.date - 1)
             GROUP BY ALL HAVING count(now.rate / before.rate) = count(*)
         """
-        return _wide(self._frame(query, self.config.factor_currency), "ticker", "value")
+        return _by_month(self._frame(query, self.config.factor_currency), "value")
 
     @cached_property
     def splits(self) -> pd.DataFrame:
@@ -287,6 +284,6 @@ def _monthly_means(daily: pd.DataFrame) -> pd.DataFrame:
     return months.assign(frequency="monthly", known_on=known_on)
 
 
-def _wide(rows: pd.DataFrame, columns: str, values: str) -> pd.DataFrame:
-    table = rows.pivot(index="date", columns=columns, values=values).sort_index().sort_index(axis=1)
+def _by_month(rows: pd.DataFrame, values: str) -> pd.DataFrame:
+    table = rows.pivot(index="date", columns="ticker", values=values).sort_index().sort_index(axis=1)
     return table.asfreq("ME")

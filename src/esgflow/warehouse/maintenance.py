@@ -53,7 +53,8 @@ def compact(writer: Writer, *, fully: bool = False) -> int:
     for file in sorted(writer.manifest.files, key=lambda file: file.first or dt.date.min):
         is_latest = file.current and file.first == newest[file.table] and contracts()[file.table].has_history
         if file.rows < FULL_ROWS and (fully or not is_latest):
-            groups[file.table, file.current, 0 if fully else int(math.log(file.rows, FAN_IN))].append(file)
+            size_class = 0 if fully else int(math.log(file.rows, FAN_IN))
+            groups[file.table, file.current, size_class].append(file)
     for files in groups.values():
         if len(files) >= (2 if fully else FAN_IN):
             batch: list[StoredFile] = []
@@ -85,7 +86,7 @@ def commit_and_clean(writer: Writer, grace_hours: float) -> None:
     cutoff = min([cutoff, *(point.at for point in manifest.undo)])
     manifest.retired = {path: time for path, time in manifest.retired.items() if time > cutoff}
     writer.commit(can_be_undone=grace_hours > 0)
-    wanted = {*(point.path for point in manifest.undo)}
+    wanted = {point.path for point in manifest.undo}
     wanted |= {*(file.path for file in manifest.files), *manifest.retired, *(f"raw/{h}" for h in manifest.raw)}
     wanted |= {f"cache/{row[0]}.parquet" for row in writer.sql.execute("SELECT reading FROM source_files").fetchall()}
     for pattern in ("tables/*/*.parquet", "raw/*", "cache/*.parquet", "undo/*.json"):

@@ -30,9 +30,8 @@ class Prices:
     @cached_property
     def first_dates(self) -> pd.Series:
         """By ticker, of every asset that has a price."""
-        return self._frame("SELECT ticker, min(date) AS date FROM price_history GROUP BY 1 ORDER BY 1").set_index(
-            "ticker"
-        )["date"]
+        query = "SELECT ticker, min(date) AS date FROM price_history GROUP BY 1 ORDER BY 1"
+        return self._frame(query).set_index("ticker")["date"]
 
     @cached_property
     def universe(self) -> list[str]:
@@ -59,7 +58,8 @@ class Prices:
         for mic in self._counts.columns.difference([""]):
             is_open, is_known = sessions_among(mic, self.dates.to_numpy())
             by_prices = np.where(self._counts[mic] > 0, OPEN, QUIET)
-            states[mic] = np.where(is_known, is_open, by_prices).astype(np.int8)
+            by_calendar = np.where(is_open, OPEN, CLOSED)
+            states[mic] = np.where(is_known, by_calendar, by_prices).astype(np.int8)
         return states
 
     @cached_property
@@ -153,9 +153,8 @@ class Prices:
         day_of = np.minimum(self.dates.searchsorted(levels.index), len(self.dates) - 1)
         latest_day = self.dates.searchsorted(levels.index, "right") - 1
         for column in np.flatnonzero((listed & ~is_priced)[rows].sum(axis=0) > DELISTED_AFTER):
-            priced = (
-                np.bincount(day_of[is_priced[:, column] & (levels.index <= self.dates[-1])], minlength=len(rows)) > 0
-            )
+            priced_days = day_of[is_priced[:, column] & (levels.index <= self.dates[-1])]
+            priced = np.bincount(priced_days, minlength=len(rows)) > 0
             missed = _missed_in_a_row(self.states(levels.columns[[column]], slice(None))[:, 0], priced)
             listed[:, column] &= is_priced[:, column] | (latest_day < 0) | (missed[latest_day] <= DELISTED_AFTER)
         return np.asarray(listed)
@@ -261,8 +260,9 @@ def missed_days(states: States, priced: Mask) -> Mask:
 def _missed_in_a_row(states: States, priced: Mask) -> NDArray[np.int64]:
     """For one asset, how many of ``missed_days`` there have been since its last price, as far as was known."""
     quiet = _so_far((states == QUIET) & ~priced)
-    each = ((states == OPEN) & ~priced) + np.where(quiet == LONGEST_HOLIDAY + 1, quiet, quiet > LONGEST_HOLIDAY)
-    counts = np.cumsum(each)
+    # Quiet days count all at once when they outlast any holiday, and one by one from then on.
+    stopped = np.where(quiet == LONGEST_HOLIDAY + 1, quiet, quiet > LONGEST_HOLIDAY)
+    counts = np.cumsum(((states == OPEN) & ~priced) + stopped)
     return np.asarray(counts - np.maximum.accumulate(np.where(priced, counts, 0)))
 
 

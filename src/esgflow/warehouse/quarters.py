@@ -12,10 +12,7 @@ if TYPE_CHECKING:
     from esgflow.warehouse.inputs import Inputs
     from esgflow.warehouse.snapshot import Snapshot
 
-DISCLOSED = (
-    *("accounts", "firms", "other_metrics", "euro"),
-    *("benchmarks", "benchmark_name", "missing_benchmark"),
-)
+DISCLOSED = ("accounts", "firms", "other_metrics", "euro", "benchmarks", "benchmark_name", "missing_benchmark")
 FOR_HOLDINGS = ("money", "holdings", "recent_prices")
 
 

@@ -1,6 +1,7 @@
 """Take stored results out of use, so that the next run of their dates computes them."""
 
 import datetime as dt
+from collections.abc import Collection
 
 from esgflow.warehouse.contracts import stage_tables
 from esgflow.warehouse.disk import literal
@@ -14,15 +15,23 @@ def stored_dates(writer: Writer, stage: str) -> list[dt.date]:
     return [day for (day,) in writer.sql.execute(query, [stage, RETIRED]).fetchall()]
 
 
-def retire_results(writer: Writer, stage: str, days: list[dt.date]) -> None:
+def supersede_results(writer: Writer, stage: str, days: Collection[dt.date]) -> None:
     """All of the stage's rows for these values of as_of move to the history."""
+    for table in stage_tables(stage, "as_of"):
+        writer.supersede(table, _on(days), min(days), max(days))
+    writer.supersede("excluded_assets", f"{_on(days)} AND stage = {literal(stage)}", min(days), max(days))
+
+
+def _on(days: Collection[dt.date]) -> str:
+    return f"as_of IN ({', '.join(map(literal, days))})"
+
+
+def retire_results(writer: Writer, stage: str, days: list[dt.date]) -> None:
+    """The stage's rows for these values of as_of go, and its runs of them are never reused."""
     if not days:
         return
-    dates = f"as_of IN ({', '.join(map(literal, days))})"
-    for table in stage_tables(stage, "as_of"):
-        writer.supersede(table, dates, min(days), max(days))
-    own = f"{dates} AND stage = {literal(stage)}"
-    writer.supersede("excluded_assets", own, min(days), max(days))
+    supersede_results(writer, stage, days)
+    own = f"{_on(days)} AND stage = {literal(stage)}"
     writer.update("stage_runs", f"{own} AND fingerprint IS NOT NULL", "fingerprint", RETIRED)
     if writer.manifest.newest.pop(stage, None) and (left := stored_dates(writer, stage)):
         writer.manifest.newest[stage] = left[-1]

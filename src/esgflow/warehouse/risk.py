@@ -66,10 +66,9 @@ class RiskHistory:
             is_kept[returns.columns.get_indexer(tickers)] = True
         returns, dates = np.expm1(returns.loc[:, is_kept]), returns.index
         is_wanted = np.append(dates.month[1:] != dates.month[:-1], False)[: len(dates)] | dates.isin(days)
-        styles = {
-            name: pd.DataFrame(values[:, is_kept], dates[is_wanted], returns.columns)
-            for name, values in (self._styles(dates[is_wanted]) if is_wanted.any() else {}).items()
-        }
+        wanted = dates[is_wanted]
+        of_all = self._styles(wanted) if len(wanted) else {}
+        styles = {name: pd.DataFrame(values[:, is_kept], wanted, returns.columns) for name, values in of_all.items()}
         return RiskInputs(returns, styles, inputs.sectors, inputs.countries, trading, self.span_on(until))
 
     def _styles(self, days: pd.DatetimeIndex) -> dict[str, np.ndarray]:

@@ -28,9 +28,8 @@ class Schedule:
             return np.ones(len(days), bool)
         calendar = mandate.calendar or self._largest_exchange(name, self.opening(name) or days[-1])
         decades = range(days[0].year // 10, days[-1].year // 10 + 1)
-        ends = np.unique(
-            np.concatenate([_last_sessions(mandate.rebalance, calendar, 10 * decade) for decade in decades])
-        )
+        by_decade = [_last_sessions(mandate.rebalance, calendar, 10 * decade) for decade in decades]
+        ends = np.unique(np.concatenate(by_decade))
         earlier = dates.searchsorted(days) - 1
         previous = np.where(earlier >= 0, dates[earlier], days - pd.Timedelta(days=1))
         return np.asarray(ends.searchsorted(days, "right") > ends.searchsorted(previous, "right"))

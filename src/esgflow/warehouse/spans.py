@@ -104,9 +104,8 @@ class Span:
             needs[f"values of {metric}"] = inputs.metric_rows(metric)["known_on"].min()
         if mandate.uses_carbon:
             rows = inputs.firm_years[mandate.emissions_provider or min(inputs.firm_years)]
-            needs["emissions, with an EVIC or market cap"] = rows.dropna(subset=[*mandate.scope_names, "evic"])[
-                "known_on"
-            ].min()
+            complete = rows.dropna(subset=[*mandate.scope_names, "evic"])
+            needs["emissions, with an EVIC or market cap"] = complete["known_on"].min()
         last = max(needs, key=lambda need: pd.Timestamp.max if pd.isna(needs[need]) else needs[need])
         return days[days >= needs[last]].min(), last
 

@@ -179,8 +179,8 @@ def _find_absent(writer: Writer, contract: Contract, stored: str, readings: list
 
 
 def _losses(writer: Writer, contract: Contract) -> dict[str, Loss]:
-    name, dated = SERIES.get(contract.name, ("ticker",))[0], contract.partition or "NULL::DATE"
-    name = "ticker" if "ticker" in contract.names else name
+    name = "ticker" if "ticker" in contract.names else SERIES[contract.name][0]
+    dated = contract.partition or "NULL::DATE"
     query = f"""
         WITH had AS (SELECT source AS origin, {name}, count(*) AS size FROM {contract.name} GROUP BY ALL),
         loses AS (

@@ -48,9 +48,8 @@ class Metrics(Dated):
         found = {}
         for provider, rows in self._inputs.firm_years.items():
             rows = rows[(rows["known_on"] <= self.as_of) & (rows["lapses_on"] > self.as_of - KEPT_AFTER_LAPSING)]
-            rows = rows[self.firms.index.get_indexer(rows["ticker"]) >= 0].drop_duplicates(
-                ["ticker", "dated"], keep="last"
-            )
+            is_trading = self.firms.index.get_indexer(rows["ticker"]) >= 0
+            rows = rows[is_trading].drop_duplicates(["ticker", "dated"], keep="last")
             found[provider] = rows.assign(is_current=rows["lapses_on"] > self.as_of).reset_index(drop=True)
         return found
 
