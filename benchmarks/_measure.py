@@ -38,9 +38,13 @@ def span(seconds):
 
 
 def row(work, measured, against="", ratio=None, at_least=None, at_most=None):
-    shown = "" if ratio is None else f"{ratio:,.0f} x" if ratio >= 100 else f"{ratio:.3g} x"
-    target = f"at least {at_least} x" if at_least else f"at most {at_most} x" if at_most else ""
-    missed = (at_least and ratio < at_least) or (at_most and ratio > at_most)
+    shown, target, missed = "", "", False
+    if ratio is not None:
+        shown = f"{ratio:,.0f} x" if ratio >= 100 else f"{ratio:.3g} x"
+    if at_least:
+        target, missed = f"at least {at_least} x", ratio < at_least
+    elif at_most:
+        target, missed = f"at most {at_most} x", ratio > at_most
     print(f"| {work} | {measured} | {against} | {shown} | {target}{', MISSED' if missed else ''} |", flush=True)
 
 
@@ -50,8 +54,8 @@ def race(work, seconds, peers, target):
     row(work, span(seconds), against, min(peers.values()) / seconds, at_least=target)
 
 
-def memory(gigabytes):
-    return f"{gigabytes:.2f} GB" + (" (2 GB MISSED)" if gigabytes >= 2 else "")
+def memory(gigabytes, limit=2):
+    return f"{gigabytes:.2f} GB" + (f" ({limit} GB MISSED)" if gigabytes >= limit else "")
 
 
 def agree(what, gap, tolerance):

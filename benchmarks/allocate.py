@@ -30,4 +30,5 @@ def main():
     race("Utility regression on 8,000 paths, per candidate", seconds / 1500, {"statsmodels OLS": taken / 1500}, 30)
 
     (few, _), (many, peak) = (isolated(stage, paths) for paths in (10_000, 100_000))
-    row("`allocate`, 100,000 paths", f"{span(many)}; {memory(peak)}", f"10,000 paths {span(few)}", many / few, None, 10)
+    measured = f"{span(many)}; {memory(peak)}"
+    row("`allocate`, 100,000 paths", measured, f"10,000 paths {span(few)}", many / few, at_most=10)

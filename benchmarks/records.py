@@ -4,6 +4,7 @@ import os
 import shutil
 import tempfile
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -13,10 +14,8 @@ from benchmarks import _data, _fund_peers
 from benchmarks._measure import agree, one_core, race, row, span, timed
 from benchmarks.risk import real_market
 from benchmarks.tracking import Problem
-from esgflow.config import load_config
 from esgflow.engine.result import Context
 from esgflow.tasks.track_record import STAGE
-from esgflow.warehouse.inputs import Inputs
 from esgflow.warehouse.snapshot import Snapshot
 from esgflow.warehouse.spans import Span
 from tests.project import Project, settings_at
@@ -32,8 +31,7 @@ def fund(name="index.toml", mandate="screened", **changes):
 
 def record_seconds(setup):
     """The risk models, decisions, daily figures and attribution. A first pass does the loading, which is kept."""
-    _data.stage_seconds(setup, None, "ingest")
-    inputs = Inputs.published(setup.warehouse, load_config(setup.config))
+    inputs = _data.inputs(setup)
     days = inputs.trading_days
     loaded = Span(inputs, days[(days >= "2014-12-31") & (days <= LAST)])
     sent, context = STAGE.send(loaded), Context(Snapshot(inputs, LAST), inputs.config)
@@ -71,8 +69,8 @@ def peers():
 
     def skfolio(day, tickers, problem):
         updating, risk = timed(model.update, day)[1], model.current()
-        own = risk.loadings[risk.tickers.get_indexer(tickers)], risk.specific[tickers].to_numpy()
-        problem = Problem(*own, *list(vars(problem).values())[2:])
+        loadings = risk.loadings[risk.tickers.get_indexer(tickers)]
+        problem = replace(problem, loadings=loadings, specific=risk.specific[tickers].to_numpy())
         weights, solving = timed(_fund_peers.skfolio_tracker, problem, _fund_peers.skfolio_distribution(problem))
         return weights, updating + solving
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks import _data, _fund_peers
-from benchmarks._measure import isolated, one_core, race, row, span, timed
+from benchmarks._measure import isolated, memory, one_core, race, row, span, timed
 from esgflow.models.risk import RiskEstimator
 from tests.real.funds import Market, stored_inputs, world_ratios
 
@@ -31,8 +31,7 @@ def whole_market(stocks=6045, days=1050):
 def main():
     one_core()
     (first, later), peak = isolated(whole_market)
-    missed = " (1 GB MISSED)" if peak >= 1 else ""
-    row("Risk model of 6,045 made-up stocks", f"{span(first)}, then {span(later)} a month; {peak:.2f} GB{missed}")
+    row("Risk model of 6,045 made-up stocks", f"{span(first)}, then {span(later)} a month; {memory(peak, limit=1)}")
     if not os.environ.get("ESGFLOW_TEST_DATA"):
         return
     market = real_market("index.toml", "2014-12-31", "2024-12-31")

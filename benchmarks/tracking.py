@@ -64,10 +64,9 @@ def main():
             ),
         }
         solution, whole = timed(fund.solve, repeats=5)
-        for name, weights in {
-            "The public function": fund.weights(solution).to_numpy(),
-            **{n: p[0] for n, p in peers.items()},
-        }.items():
+        answers = {name: weights for name, (weights, _) in peers.items()}
+        answers["The public function"] = fund.weights(solution).to_numpy()
+        for name, weights in answers.items():
             agree(f"{name}'s objective", abs(problem.objective(weights) - problem.objective(optimum.weights)), 1e-8)
         race(f"Tracking solve, {stocks:,} stocks", seconds, {name: peer[1] for name, peer in peers.items()}, target)
         row("The same from pandas, with reasons and the recheck", span(whole))

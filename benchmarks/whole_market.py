@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks import _data
-from benchmarks._measure import agree, isolated, one_core, row, span
+from benchmarks._measure import agree, isolated, memory, one_core, row, span
 from benchmarks.markets import prices
 from tests.markets import long
 from tests.project import Project
@@ -75,20 +75,17 @@ def night(stocks):
     return seconds
 
 
-def within_4_gb(peak):
-    return f"{peak:.2f} GB" + (" (4 GB MISSED)" if peak >= 4 else "")
-
-
 def main():
     one_core()
     found = {}
     for stocks in (604, 6045):
-        isolated(write_market, folder := tempfile.mkdtemp(), stocks)
+        folder = tempfile.mkdtemp()
+        isolated(write_market, folder, stocks)
         found[stocks] = isolated(whole_record, folder)
     ((few, _), _), ((many, ratio), peak) = found.values()
-    measured = f"{span(many)}; {within_4_gb(peak)}; realised over predicted {ratio:.2f}"
+    measured = f"{span(many)}; {memory(peak, limit=4)}; realised over predicted {ratio:.2f}"
     row("From files to a record of 20 years, 6,045 stocks", measured, f"604 stocks {span(few)}", many / few, at_most=15)
     (few, _), (many, peak) = (isolated(night, stocks) for stocks in (300, 3000))
     parts = ", ".join(f"{stage} {span(many[stage])}" for stage in ("scenarios", "optimize", "mandates"))
-    measured, ratio = f"{span(many.sum())} ({parts}); {within_4_gb(peak)}", many.sum() / few.sum()
+    measured, ratio = f"{span(many.sum())} ({parts}); {memory(peak, limit=4)}", many.sum() / few.sum()
     row("A night of optimize,mandates, 3,000 stocks", measured, f"300 stocks {span(few.sum())}", ratio, at_most=20)
