@@ -245,3 +245,8 @@ def test_a_price_beside_a_date_of_purchase_does_not_value_the_fund(read):
 def test_a_total_that_adds_up_the_prices_too_is_no_position(read):
     rows = read("ticker,quantity,price\nAAA,1200,10.5\nBBB,30,1250.25\nTotal,1230,1260.75\n", "holdings")
     assert list(rows["ticker"]) == ["AAA", "BBB"]
+
+
+@pytest.mark.parametrize(("unit", "price"), [("GBP", 5), ("GBp", 0.05), ("GBX", 0.05), ("pence", 0.05)])
+def test_pounds_in_a_header_are_not_pence(read, unit, price):
+    assert read(f"ticker,shares,Price ({unit})\nAAA,10,5\nBBB,20,5\n", "holdings")["price"].to_list() == [price] * 2

@@ -14,9 +14,14 @@ from esgflow.sources._numbers import Numbers
 from esgflow.sources._remarks import Refusal
 from esgflow.sources._table import Table
 
-_THOUSANDS, _MILLIONS = r"k|thousands?|000s?|tsd", r"m|mn|mm|mio|millions?"
-_TONNES = {rf"kt|kt ?co2\w*|{_THOUSANDS}": 1e3, r"millions?|mn|megatonnes?": 1e6, r"kg|kg ?co2\w*": 1e-3}
-_MONEY = {_THOUSANDS: 1e-3, _MILLIONS: 1.0, r"b|bn|billions?": 1e3}
+_THOUSANDS, _MILLIONS, _BILLIONS = r"k|thousands?|000s?|tsd", r"mn|mln|mio|millions?", r"bn|bln|mrd|billions?"
+# A bare m before tonnes is a million only with a space: mtCO2e often stands for metric tonnes.
+_TONNES = {
+    rf"kt|kt ?co2\w*|{_THOUSANDS}": 1e3,
+    rf"{_MILLIONS}|megatonnes?|mmt(co2\w*)?|m (t|tco2\w*|tonnes?|tons?)": 1e6,
+    r"kg|kg ?co2\w*": 1e-3,
+}
+_MONEY = {_THOUSANDS: 1e-3, rf"m|mm|{_MILLIONS}": 1.0, rf"b|{_BILLIONS}": 1e3}
 
 
 def in_standard_units(table: Table, numbers: dict[str, Numbers]) -> pd.DataFrame:

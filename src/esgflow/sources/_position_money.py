@@ -46,7 +46,7 @@ def checked_prices(table: Table, rows: pd.DataFrame, positions: Mask) -> pd.Data
         return np.asarray((product * factor - rows["value"]).abs() <= VALUE_TOLERANCE * rows["value"].abs() + 1)
 
     compared = positions & (product * rows["value"]).notna().to_numpy()
-    says_pence = bool(re.search(r"(?i)pence|\(p\)|GBX|GBp", table.names.get("price", "")))
+    says_pence = bool(re.search(r"(?i:pence|\(p\)|GBX)|GBp", table.names.get("price", "")))
     factor = 0.01 if says_pence or (compared.sum() > 1 and fits(0.01)[compared].all()) else 1.0
     rates = (rows["value"] / product / factor).where(compared).groupby(rows["currency"]).transform("median")
     rates = rates.reindex(rows.index).fillna(1.0)

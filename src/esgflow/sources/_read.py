@@ -30,7 +30,7 @@ from esgflow.sources._table import Table
 from esgflow.sources._text import text_sheets
 from esgflow.sources._unpack import unpack
 
-READER_REVISION = 4  # raise it when a file would give other rows, so that stored files are read again
+READER_REVISION = 5  # raise it when a file would give other rows, so that stored files are read again
 
 _READERS: dict[str, Callable[[Table], pd.DataFrame | pa.Table]] = {
     "prices": read_prices,

@@ -23,8 +23,10 @@ SECTORS = (
     Sector("Industrials", "C", 900, ("Machines", "Metals")),
     Sector("Technology", "J", 100, ("Software", "Networks")),
 )
-BEGINNINGS = ("Alder", "Birch", "Cedar", "Elm", "Fern", "Gorse", "Hazel", "Iris", "Larch", "Moss", "Rowan", "Sedge")
-BEGINNINGS += ("Tansy", "Vetch", "Willow", "Yew", "Sorrel")
+BEGINNINGS = (
+    *("Alder", "Birch", "Cedar", "Elm", "Fern", "Gorse", "Hazel", "Iris", "Larch"),
+    *("Moss", "Rowan", "Sedge", "Tansy", "Vetch", "Willow", "Yew", "Sorrel"),
+)
 ENDINGS = ("vik", "holm", "mere", "stow", "garth", "wick", "combe", "thorpe", "dene", "fell", "hithe", "nook", "rigg")
 SCOPE_SHARES = {"scope1": 0.25, "scope2": 0.1, "scope3": 0.65}
 
