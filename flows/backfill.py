@@ -29,7 +29,7 @@ def backfill(
         end: The last date.
         stages: Run only these, and what they need. By default, those of the configuration, or else all.
         force: Compute finished days again.
-        workers: Local processes. By default, one per core.
+        workers: Local processes. By default, one per core, up to 8.
         dask: The address of a Dask scheduler, whose workers then compute the days.
         config: The configuration file. By default esgflow.toml, or else the synthetic sample.
         warehouse: The warehouse folder, in place of the configured one.

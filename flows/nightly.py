@@ -29,7 +29,7 @@ def nightly(
         date: The date to compute. By default, the last one with prices.
         stages: Run only these, and what they need. By default, those of the configuration, or else all.
         force: Compute again what is stored for the same inputs and settings.
-        workers: Processes for the stages that can run side by side. By default, one per core.
+        workers: Processes for the stages that can run side by side. By default, one per core, up to 8.
         config: The configuration file. By default esgflow.toml, or else the synthetic sample.
         warehouse: The warehouse folder, in place of the configured one.
         scheduled: Without a date, take the one for which the run was scheduled, and catch up missed nights.

@@ -68,11 +68,13 @@ class Project:
         return cls(folder, copy.deepcopy(SMALL), tables | {"holdings.csv": pd.DataFrame(HOLDINGS)})
 
     @classmethod
-    def with_funds(cls, folder):
+    def with_funds(cls, folder, market=None):
         """The sample's own sources and Paris-aligned fund on the small market, beside the small mandate."""
         project, sample = cls.small(folder), tomllib.loads((files("esgflow.data") / "sample.toml").read_text())
         sources = [source | {"path": Path(source["path"]).name} for source in sample["sources"]]
-        project.tables |= {source["path"]: small_sample().tables[source["path"]].copy() for source in sources}
+        project.tables |= {
+            source["path"]: (market or small_sample()).tables[source["path"]].copy() for source in sources
+        }
         project.settings |= {"sources": sources, "currency": "USD", "benchmark": "equal"}
         project.settings["stages"] = ["mandates", "track_record", "disclosures", "report"]
         project.settings["mandates"]["paris"] = sample["mandates"]["paris"] | {"max_active_weight": 0.08}

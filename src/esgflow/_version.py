@@ -3,6 +3,7 @@
 import hashlib
 from functools import cache
 from importlib.resources import files
+from importlib.resources.abc import Traversable
 
 from esgflow import __version__
 
@@ -11,12 +12,18 @@ from esgflow import __version__
 def code_version() -> str:
     """The release, and a hash that tells edited copies of it apart."""
     digest = hashlib.sha256()
-    packages = ("sql", "tasks", "engine", "warehouse", "sources", "models", "config", "report")
-    folders = [files(f"esgflow.{name}") for name in packages]
-    while folders:
-        for entry in sorted(folders.pop().iterdir(), key=lambda entry: entry.name):
-            if entry.is_dir():
-                folders.append(entry)
-            elif entry.name.endswith((".py", ".sql", ".toml", ".html")):
-                digest.update(entry.read_bytes())
+    packages = ("sql", "flows", "tasks", "engine", "warehouse", "sources", "models", "config", "report")
+    # Of the top level only its own files, since a checkout has links there to some of those packages.
+    entries = [entry for entry in _sorted_in(files("esgflow")) if entry.is_file()]
+    entries += [files(f"esgflow.{name}") for name in packages]
+    while entries:
+        entry = entries.pop()
+        if entry.is_dir():
+            entries += _sorted_in(entry)
+        elif entry.name.endswith((".py", ".sql", ".toml", ".html", ".css", ".js")):
+            digest.update(entry.read_bytes())
     return f"{__version__}+{digest.hexdigest()[:10]}"
+
+
+def _sorted_in(folder: Traversable) -> list[Traversable]:
+    return sorted(folder.iterdir(), key=lambda entry: entry.name)

@@ -18,7 +18,7 @@ Force = Annotated[bool, typer.Option("--force", help="Compute again what is alre
 AcceptLoss = Annotated[
     bool, typer.Option("--accept-loss", help="Go on although a source would lose dates, rows or tickers.")
 ]
-WorkerCount = Annotated[int | None, typer.Option(min=1, metavar="N", help="Processes. Default: one per core.")]
+WorkerCount = Annotated[int | None, typer.Option(min=1, metavar="N", help="Processes. Default: one per core, up to 8.")]
 
 
 def run(

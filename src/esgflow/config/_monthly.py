@@ -1,4 +1,4 @@
-"""Settings of the monthly stages. docs/configuration.md explains each key."""
+"""Settings of the monthly stages. docs/configuration.md and docs/models/allocation.md explain each key."""
 
 import datetime as dt
 from typing import Annotated, Literal

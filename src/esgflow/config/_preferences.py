@@ -1,4 +1,4 @@
-"""Settings of the preferences stage. docs/configuration.md explains each key."""
+"""Settings of the preferences stage. The pages in docs/models explain each key."""
 
 from typing import Annotated, Any, Literal, Self
 

@@ -33,7 +33,6 @@ class Chart:
     title: str
     how_to_read: str
     figure: dict[str, Any]
-    wide: bool = False
 
 
 @dataclass(frozen=True)
@@ -44,17 +43,25 @@ class Cell:
     is_number: bool = False
     tone: str = ""
     bar: float | None = None
+    is_long: bool = False
 
 
 @dataclass(frozen=True)
 class Column:
-    """``form`` is a number's format, and blank for text. ``tones`` colours the cells that have these texts."""
+    """``form`` is a number's format, and blank for text. ``tones`` colours the cells that have these texts.
+
+    On a phone, a column that ``is_long`` gets a line of its own.
+    """
 
     heading: str
     form: str = ""
     has_bars: bool = False
     is_number: bool = False
+    is_long: bool = False
     tones: Mapping[str, str] | None = None
+
+    def cell(self, text: str, bar: float | None = None) -> Cell:
+        return Cell(text, self.is_number or bool(self.form), (self.tones or {}).get(text, ""), bar, self.is_long)
 
 
 @dataclass(frozen=True)
@@ -84,7 +91,7 @@ def table(
     if len(rows) > most:
         how_to_read += f" These are the first {most} of {len(rows):,}."
     cells = [_cells(rows[name].head(most), column) for name, column in columns.items()]
-    header = [Cell(column.heading, column.is_number or bool(column.form)) for column in columns.values()]
+    header = [column.cell(column.heading) for column in columns.values()]
     return Table(title, how_to_read, header, [list(row) for row in zip(*cells, strict=True)], folded, wide)
 
 
@@ -99,7 +106,7 @@ def _cells(values: pd.Series, column: Column) -> list[Cell]:
     for value in values:
         text = number(value, column.form)
         bar = round(value / longest, 3) if text and longest > 1e-9 else None
-        cells.append(Cell(text, column.is_number or bool(column.form), (column.tones or {}).get(text, ""), bar))
+        cells.append(column.cell(text, bar))
     return cells
 
 

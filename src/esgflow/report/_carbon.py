@@ -43,7 +43,10 @@ def figures(fund: Fund) -> list[Block]:
     forms = [".2%" if unit == "share" else ",.1f" for unit in rows["unit"]]
     shown = rows.assign(
         name=[_names.plain(name, _names.METRICS) for name in rows.index],
-        unit=rows["unit"].replace("share", "weight").str.replace("t per million", "t/m").str.replace(" of ", " "),
+        unit=rows["unit"]
+        .replace("share", "weight")
+        .str.replace("t per million", "t/m")
+        .str.replace(r" of| \(.*\)", "", regex=True),
         **{side: list(map(number, rows[side], forms)) for side in ("value", "benchmark")},
     )
     columns = {
@@ -54,7 +57,9 @@ def figures(fund: Fund) -> list[Block]:
         "coverage": Column("Reported", ".0%"),
     }
     whose = "the holdings, before tonight's orders" if fund.has_holdings else "the target weights"
-    return [table("Disclosures", f"Of {whose}. t/m is tonnes of CO2e per million. WACI has scopes 1 and 2.", shown, columns)]
+    return [
+        table("Disclosures", f"Of {whose}. t/m is tonnes of CO2e per million. WACI has scopes 1 and 2.", shown, columns)
+    ]
 
 
 def checks_of(fund: Fund) -> pd.DataFrame:

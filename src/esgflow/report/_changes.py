@@ -8,9 +8,13 @@ from esgflow._wording import counted, listing
 from esgflow.report._blocks import Block, Column, number, table
 from esgflow.report._carbon import figures_of
 from esgflow.report._fund import Fund
-from esgflow.report._rules import limits_of
+from esgflow.report._rules import TONES, limits_of
 
-FIGURES = {"tracking_error": ("Tracking error", ".2%"), "esg": ("Score", ".1f"), "names": ("Stocks", ",.0f")}
+FIGURES = {
+    "tracking_error": ("Tracking\N{NO-BREAK SPACE}error", ".2%"),
+    "esg": ("Score", ".1f"),
+    "names": ("Stocks", ",.0f"),
+}
 NAMED = 2
 Change = tuple[str, str]
 
@@ -25,9 +29,10 @@ def changes(fund: Fund) -> Block:
         rows = [*_returns(fund, pd.Timestamp(before.results.as_of)), *_figures(before, fund), *_limits(before, fund)]
         if before.has_weights and fund.has_weights:
             rows += [*_weights(before, fund), *_ratings(before, fund)]
-        reading += "" if rows else " Nothing has changed."
     if fund.status == "ok" and pd.notna(fund.summary.turnover):
         rows.append(("Trading", f"Tonight's decision turns over {fund.summary.turnover:.2%} of the fund"))
+    if before is not None and not rows:
+        reading += " Nothing has changed."
     shown = pd.DataFrame(rows, columns=["what", "change"])
     return table("Since the last night", reading, shown, {"what": Column("What"), "change": Column("Change")})
 
@@ -56,9 +61,12 @@ def _figures(before: Fund, now: Fund) -> Iterator[Change]:
 
 def _limits(before: Fund, now: Fund) -> Iterator[Change]:
     old, new = (limits_of(fund).set_index("limit")["state"] for fund in (before, now))
-    moved = new[(new != old.reindex(new.index)) & (new != "")]
-    if len(moved):
-        yield "Limits", listing((f"{name}: {state.lower()}" for name, state in moved.items()), NAMED)
+    old = old.reindex(new.index)
+    broken, mended = new[new.isin(TONES) & (new != old)], new[old.isin(TONES) & new.isin(["Binds", "Met"])]
+    for state, names in broken.groupby(broken).groups.items():
+        yield state, listing(names, NAMED)
+    if len(mended):
+        yield "Met again", listing(mended.index, NAMED)
 
 
 def _weights(before: Fund, now: Fund) -> Iterator[Change]:

@@ -18,9 +18,9 @@ def esg_costs(daily: Results, monthly: Results) -> Iterator[Block]:
         return
     columns = {
         "what": Column("Choice"),
-        "gain": Column("Score points gained", "+.1f"),
+        "gain": Column("Points gained", "+.1f"),
         "cost": Column("Cost, bp a year", ",.0f"),
-        "basis": Column("Rests on"),
+        "basis": Column("Rests on", is_long=True),
     }
     reading = "Expected return given up; a negative cost is a gain. Such estimates are rough: read their order of size."
     yield table("What a better score costs", reading, pd.DataFrame(rows, columns=list(columns)), columns, wide=True)

@@ -68,9 +68,7 @@ def backtests(results: Results) -> Iterator[Block]:
     summary = results("backtest_summary", order="risk_measure NULLS FIRST, affinity, alpha NULLS LAST")
     if summary.empty:
         return
-    daily = results.query(
-        "SELECT date, strategy, value, esg FROM backtest_daily WHERE date <= $day AND provider = $provider ORDER BY date"
-    )
+    daily = results.query("FROM backtest_daily WHERE date <= $day AND provider = $provider ORDER BY date")
     family = summary[summary["risk_measure"] == summary["risk_measure"].dropna().min()]
     chosen = family[family["alpha"] == family["alpha"].max()] if family["alpha"].notna().any() else family
     names = dict(zip(chosen["strategy"], map(_affinity, chosen["affinity"]), strict=True))
@@ -96,7 +94,7 @@ def backtests(results: Results) -> Iterator[Block]:
         yield chart(f"{title} against the benchmark", reading, traces, axis("Date"), axis(unit))
     yield from _valued_prices(results, chosen, list(rivals))
     interval = [
-        None if np.isnan(low) else f"{low:+.1%} to {high:+.1%}"
+        None if np.isnan(low) or low == high else f"{low:+.1%} to {high:+.1%}"
         for low, high in zip(summary["excess_low"], summary["excess_high"], strict=True)
     ]
     columns = {
@@ -182,7 +180,8 @@ def shadow_rates(results: Results) -> Iterator[Block]:
     )
     past = results.query(f"""
         SELECT as_of, affinity, annual_rate FROM shadow_rates
-        WHERE as_of <= $day AND provider = $provider AND method = '{method}' AND affinity IN (0, 0.25, 0.5, 0.75) ORDER BY 2, 1
+        WHERE as_of <= $day AND provider = $provider AND method = '{method}' AND affinity IN (0, 0.25, 0.5, 0.75)
+        ORDER BY 2, 1
     """)
     if past["as_of"].nunique() > 1:
         traces = lines(past, "affinity", "as_of", "annual_rate", _affinity, line={"width": 1.5})

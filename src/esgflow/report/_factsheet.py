@@ -30,7 +30,6 @@ class Factsheet:
     description: str
     decision: str
     has_weights: bool
-    has_record: bool
     headlines: list[Headline]
     pages: list[list[list[Block]]]
     notes: list[str]
@@ -46,7 +45,6 @@ def factsheet(fund: Fund) -> Factsheet:
         _description(fund),
         decision_of(fund),
         fund.has_weights,
-        fund.record is not None,
         list(_headlines(fund)),
         [_first_page(fund), _second_page(fund)],
         [shorten(note, LONGEST_NOTE, placeholder=" …") for note in _notes(fund)],
@@ -61,7 +59,7 @@ def _first_page(fund: Fund) -> list[list[Block]]:
     scores, largest, sectors = _holdings.scores(fund), _holdings.largest_weights(fund), _holdings.sectors(fund)
     if fund.record is None:
         return [[largest], [sectors], [scores, changes(fund)], *cells]
-    return [*cells, [scores], [largest], [sectors], [changes(fund)]]
+    return [*cells, [scores, _record.risk(fund)], [largest], [sectors], [changes(fund)]]
 
 
 def _second_page(fund: Fund) -> list[list[Block]]:
@@ -92,7 +90,11 @@ def _description(fund: Fund) -> str:
     else:
         aim = f"Weighs ESG-valued return against {_names.plain(settings.risk_measure)}, "
         aim += f"with affinity {settings.affinity:g} and alpha {settings.alpha:g}. Compared with {benchmark}."
-    climate = f" Built to the EU's {_names.plain(settings.climate)} rules." if settings.climate else ""
+    climate = ""
+    if settings.climate:
+        is_kept = (fund("climate_checks").query("rule == 'all'")["status"] == "met").any()
+        verdict = "Meets" if is_kept else "Is not shown to meet"
+        climate = f" {verdict} the {_names.plain(settings.climate)} rules on this sheet."
     currency = f" In {fund.config.currency}." if fund.config.currency else ""
     return f"{aim}{climate} Rebalances {settings.rebalance}.{currency}"
 
@@ -138,4 +140,4 @@ def _notes(fund: Fund) -> Iterator[str]:
         note = "The record is simulated: each decision uses what was known on its day, and is filled at the next close."
         if pd.notna(record.look_ahead):
             note += f" These inputs have no dates, so today's values count for the whole past: {record.look_ahead}."
-        yield f"{note} Its largest fall from a peak was {record.max_drawdown:.1%}."
+        yield note

@@ -65,25 +65,37 @@ class Fund:
         return self.status == "ok" and self.has_holdings and pd.isna(self.summary.cash_after)
 
     @cached_property
-    def last_decision(self) -> "Fund | None":
-        """The fund on the day that gave it its weights, if that day was run."""
+    def decided_on(self) -> dt.date | None:
+        """The day of the decision that gave it its weights, in a run or in its record."""
         query = """
             SELECT max(day) AS day FROM (
                 SELECT as_of AS day, mandate, status FROM mandate_summary
                 UNION ALL SELECT date, mandate, status FROM fund_decisions
             ) WHERE mandate = $name AND status = 'ok' AND day <= $day
         """
-        fund = self._on_first(query) if self.has_weights else None
+        return self._day(query) if self.has_weights else None
+
+    @cached_property
+    def last_decision(self) -> "Fund | None":
+        """The fund on that day, if the day was run. Only a run explains a decision."""
+        fund = self.on(self.decided_on) if self.decided_on else None
         return fund if fund is not None and fund.status == "ok" else None
+
+    @property
+    def how_to_explain(self) -> str:
+        if self.decided_on is None:
+            return "They come with the fund's first rebalance."
+        return f"To get them, run the day of its last rebalance: esgflow run --date {self.decided_on}."
 
     @cached_property
     def night_before(self) -> "Fund | None":
         """The fund on the last earlier date that was run."""
-        return self._on_first("SELECT max(as_of) AS day FROM mandate_summary WHERE mandate = $name AND as_of < $day")
+        day = self._day("SELECT max(as_of) AS day FROM mandate_summary WHERE mandate = $name AND as_of < $day")
+        return self.on(day) if day else None
 
-    def _on_first(self, query: str) -> "Fund | None":
+    def _day(self, query: str) -> dt.date | None:
         day = self.results.query(query, name=self.name)["day"].iloc[0]
-        return None if pd.isna(day) else self.on(day.date())
+        return None if pd.isna(day) else day.date()
 
 
 def funds_of(results: Results, running: Config | None = None) -> list[Fund]:

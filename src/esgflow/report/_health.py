@@ -24,7 +24,11 @@ def warning_count(results: Results) -> int:
 
 def health(results: Results, stages: Mapping[str, Results]) -> list[Block]:
     """Issues and sources are as they are now, not as on the date."""
-    sources = {"source": Column("Source"), "row_count": Column("Rows", ",.0f"), "last_date": Column("Last date")}
+    sources = {
+        "source": Column("Source", is_long=True),
+        "row_count": Column("Rows", ",.0f"),
+        "last_date": Column("Last date", is_number=True),
+    }
     return [
         _issues(results),
         _stages(stages),
@@ -40,8 +44,8 @@ def _issues(results: Results) -> Block:
         "finding": Column("Check"),
         "severity": Column("Severity", tones={"warning": "warn"}),
         "found": Column("Found", ",d"),
-        "newest": Column("Newest"),
-        "source": Column("Source"),
+        "newest": Column("Newest", is_long=True),
+        "source": Column("Source", is_long=True),
     }
     reading = "As of the time of writing. Flagged values are used as they are. The view data_issues has them all."
     return table("Open data issues", reading, issues, columns, wide=True)
@@ -56,7 +60,7 @@ def _stages(stages: Mapping[str, Results]) -> Block:
     columns = {
         "stage": Column("Stage"),
         "status": Column("Status", tones={"failed": "bad", "skipped": "warn"}),
-        "why": Column("Notes"),
+        "why": Column("Notes", is_long=True),
     }
     absent = ", ".join(name for name, ending in endings.items() if ending is None)
     reading = "A stage with no results has no tab." + (f" Not run for this date: {absent}." if absent else "")
@@ -71,7 +75,7 @@ def _excluded(results: Results) -> list[Block]:
         "company": Column("Company"),
         "stage": Column("Stage"),
         "provider": Column("Rater"),
-        "reason": Column("Why"),
+        "reason": Column("Why", is_long=True),
     }
     reading = "The view excluded_assets has those of every stage."
     return [table("Left out of today's models", reading, rows, columns, folded=len(rows) > 8, wide=True)]

@@ -25,17 +25,19 @@ def largest_weights(fund: Fund) -> Block:
     rows = weights_of(fund)
     if "active" not in rows:
         columns = {"company": Column("Company"), "weight": Column("Fund", ".2%", has_bars=True)}
-        return table("Largest weights", "No benchmark is stored.", rows.head(SHOWN_STOCKS), columns, wide=True)
+        return table(
+            "Largest weights", "No benchmark is stored with this result.", rows.head(SHOWN_STOCKS), columns, wide=True
+        )
     rows = rows.loc[rows["active"].abs().nlargest(SHOWN_STOCKS).index].sort_values("active", ascending=False)
     columns, reading = {"company": Column("Company"), **SIDE_BY_SIDE}, "The fund's weight less the benchmark's."
     decided = fund.last_decision
     if decided is not None and len(reasons := decided("mandate_reasons")):
         rows["why"] = [_main_reasons(reasons[reasons["ticker"] == ticker]) for ticker in rows["ticker"]]
-        columns["why"] = Column("Main reasons")
+        columns["why"] = Column("Main reasons", is_long=True)
         reading += " All of a stock's reasons add up to its active weight"
         reading += "." if fund.status == "ok" else f" on {decided.results.as_of}, when the fund last decided."
-    elif fund.settings.follows_index:
-        reading += " The reasons appear once a day on which the fund rebalances has been run."
+    elif decided is None and fund.settings.follows_index:
+        reading += f" No reasons are stored. {fund.how_to_explain}"
     return table("Largest active weights", reading, rows, columns, wide=True)
 
 
@@ -52,7 +54,7 @@ def _main_reasons(reasons: pd.DataFrame) -> str:
 def sectors(fund: Fund) -> Block:
     rows = weights_of(fund)
     if "sector" not in rows or rows["sector"].isna().all():
-        return remark("Sectors", "These need a benchmark, and a source of the kind assets with a sector column.")
+        return remark("Sectors", "None is stored. They need a benchmark, and a source of the kind assets with sectors.")
     sums = rows.fillna({"sector": "No sector"}).groupby("sector")[list(SIDE_BY_SIDE)].sum()
     sums = sums.sort_values("weight", ascending=False)
     shown = sums.head(SHOWN_SECTORS).copy()
@@ -65,7 +67,8 @@ def sectors(fund: Fund) -> Block:
 
 def scores(fund: Fund) -> Block:
     if (rows := fund("mandate_scores")).empty:
-        return remark("ESG scores", "No ratings are stored with this result.")
+        why = "Run the date again to get them." if fund.config.providers else "They need a source of the kind ratings."
+        return remark("ESG scores", f"None is stored. {why}")
     columns = {
         "provider": Column("Rater"),
         "esg": Column("Fund", ".1f"),
@@ -95,7 +98,7 @@ def orders(fund: Fund) -> Block:
     rows = orders_of(fund)
     columns = {
         "side": Column("Side"),
-        "company": Column("Company"),
+        "company": Column("Company", is_long=True),
         "quantity": Column("Shares", ",.12g"),
         "price": Column("Price", ",.2f"),
     }

@@ -85,7 +85,9 @@ def regressions(results: Results) -> Iterator[Block]:
         shapes=[{"type": "line", "xref": "paper", "x0": 0, "x1": 1, "y0": 0.05, "y1": 0.05, "line": {"dash": "dot"}}],
     )
     means = results("regression_summary")
-    means["term"] = [_names.plain(term, TERMS) for term in means["term"]]
+    names = TERMS | {"const": "Constant"}
+    means = means.sort_values("term", key=lambda terms: terms.map({term: n for n, term in enumerate(names)}))
+    means["term"] = [_names.plain(term, names) for term in means["term"]]
     verdicts = "".join(f" The ESG term {reading}." for reading in means["reading"].dropna())
     columns = {
         "term": Column("Term"),
@@ -113,27 +115,38 @@ def regressions(results: Results) -> Iterator[Block]:
     )
 
 
+def _allocation(first_year: pd.DataFrame, policy: pd.DataFrame, case: str, method: str) -> Block:
+    """The dynamic policy through its longest horizon. Without one, the fixed weights for each horizon."""
+    if len(policy):
+        horizon = policy["horizon_years"].max()
+        wide = policy[policy["horizon_years"] == horizon].pivot(index="year", columns="asset", values="weight")
+        what, years = f"The dynamic policy for {horizon} years, as the mean over the paths.", axis("Year", "d")
+    else:
+        wide = first_year.pivot(index="horizon_years", columns="asset", values="weight")
+        what, years = "The analytical model's weights for each horizon.", axis("Horizon, years", "d")
+    held = wide[[asset for asset in ASSET_COLOURS if asset in wide and wide[asset].any()]].fillna(0.0)
+    colours = {_names.plain(asset): colour for asset, colour in ASSET_COLOURS.items()}
+    return chart(
+        f"Allocation with {case}",
+        f"{what} Bucket 1 has the highest scores, sorted by {SORTS[method]}.",
+        stacked(held.rename(columns=_names.plain), colours),
+        years,
+        axis("Share of wealth", ".0%", range=[0, 1]),
+        showlegend=True,
+        height=400,
+    )
+
+
 def allocations(results: Results) -> Iterator[Block]:
     if (weights := results("allocations", "model IN ('analytical', 'dynamic')")).empty:
         return
     method, weights = _first_method(weights)
     model, years = weights["model"].max(), axis("Horizon, years", "d")
     weights, floor = weights[weights["model"] == model], f"a floor of {weights['esg_floor'].max():g}"
-    cases = {"no floor": weights["esg_floor"].isna(), floor: weights["esg_floor"].notna()}
-    for case, rows in cases.items():
-        wide = weights[rows].pivot(index="horizon_years", columns="asset", values="weight")
-        held = wide[[asset for asset in ASSET_COLOURS if asset in wide and wide[asset].any()]]
-        colours = {_names.plain(asset): colour for asset, colour in ASSET_COLOURS.items()}
-        shown = stacked(held.rename(columns=_names.plain), colours)
-        reading = f"What to hold in the first year, under the {model} model. Buckets are sorted by {SORTS[method]}."
-        yield chart(
-            f"Allocation with {case}",
-            reading,
-            shown,
-            years,
-            axis("Share of wealth", ".0%", range=[0, 1]),
-            showlegend=True,
-        )
+    policy = _first_method(results("policy_weights"))[1]
+    for case, has_floor in (("no floor", False), (floor, True)):
+        first_year = weights[weights["esg_floor"].notna() == has_floor]
+        yield _allocation(first_year, policy[policy["esg_floor"].notna() == has_floor], case, method)
     wealth = results("wealth_quantiles", f"model = '{model}' AND method = '{method}'")
     fans = [
         fan(part.pivot(index="horizon_years", columns="quantile", values="wealth"), name, colour)

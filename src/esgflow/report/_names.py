@@ -28,9 +28,9 @@ LIMITS = {
     "exclude_sectors": "Excluded sector",
     "exclude_worst": "Worst-rated screen",
     "screens": "Screen",
-    "unrated": "No rating",
+    "unrated": "Unrated stocks",
     # Reasons for a weight that are no limits.
-    "risk": "Tracking the index",
+    "risk": "Tracking",
     "costs": "Trading costs",
     "score": "Its score",
     "long_only": "No short sales",
@@ -42,7 +42,7 @@ CLIMATE_RULES = {
     "path_made_up": "Misses not made up",
     "path_misses": "Missed years in ten",
     "high_impact": "High-impact sectors",
-    "scopes": "Scopes counted",
+    "scopes": "Scopes 1 to 3",
     "all": "All rules",
 }
 METRICS = {

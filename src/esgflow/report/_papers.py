@@ -21,6 +21,21 @@ TABS: tuple[tuple[str, str, Build], ...] = (
     ("Green and brown", "preferences", _preferences.green_and_brown),
     ("Changing scores", "preferences", _preferences.changing_scores),
 )
+ABOUT = {
+    "Frontiers": "Tomorrow's best portfolios. Affinity is how much the score counts as return, and alpha how much "
+    "return counts against risk.",
+    "Backtests": "Those frontier portfolios, traded day by day on what was known then, after costs.",
+    "Options": "European options on a portfolio whose price also earns its score, valued on simulated paths.",
+    "Shadow rates": "The riskless rate that the stocks' own returns and scores imply.",
+    "Sorts": "Stocks sorted into eight buckets each year, by their E, S and G scores.",
+    "Factors": "Each stock's monthly return, regressed on the five Fama-French factors and on its own score.",
+    "Allocation": "Cash, bonds and the eight buckets over many years, with and without a floor on the stocks' score.",
+    "Tilt": "The benchmark, moved towards well-rated stocks. It needs no expected returns.",
+    "Green and brown": "An investor who minds risk less in a well-rated, green stock than in a brown one.",
+    "Changing scores": "An investor who values rising scores, where scores move at random.",
+    "Cost of ESG": "The papers' models compared: the return that each gives up for a better score.",
+    "Raters": "How far the providers of ratings agree, with each other and with themselves.",
+}
 
 
 @dataclass(frozen=True)
@@ -31,6 +46,10 @@ class PaperTab:
     stage: str
     results: Results
     panes: dict[str | None, list[Block]]
+
+    @property
+    def about(self) -> str:
+        return ABOUT[self.title]
 
     @property
     def has_failed(self) -> bool:

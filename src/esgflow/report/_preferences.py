@@ -17,11 +17,11 @@ def tilt(results: Results) -> Iterator[Block]:
     if weights.empty:
         return
     rows = results("tilt_assets").merge(weights[["ticker", "weight"]], "left").fillna({"weight": 0.0})
-    rows = rows.eval("active = weight - benchmark_weight").sort_values("active", ascending=False)
+    rows = rows.eval("active = weight - benchmark_weight").sort_values(["active", "esg"], ascending=False)
     dots = trace("stocks", rows["esg"], rows["active"], mode="markers", marker={"size": 5, "opacity": 0.7})
     yield chart(
         "The tilt by score",
-        "Each dot is a stock of the long-only tilt. None can lose more than its benchmark weight.",
+        "A dot is a stock of the long-only tilt; of many, only some are drawn. None can fall below a weight of 0.",
         [dots],
         axis("Score, 0-100"),
         axis("Weight less the benchmark's", ".2%"),

@@ -76,6 +76,16 @@ def _returns(fund: Fund, daily: pd.DataFrame) -> Block:
     return table("Returns", reading, shown, columns)
 
 
+def risk(fund: Fund) -> Block:
+    values = fund.history("fund_daily")[["value", "benchmark_value"]]
+    rows = {"Largest fall from a peak": (1 - values / values.cummax()).max()}
+    if is_a_year_old(fund):
+        rows["Volatility, a year"] = values.resample("ME").last().pct_change().std() * np.sqrt(12)
+    columns = {"what": Column("Figure"), "value": Column("Fund", ".1%"), "benchmark_value": Column("Benchmark", ".1%")}
+    reading = "Since the start. Volatility is of monthly returns, and needs a year of them."
+    return table("Risk", reading, pd.DataFrame(rows).T.reset_index(names="what"), columns)
+
+
 def is_a_year_old(fund: Fund) -> bool:
     """A shorter record's return is not annualised."""
     return bool(fund.record.opened + pd.DateOffset(years=1) <= pd.Timestamp(fund.results.as_of))

@@ -1,6 +1,7 @@
 """One date's results, as the report's sections read them."""
 
 import datetime as dt
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
@@ -38,6 +39,10 @@ class Results:
         """Each name with its ticker, since share classes have one name."""
         names = self.assets()["name"].dropna().to_dict()
         return [f"{names[ticker]} ({ticker})" if ticker in names else ticker for ticker in tickers]
+
+    def with_companies(self, message: str) -> str:
+        """Names the tickers that a message lists, each of which follows a colon or a comma."""
+        return re.sub(r"(?<=[:,] )[^\s,;]+", lambda word: self.companies([word[0]])[0], message)
 
     def ending(self, stage: str) -> tuple[str, str | None] | None:
         """The status and the reason of the stage's last run for the date."""

@@ -87,7 +87,7 @@ def all_limits(fund: Fund) -> list[Block]:
 
 def costs(fund: Fund) -> Block:
     if (decided := fund.last_decision) is None:
-        return remark(COSTS, "This appears once a day on which the fund rebalances has been run.")
+        return remark(COSTS, f"No costs are stored. {fund.how_to_explain}")
     summary, when = decided.summary, "" if fund.status == "ok" else f" As decided on {decided.results.as_of}."
     if not fund.settings.follows_index and pd.notna(summary.score_gain):
         effects = {
@@ -108,7 +108,7 @@ def costs(fund: Fund) -> Block:
     )
     columns = {"rule": Column("Rule"), "risk": Column("Tracking error, bp", "+.1f", has_bars=True)}
     if rows["score"].notna().any():
-        columns["score"] = Column("Score", "+.2f")
+        columns["score"] = Column("Score points", "+.2f")
     reading = f"What the rule adds, against the same mandate without it. Rules overlap, so these do not add up.{when}"
     return table(COSTS, reading, rows.sort_values("risk", ascending=False), columns, most=SHOWN_COSTS)
 
@@ -118,7 +118,11 @@ def tradeoff_curves(fund: Fund) -> list[Block]:
     if (decided := fund.last_decision) is None:
         return []
     is_scored = fund.settings.objective == "max_score"
-    column, unit = ("esg", axis("Score", ".1f")) if is_scored else ("tracking_error", axis("Tracking error", ".2%"))
+    column, unit = (
+        ("esg", axis("Score", ".1f"))
+        if is_scored
+        else ("tracking_error", axis("Tracking error", ".2%", rangemode="tozero"))
+    )
     bounds, blocks = decided("mandate_limits").set_index("limit_name")["bound"], list[Block]()
     for name, rows in decided("mandate_tradeoffs").dropna(subset=["bound", column]).groupby("limit_name"):
         if len(rows) < 2:

@@ -18,8 +18,8 @@ TONES = ("bad", "warn", "todo")
 ALERTS = {
     "holdings": "check the holdings",
     "prices": "check these prices",
-    "ratings": "ratings run out",
-    "carbon": "carbon path",
+    "ratings": "ratings are about to lapse",
+    "carbon": "it has no carbon path",
 }
 NAMED = 8
 
@@ -114,7 +114,8 @@ def _climate(fund: Fund) -> Iterator[Action]:
 def _alerts(fund: Fund) -> Iterator[Action]:
     for kind, rows in fund("mandate_alerts").groupby("kind"):
         if kind in ALERTS:
-            yield Action("warn", f"{fund.name}: {ALERTS[kind]}", list(map(_names.sentence, rows["message"])))
+            lines = [_names.sentence(fund.results.with_companies(message)) for message in rows["message"]]
+            yield Action("warn", f"{fund.name}: {ALERTS[kind]}", lines)
 
 
 def _orders(fund: Fund) -> Iterator[Action]:

@@ -1,0 +1,71 @@
+"""What the report puts first when a night goes wrong, and what the export does then."""
+
+import html
+import re
+
+import pytest
+
+from esgflow.errors import RunFailed
+from tests.index_funds import INDEX, give_holdings, index_fund
+
+MID_MONTH = "2024-06-14"
+
+
+def actions(fund, *options):
+    """Each action's text by its title, from `esgflow report`."""
+    assert fund.cli("report", "--out", "page.html", *options).returncode == 0
+    found = re.findall(
+        r'<div class="action \w+">\s*<h3>(.*?)</h3>(.*?)</div>', (fund.folder / "page.html").read_text(), re.S
+    )
+    return {html.unescape(title): html.unescape(re.sub("<.*?>", "", text)) for title, text in found}
+
+
+@pytest.mark.slow
+def test_doubts_limits_late_data_and_orders_come_in_that_order(tmp_path, server):
+    fund = index_fund(tmp_path, exclude_worst=0.3, turnover_limit=0.01, relax=["turnover_limit"])
+    give_holdings(fund, INDEX.loc[MID_MONTH], MID_MONTH)
+    fund.tables["h.csv"]["date"] = "2024-06-13"
+    fund.tables["a.csv"]["name"] = "Firm " + fund.tables["a.csv"]["ticker"]
+    prices = fund.tables["p.parquet"]
+    prices.loc[(prices["ticker"] == "T05") & (prices["date"] == MID_MONTH), ["adj_close", "close"]] *= 100
+    fund.tables["p.parquet"] = prices[prices["date"] <= MID_MONTH]
+    found = actions(fund.run(MID_MONTH))
+    orders = fund.one("SELECT count(*) FROM trades")
+    assert list(found) == [
+        "fund: 1 doubted price, not traded",
+        "Late data",
+        "fund: the holdings are older than the prices",
+        "fund: a limit was relaxed",
+        f"fund: {orders} orders to send",
+    ]
+    assert "Firm T05 (T05)" in found["fund: 1 doubted price, not traded"]
+    assert "no ratings after 2023-01-02" in found["Late data"]
+    relaxed = fund.one("SELECT max(relaxed_to) FROM mandate_limits")
+    assert f"Turnover: set at 1.00%, gave way to {relaxed:.2%}." in found["fund: a limit was relaxed"]
+    assert "doubted price: T05" in fund.cli("export", "--out", "orders.csv").stderr
+
+
+@pytest.mark.slow
+def test_old_orders_are_not_passed_off_as_tonights(tmp_path, server):
+    fund = index_fund(tmp_path, exclude_worst=0.3)
+    give_holdings(fund, INDEX.loc[MID_MONTH], MID_MONTH)
+    fund.settings["mandates"]["tight"] = {"objective": "track", "exclude_worst": 0.3, "max_tracking_error": 1e-4}
+    fund.settings["mandates"]["monthly"] = {"objective": "track", "start": "2024-04-30", "rebalance": "monthly"}
+    fund.tables["p.parquet"] = fund.tables["p.parquet"].query("date <= @MID_MONTH")
+    fund.run(MID_MONTH)
+    titles = list(actions(fund))
+    assert titles[0] == "tight: no weights and no orders (infeasible)" and not any("monthly" in t for t in titles)
+    assert "esgflow run --date 2024-05-31" in (tmp_path / "page.html").read_text()
+
+    refused = fund.cli("export", "--out", "orders.csv")
+    assert refused.returncode == 1 and "tight has no result (infeasible)" in refused.stderr
+    assert not (tmp_path / "orders.csv").exists()
+    assert fund.cli("export", "--mandate", "fund", "--out", "orders.csv").returncode == 0
+
+    with pytest.raises(RunFailed):
+        fund.run("2024-06-17", scheduled=True)
+    assert "2024-06-17 is late" in actions(fund)["This report is out of date"]
+    refused = fund.cli("export", "--mandate", "fund", "--out", "late.csv")
+    assert refused.returncode == 1 and f"pass --date {MID_MONTH}" in refused.stderr
+    assert fund.cli("export", "--mandate", "fund", "--date", MID_MONTH, "--out", "late.csv").returncode == 0
+    assert (tmp_path / "late.csv").read_text() == (tmp_path / "orders.csv").read_text()
