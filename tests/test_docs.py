@@ -8,6 +8,7 @@ import tomllib
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from pydantic import BaseModel
 
@@ -17,6 +18,7 @@ from esgflow.config import Config
 from esgflow.config._load import _section_in
 from esgflow.errors import InputError
 from esgflow.warehouse.contracts import contracts
+from tests.index_funds import INDEX, SCORES, give_holdings, index_fund
 
 ROOT = Path(__file__).parents[1]
 PAGES = {path: path.read_text("utf-8") for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]}
@@ -126,3 +128,24 @@ def test_the_papers_lead_to_views_that_exist():
     rows = re.findall(r"^\| (?:Figure|Table).*\| (?!None)(.*) \|$", PAGES[ROOT / "docs/papers.md"], re.MULTILINE)
     named = {name for row in rows for name in re.findall(r"`(\w+)", row)}
     assert len(named) > 35 and named <= set(contracts())
+
+
+def test_the_readmes_mandate_is_the_samples():
+    (shown,) = blocks("toml", PAGES[ROOT / "README.md"])
+    sample = tomllib.loads((ROOT / "data/sample.toml").read_text())
+    assert tomllib.loads(shown)["mandates"]["paris"] == sample["mandates"]["paris"]
+
+
+@pytest.mark.slow
+def test_the_first_funds_lines_lead_to_orders(tmp_path, server):
+    page, fund = PAGES[ROOT / "docs/first-fund.md"], index_fund(tmp_path)
+    held = give_holdings(fund, INDEX.iloc[-1], INDEX.index[-1])
+    files = {"prices": "p.parquet", "ratings": "r.csv", "index": "b.csv", "assets": "a.csv", "holdings": "h.csv"}
+    for name, table in files.items():
+        fund.tables[table].to_csv(tmp_path / f"{name}.csv", index=False)
+    fund.config.write_text(*blocks("toml", page))
+    for line in re.findall(r"^    (esgflow .*)", page, re.MULTILINE):
+        subprocess.run(line.split(), cwd=tmp_path, check=True)
+    orders = pd.read_csv(tmp_path / "orders.csv", index_col="ticker")
+    worst = SCORES.nsmallest(18).index
+    assert orders.loc[worst, "shares"].to_list() == (-held[worst]).to_list()

@@ -77,6 +77,7 @@ STAGE = Stage(
     compute=compute,
     reads=(*DISCLOSED, *FOR_HOLDINGS, "unknown_holdings", "quarter_ends", "resting"),
     settings=("mandates", "checks", "mandates_with_holdings", "has_metrics"),
+    revision=2,
     wants=_wants,
     describes_inputs=True,
     shows=("climate_checks", "portfolio_metrics"),

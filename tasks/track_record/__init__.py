@@ -37,6 +37,7 @@ def step(books: dict[str, Book], span: Span, prepared: Prepared) -> Result:
 
 STAGE = SpanStage(
     name="track_record",
+    revision=2,
     cadence="sequential",
     start=start,
     rules=rules,

@@ -10,7 +10,7 @@ def test_the_files_have_the_warehouses_rows(funds, tmp_path):
         ended = funds.cli("export", "--out", tmp_path / name)
         assert ended.returncode == 0 and ended.stdout.strip() == str(tmp_path / name)
         assert "SYNTHETIC" in ended.stderr and "paris: no orders, since it has no holdings" in ended.stderr
-    sheets = pd.read_excel(tmp_path / "book.xlsx", None)
+    sheets = pd.read_excel(tmp_path / "book.xlsx", None, engine="openpyxl")
     assert list(sheets) == ["Orders", "Weights", "Limits", "Disclosures", "Climate rules", "Notes"]
 
     trades = funds.query("FROM latest_trades JOIN assets USING (ticker) ORDER BY value")

@@ -75,7 +75,7 @@ def test_a_factsheet_agrees_with_the_files_and_prints_on_two_pages(funds, show):
     weights = funds.query(f"FROM target_weights WHERE mandate = 'paris' AND as_of = '{day}'").set_index("ticker")[
         "weight"
     ]
-    index = funds.tables["index.csv"].query("date == @day").set_index("ticker")["weight"]
+    index = funds.tables["index.csv"].set_index(["date", "ticker"])["weight"][day]
     active, firms = weights.sub(index, fill_value=0.0), funds.tables["assets.csv"].set_index("ticker")
 
     largest = {re.search(r"SYN\d+", row[0])[0]: row for row in report.rows("Largest active weights")}
@@ -137,7 +137,7 @@ def test_users_text_stays_text_and_a_skipped_stage_says_why_on_a_phone(project, 
 @pytest.mark.slow
 def test_three_thousand_stocks_with_long_names_and_many_rules_fit_the_file_and_two_pages(tmp_path, server, show):
     project = Project.with_funds(tmp_path, make_sample(3000, first_year=2023))
-    assets, closes = project.tables["assets.csv"], project.tables["prices.parquet"].query("date == '2024-12-31'")
+    assets, closes = project.tables["assets.csv"], project.tables["prices.parquet"].query("date >= '2024-12-31'")
     assets["name"] = "The International " + assets["name"] + " Holdings Class A"
     assets["sector"] = [f"Communication Services {number % 25}" for number in range(len(assets))]
     project.tables["holdings.csv"] = pd.DataFrame({"ticker": closes["ticker"], "shares": 1000})

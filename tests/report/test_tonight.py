@@ -3,7 +3,9 @@
 import html
 import re
 
+import pandas as pd
 import pytest
+from prefect.runtime import flow_run
 
 from esgflow.errors import RunFailed
 from tests.index_funds import INDEX, give_holdings, index_fund
@@ -36,9 +38,11 @@ def test_doubts_limits_late_data_and_orders_come_in_that_order(tmp_path, server)
         "Late data",
         "fund: the holdings are older than the prices",
         "fund: a limit was relaxed",
+        "fund: check the holdings",
         f"fund: {orders} orders to send",
     ]
     assert "Firm T05 (T05)" in found["fund: 1 doubted price, not traded"]
+    assert "although excluded: Firm T05 (T05)" in found["fund: check the holdings"]
     assert "no ratings after 2023-01-02" in found["Late data"]
     relaxed = fund.one("SELECT max(relaxed_to) FROM mandate_limits")
     assert f"Turnover: set at 1.00%, gave way to {relaxed:.2%}." in found["fund: a limit was relaxed"]
@@ -46,7 +50,7 @@ def test_doubts_limits_late_data_and_orders_come_in_that_order(tmp_path, server)
 
 
 @pytest.mark.slow
-def test_old_orders_are_not_passed_off_as_tonights(tmp_path, server):
+def test_old_orders_are_not_passed_off_as_tonights(tmp_path, server, monkeypatch):
     fund = index_fund(tmp_path, exclude_worst=0.3)
     give_holdings(fund, INDEX.loc[MID_MONTH], MID_MONTH)
     fund.settings["mandates"]["tight"] = {"objective": "track", "exclude_worst": 0.3, "max_tracking_error": 1e-4}
@@ -62,8 +66,9 @@ def test_old_orders_are_not_passed_off_as_tonights(tmp_path, server):
     assert not (tmp_path / "orders.csv").exists()
     assert fund.cli("export", "--mandate", "fund", "--out", "orders.csv").returncode == 0
 
+    monkeypatch.setitem(flow_run.FIELDS, "scheduled_start_time", lambda: pd.Timestamp("2024-06-17 22:30", tz="UTC"))
     with pytest.raises(RunFailed):
-        fund.run("2024-06-17", scheduled=True)
+        fund.run(scheduled=True)
     assert "2024-06-17 is late" in actions(fund)["This report is out of date"]
     refused = fund.cli("export", "--mandate", "fund", "--out", "late.csv")
     assert refused.returncode == 1 and f"pass --date {MID_MONTH}" in refused.stderr

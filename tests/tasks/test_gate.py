@@ -72,7 +72,7 @@ def test_a_doubted_stock_is_held_at_its_last_good_price_until_the_user_confirms(
     assert summary["worth"] == pytest.approx(worth(CLOSES.iloc[-1].mask(CLOSES.columns == "T0", CLOSES["T0"].iloc[-3])))
     assert "above max_weight: T0" in summary["message"] and "undated holdings: 3 positions" in summary["message"]
     page = next((project.warehouse / "reports").glob("*.html")).read_text()
-    assert page.index("Doubted prices, not traded: T0") < page.index("<main>")
+    assert page.index("1 doubted price, not traded") < page.index("T0, since") < page.index("The funds")
 
     project.settings["checks"] = tomllib.loads(summary["message"].split("set ")[1].split(" under")[0])
     trades, summary = night(project)

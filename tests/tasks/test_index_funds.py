@@ -106,7 +106,7 @@ def test_between_its_days_a_fund_holds_and_flags_what_has_drifted(tmp_path, serv
     assert held["status"] == "hold" and "drifted out of min_esg_gain (own)" in held["message"]
     assert by_ticker(fund, "target_weights", "weight", "2024-04-01").to_numpy() == pytest.approx(values / values.sum())
     assert fund.query("FROM latest_trades").empty and not fund.query("FROM latest_mandate_limits")["is_met"].any()
-    assert "as decided on 2024-03-28" in (fund.warehouse / "reports" / "2024-04-01.html").read_text()
+    assert "on 2024-03-28, when the fund last decided" in (fund.warehouse / "reports" / "2024-04-01.html").read_text()
 
 
 def test_a_wrong_price_moves_neither_its_stock_nor_the_benchmark(solved):

@@ -56,8 +56,16 @@ def behind(found: pd.DataFrame, years: pd.DataFrame, column: str) -> pd.Series:
 def high_impact(nace: pd.Series) -> pd.Series:
     """1 or 0 from a section's letter or a code such as 35.11 or D35; NaN for anything else."""
     places, codes = pd.factorize(nace)
-    flags = np.array([*map(_is_high_impact, codes.tolist()), np.nan])
+    flags = np.array([*map(_is_high_impact, _with_leading_zeros(codes.tolist())), np.nan])
     return pd.Series(flags[places], nace.index, name=nace.name)
+
+
+def _with_leading_zeros(codes: list[str]) -> list[str]:
+    """A spreadsheet turns the class 0610, oil, into 610. Among codes of four digits, that is no group of three."""
+    lengths = [len(code) for code in codes if code.isdigit()]
+    if lengths.count(4) <= lengths.count(3):
+        return codes
+    return [code.zfill(4) if code.isdigit() and len(code) == 3 else code for code in codes]
 
 
 def _is_high_impact(code: str) -> float:
