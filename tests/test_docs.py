@@ -73,7 +73,10 @@ def test_links_lead_somewhere():
 def test_examples_work(path, finished, monkeypatch):
     monkeypatch.chdir(finished.folder)
     for block in blocks("toml", PAGES[path]):
-        assert Config.model_validate(tomllib.loads(block)) != Config()
+        settings = tomllib.loads(block)
+        if path == ROOT / "README.md":  # a part of the sample's configuration
+            settings = tomllib.loads((ROOT / "data/sample.toml").read_text()) | settings
+        assert Config.model_validate(settings) != Config()
     for block in blocks("sql", PAGES[path]):
         assert len(finished.query(block))
     exec("".join(blocks("python", PAGES[path])), {})

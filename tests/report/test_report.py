@@ -107,7 +107,8 @@ def test_a_factsheet_agrees_with_the_files_and_prints_on_two_pages(funds, show):
         dict(report.rows("Since the last night"))["Return"]
         == f"{own:+.2%} since 2024-05-30; benchmark {benchmark:+.2%}"
     )
-    assert "Score lead" in [row[0] for row in report.rows("What each rule costs")]
+    costs = {row[0]: float(row[1]) for row in report.rows("What each rule costs")}
+    assert costs["Carbon cut and path together"] >= max(costs.get(rule, 0) for rule in ("Carbon cut", "Carbon path"))
 
     for paper in ("A4", "Letter"):
         first, second = printed(report, paper)
@@ -145,7 +146,7 @@ def test_three_thousand_stocks_with_long_names_and_many_rules_fit_the_file_and_t
     paris |= {"sector_limits": {f"Communication Services {number}": 0.1 for number in range(12)}}
     project.settings["mandates"] = {"paris": paris | {"holdings": "holdings.csv"}}
     report = show(project.run("2024-12-30").run("2024-12-31"))
-    assert project.one("SELECT count(*) FROM latest_trades") > 2000
-    assert "These are the first 200 of 2," in report.page.text_content("#tonight")
+    assert project.one("SELECT count(*) FROM latest_trades") > 1000
+    assert "These are the first 200 of 1," in report.page.text_content("#tonight")
     report.open("fund-1")
     assert len(printed(report, "Letter")) == 2

@@ -45,7 +45,7 @@ def test_doubts_limits_late_data_and_orders_come_in_that_order(tmp_path, server)
     assert "although excluded: Firm T05 (T05)" in found["fund: check the holdings"]
     assert "no ratings after 2023-01-02" in found["Late data"]
     relaxed = fund.one("SELECT max(relaxed_to) FROM mandate_limits")
-    assert f"Turnover: set at 1.00%, gave way to {relaxed:.2%}." in found["fund: a limit was relaxed"]
+    assert f"Turnover, buys plus sales: set at 1.00%, gave way to {relaxed:.2%}." in found["fund: a limit was relaxed"]
     assert "doubted price: T05" in fund.cli("export", "--out", "orders.csv").stderr
 
 
@@ -65,6 +65,18 @@ def test_old_orders_are_not_passed_off_as_tonights(tmp_path, server, monkeypatch
     assert refused.returncode == 1 and "tight has no result (infeasible)" in refused.stderr
     assert not (tmp_path / "orders.csv").exists()
     assert fund.cli("export", "--mandate", "fund", "--out", "orders.csv").returncode == 0
+
+    whole, fund.tables["h.csv"] = fund.tables["h.csv"], "ticker,shares\nT00,lots\n"
+    refused = fund.cli("export", "--mandate", "fund", "--out", "stale.csv")
+    assert refused.returncode == 1 and "changed since the run: h.csv" in refused.stderr
+    assert (
+        "changed since the run: h.csv"
+        in fund.cli("export", "--mandate", "fund", "--date", MID_MONTH, "--out", "o.csv").stderr
+    )
+    fund.tables["h.csv"], fund.settings["mandates"]["fund"]["max_weight"] = whole, 0.1
+    assert "the settings of fund" in fund.cli("export", "--mandate", "fund", "--out", "stale.csv").stderr
+    del fund.settings["mandates"]["fund"]["max_weight"]
+    assert not (tmp_path / "stale.csv").exists()
 
     monkeypatch.setitem(flow_run.FIELDS, "scheduled_start_time", lambda: pd.Timestamp("2024-06-17 22:30", tz="UTC"))
     with pytest.raises(RunFailed):

@@ -2,18 +2,26 @@
 
 import io
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from esgflow._wording import printable
+from esgflow._wording import listing, printable
 from esgflow.cli._options import ConfigFile, Warehouse, parse_day
 from esgflow.cli._output import print_csv, save
-from esgflow.config import find_warehouse
+from esgflow.config import Config, config_beside, locate_warehouse
 from esgflow.errors import InputError, RunFailed
 from esgflow.progress import say
 
-SYNTHETIC = "SYNTHETIC sample data."
+if TYPE_CHECKING:
+    from esgflow.report import Fund, Results
+
+FILES_USED = """
+    SELECT sha256 FROM run_inputs WHERE inputs_hash = (
+        SELECT arg_max(inputs_hash, runs.finished_at) FROM runs JOIN stage_runs USING (run_id)
+        WHERE stage = 'mandates' AND stage_runs.as_of = $day
+    )
+"""
 
 
 def export(
@@ -31,29 +39,51 @@ def export(
 
     if (suffix := out.suffix.lower()) not in (".csv", ".xlsx"):
         raise InputError(f"--out must end in .csv for the orders, or .xlsx for a workbook, and '{out.name}' does not.")
-    wanted, folder = None if date is None else parse_day(date, "--date"), find_warehouse(warehouse, config)
+    wanted = None if date is None else parse_day(date, "--date")
+    loaded = config_beside(warehouse, config)
+    folder = locate_warehouse(warehouse, loaded)
     with open_catalog(folder) as sql:
         day, is_synthetic = run_date(sql, wanted)
         results = report.Results(sql, day)
-        if wanted is None:
-            failures = [f"A run failed: {note.message}" for note in read_notes(folder).values()]
-            for failure in failures + results.later_failures():
-                raise RunFailed(f"{failure.rstrip('.')}. For the older orders of {day}, pass --date {day}.")
         funds = report.funds_to_export(results, mandate)
-        if suffix == ".xlsx":
-            tables = report.sheets(funds)
-            if is_synthetic:
-                tables["Notes"].loc[len(tables["Notes"])] = SYNTHETIC
-            content = report.workbook(tables)
-        elif any(fund.has_holdings for fund in funds):
-            rows, text = report.orders(funds), io.StringIO()
-            print_csv(list(rows), rows.astype(object).where(rows.notna(), None).itertuples(index=False), text)
-            content = text.getvalue().encode()
-        else:
-            names = ", ".join(fund.name for fund in funds)
-            raise InputError(f"Orders need `holdings`, and {names} has none. An .xlsx file gets the target weights.")
-        save(content, out)
-        say(f"Results of {day}.{f' {SYNTHETIC}' if is_synthetic else ''}")
-        for remark in (remark for fund in funds for remark in report.remarks(fund)):
-            say(printable(remark))
+        doubts = []
+        if day == run_date(sql, None)[0]:
+            failures = [f"A run failed: {note.message}" for note in read_notes(folder).values()]
+            doubts = [*failures, *results.later_failures(), *_changes(results, funds, loaded)]
+        if doubts and wanted is None:
+            raise RunFailed(f"{doubts[0].rstrip('.')}. Run again, or pass --date {day} for the stored orders.")
+        heading = [f"Results of {day}.{' SYNTHETIC sample data.' if is_synthetic else ''}", *doubts]
+        save(report.workbook(report.sheets(funds, heading)) if suffix == ".xlsx" else _csv(funds), out)
+        for line in [*heading, *report.remarks(funds)]:
+            say(printable(line))
     print(out.resolve())
+
+
+def _csv(funds: list["Fund"]) -> bytes:
+    from esgflow.report import orders
+
+    if not any(fund.has_holdings for fund in funds):
+        names = listing(fund.name for fund in funds)
+        raise InputError(f"Orders need `holdings`, and {names} has none. An .xlsx file gets the target weights.")
+    rows, text = orders(funds), io.StringIO()
+    print_csv(list(rows), rows.astype(object).where(rows.notna(), None).itertuples(index=False), text)
+    return text.getvalue().encode()
+
+
+def _changes(results: "Results", funds: list["Fund"], config: Config | None) -> list[str]:
+    """A run that refuses a file leaves no trace, so the files themselves are compared with those of the last one."""
+    from esgflow.tasks.ingest import local_files
+    from esgflow.warehouse.disk import checksum
+
+    if config is None:
+        return []
+    used = set(results.query(FILES_USED)["sha256"])
+    try:
+        changed = [file.name for file in local_files(config) if file.path and checksum(file.path) not in used]
+    except InputError as error:
+        return [str(error)]
+    settings = {name: mandate.model_dump() for name, mandate in config.mandates.items()}
+    changed += [
+        f"the settings of {fund.name}" for fund in funds if settings.get(fund.name) != fund.settings.model_dump()
+    ]
+    return [f"These have changed since the run: {listing(changed)}."] if changed else []

@@ -111,7 +111,7 @@ def _value(text: str, *, is_list: bool) -> Any:
 
 def _cell(rows: "pd.DataFrame", key: object, column: str, spec: str) -> str:
     value = rows[column].dropna().get(key)
-    return "" if value is None else format(value, spec)
+    return "" if value is None else format(value, f"z{spec}" if spec else "")
 
 
 def _section(names: list[str], rows: list[list[str]]) -> None:

@@ -4,6 +4,7 @@ from esgflow.config._daily import Checks
 from esgflow.config._load import (
     DEFAULT_FILE,
     Config,
+    config_beside,
     explain,
     find_warehouse,
     load_config,
@@ -24,6 +25,7 @@ __all__ = [
     "Mandate",
     "Reading",
     "Source",
+    "config_beside",
     "explain",
     "find_warehouse",
     "load_config",

@@ -223,10 +223,15 @@ def locate_warehouse(given: str | Path | None, config: Config | None) -> Path:
     return Path(given or "warehouse").expanduser().resolve()
 
 
+def config_beside(warehouse: str | Path | None, config_file: str | Path | None) -> Config | None:
+    """The default file may have nothing to do with a ``warehouse`` that is named, so then it does not count."""
+    path = locate_config(config_file) if warehouse is None or config_file is not None else None
+    return None if path is None else load_config(path)
+
+
 def find_warehouse(given: str | Path | None, config_file: str | Path | None) -> Path:
     """For commands that need nothing else from the configuration."""
-    path = locate_config(config_file) if given is None or config_file is not None else None
-    return locate_warehouse(given, None if path is None else load_config(path))
+    return locate_warehouse(given, config_beside(given, config_file))
 
 
 def load_config(path: Path) -> Config:

@@ -8,6 +8,7 @@ from esgflow.report._fund import Fund
 
 FIGURES = ("waci", "carbon_footprint", "ghg_intensity", "fossil_share")
 RULE_FORMS = {"path": ",.1f", "path_made_up": ".0f", "path_misses": ".0f", "scopes": ".0f"}
+FLOORS = ("high_impact", "scopes")
 STATUS = {"met": "Met", "missed": "Missed", "no_data": "No data"}
 TONES = {"Met": "good", "Missed": "bad", "No data": "warn"}
 
@@ -24,6 +25,8 @@ def path(fund: Fund) -> list[Block]:
         traces.append(trace("Ceiling", rows.index, rows["ceiling"], line=style))
     scopes = "+".join(name.removeprefix("scope") for name in fund.settings.scope_names)
     reading = f"Tonnes of CO2e per million of enterprise value, scopes {scopes}, at each decision."
+    if rows["ceiling"].notna().any() and fund.settings.evic_adjustment:
+        reading += " The ceiling steps up when enterprise values fall, and down when they rise."
     if (estimated := 1 - rows["coverage"].iloc[-1]) >= 0.005:
         reading += f" At the last, {estimated:.0%} of the weight rests on estimates."
     return [chart("Carbon path", reading, traces, axis(""), axis("", rangemode="tozero"), hovermode="x unified")]
@@ -57,9 +60,10 @@ def figures(fund: Fund) -> list[Block]:
         "coverage": Column("Reported", ".0%"),
     }
     whose = "the holdings, before tonight's orders" if fund.has_holdings else "the target weights"
-    return [
-        table("Disclosures", f"Of {whose}. t/m is tonnes of CO2e per million. WACI has scopes 1 and 2.", shown, columns)
-    ]
+    reading = f"Of {whose}. t/m is tonnes of CO2e per million. Cash counts as not reported."
+    if len(scopes := rows["scopes"].drop("waci", errors="ignore").dropna()):
+        reading += f" WACI has scopes 1+2, and the others {scopes.iloc[0]}."
+    return [table("Disclosures", reading, shown, columns)]
 
 
 def checks_of(fund: Fund) -> pd.DataFrame:
@@ -80,6 +84,8 @@ def rules(fund: Fund) -> list[Block]:
         status=rows["status"].map(STATUS),
         **{column: list(map(number, rows[column], forms)) for column in ("bound", "value")},
     )
+    shown["bound"] = shown["rule"].isin(FLOORS).map({True: "≥ ", False: "≤ "}) + shown["bound"]
+    shown.loc[rows["bound"].isna(), "bound"] = ""
     columns = {
         "name": Column("Rule"),
         "bound": Column("Bound", is_number=True),

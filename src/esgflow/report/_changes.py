@@ -21,7 +21,7 @@ Change = tuple[str, str]
 
 def changes(fund: Fund) -> Block:
     if (before := fund.night_before) is None:
-        reading = "No earlier night is stored."
+        reading = "No earlier date was run, so there are no weights to compare with."
         days = fund.history("fund_daily").index
         rows = list(_returns(fund, days[-2])) if len(days) > 1 else []
     else:
@@ -30,7 +30,7 @@ def changes(fund: Fund) -> Block:
         if before.has_weights and fund.has_weights:
             rows += [*_weights(before, fund), *_ratings(before, fund)]
     if fund.status == "ok" and pd.notna(fund.summary.turnover):
-        rows.append(("Trading", f"Tonight's decision turns over {fund.summary.turnover:.2%} of the fund"))
+        rows.append(("Trading", f"Tonight's buys plus sales are {fund.summary.turnover:.2%} of the fund"))
     if before is not None and not rows:
         reading += " Nothing has changed."
     shown = pd.DataFrame(rows, columns=["what", "change"])

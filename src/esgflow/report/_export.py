@@ -34,24 +34,25 @@ def funds_to_export(results: Results, name: str | None) -> list[Fund]:
     return chosen
 
 
-def remarks(fund: Fund) -> Iterator[str]:
+def remarks(funds: list[Fund]) -> Iterator[str]:
     """For whoever sends the orders."""
-    if not fund.has_holdings:
-        yield f"{fund.name}: no orders, since it has no holdings."
-    elif fund.status == "hold":
-        yield f"{fund.name}: no orders, since this is no day to rebalance."
-    else:
-        yield f"{fund.name}: {counted(len(fund('trades')), 'order')}."
-    if pd.notna(fund.summary.message):
-        yield f"{fund.name}: {fund.summary.message}."
+    for fund in funds:
+        if not fund.has_holdings:
+            yield f"{fund.name}: no orders, since it has no holdings."
+        elif fund.status == "hold":
+            yield f"{fund.name}: no orders, since this is no day to rebalance."
+        else:
+            yield f"{fund.name}: {counted(len(fund('trades')), 'order')}."
+        if pd.notna(fund.summary.message):
+            yield f"{fund.name}: {fund.summary.message}."
 
 
 def orders(funds: list[Fund]) -> pd.DataFrame:
     return _of_all(funds, _orders)
 
 
-def sheets(funds: list[Fund]) -> dict[str, pd.DataFrame]:
-    """By title."""
+def sheets(funds: list[Fund], heading: list[str]) -> dict[str, pd.DataFrame]:
+    """By title. The notes start with the ``heading``."""
     status, reason = funds[0].results.ending("disclosures") or ("not run", None)
     if status == "failed":
         raise RunFailed(f"The disclosures stage failed, so only a .csv of orders can be written: {reason}")
@@ -59,7 +60,7 @@ def sheets(funds: list[Fund]) -> dict[str, pd.DataFrame]:
     tables = {title: _of_all(funds, build) for title, build in builders.items()}
     if len(checks := _of_all(funds, _climate_rules)):
         tables["Climate rules"] = checks
-    notes = [remark for fund in funds for remark in remarks(fund)]
+    notes = [*heading, *remarks(funds)]
     if tables["Disclosures"].empty:
         notes.append(f"There are no disclosures. Their stage's status is {status}{f': {reason}' if reason else ''}.")
     return tables | {"Notes": pd.DataFrame({"note": notes})}
@@ -92,4 +93,4 @@ def _disclosures(fund: Fund) -> pd.DataFrame:
 
 
 def _climate_rules(fund: Fund) -> pd.DataFrame:
-    return _carbon.checks_of(fund)[["rule", "article", "status", "bound", "value", "coverage", "note"]]
+    return _carbon.checks_of(fund)[["name", "rule", "article", "status", "bound", "value", "coverage", "note"]]

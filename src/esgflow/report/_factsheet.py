@@ -28,6 +28,7 @@ class Factsheet:
 
     name: str
     description: str
+    basis: str
     decision: str
     has_weights: bool
     headlines: list[Headline]
@@ -43,6 +44,7 @@ def factsheet(fund: Fund) -> Factsheet:
     return Factsheet(
         fund.name,
         _description(fund),
+        _basis(fund),
         decision_of(fund),
         fund.has_weights,
         list(_headlines(fund)),
@@ -89,14 +91,22 @@ def _description(fund: Fund) -> str:
         aim = f"Seeks the best score within a tracking error of {settings.max_tracking_error:.2%} to {benchmark}."
     else:
         aim = f"Weighs ESG-valued return against {_names.plain(settings.risk_measure)}, "
-        aim += f"with affinity {settings.affinity:g} and alpha {settings.alpha:g}. Compared with {benchmark}."
+        aim += f"giving return a weight of {settings.alpha:g}. The score makes up {settings.affinity:g} of that return."
+        aim += f" Compared with {benchmark}."
     climate = ""
     if settings.climate:
         is_kept = (fund("climate_checks").query("rule == 'all'")["status"] == "met").any()
         verdict = "Meets" if is_kept else "Is not shown to meet"
-        climate = f" {verdict} the {_names.plain(settings.climate)} rules on this sheet."
+        climate = f" {verdict} the {_names.plain(settings.climate)} rules checked below."
     currency = f" In {fund.config.currency}." if fund.config.currency else ""
     return f"{aim}{climate} Rebalances {settings.rebalance}.{currency}"
+
+
+def _basis(fund: Fund) -> str:
+    if fund.record is None:
+        return ""
+    start = f"{fund.record.opened:%Y-%m-%d}"
+    return f"Return, tracking error and turnover are of a simulated record since {start}, not of a live fund."
 
 
 def _headlines(fund: Fund) -> Iterator[Headline]:
@@ -122,9 +132,9 @@ def _headlines(fund: Fund) -> Iterator[Headline]:
         weights = fund("target_weights")["weight"]
         yield Headline("Stocks", f"{len(weights):,}", _beside("largest", weights.max(), ".1%"))
     if record is not None and pd.notna(record.annual_turnover):
-        yield Headline("Turnover a year", f"{record.annual_turnover:.0%}", f"costs {1e4 * record.annual_cost:.1f} bp")
+        yield Headline("Turnover a year", f"{record.annual_turnover:.0%}", "buys plus sales")
     elif summary is not None and pd.notna(summary.worth):
-        yield Headline("Worth", f"{summary.worth:,.0f}", _beside("turnover tonight", summary.turnover, ".1%"))
+        yield Headline("Worth", f"{summary.worth:,.0f}", fund.config.currency or "holdings and cash")
 
 
 def _beside(what: str, value: float, form: str) -> str:
@@ -137,7 +147,7 @@ def _notes(fund: Fund) -> Iterator[str]:
     if (record := fund.record) is not None:
         if pd.notna(record.message):
             yield f"Track record: {record.message}."
-        note = "The record is simulated: each decision uses what was known on its day, and is filled at the next close."
+        note = "Each of the record's decisions uses what was known on its day, and is filled at the next close."
         if pd.notna(record.look_ahead):
-            note += f" These inputs have no dates, so today's values count for the whole past: {record.look_ahead}."
+            note += f" The exceptions have no dates, so today's values are used throughout: {record.look_ahead}."
         yield note

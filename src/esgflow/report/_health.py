@@ -26,8 +26,8 @@ def health(results: Results, stages: Mapping[str, Results]) -> list[Block]:
     """Issues and sources are as they are now, not as on the date."""
     sources = {
         "source": Column("Source", is_long=True),
+        "last_date": Column("Last date"),
         "row_count": Column("Rows", ",.0f"),
-        "last_date": Column("Last date", is_number=True),
     }
     return [
         _issues(results),

@@ -34,7 +34,7 @@ def largest_weights(fund: Fund) -> Block:
     if decided is not None and len(reasons := decided("mandate_reasons")):
         rows["why"] = [_main_reasons(reasons[reasons["ticker"] == ticker]) for ticker in rows["ticker"]]
         columns["why"] = Column("Main reasons", is_long=True)
-        reading += " All of a stock's reasons add up to its active weight"
+        reading += " The reasons are its largest parts"
         reading += "." if fund.status == "ok" else f" on {decided.results.as_of}, when the fund last decided."
     elif decided is None and fund.settings.follows_index:
         reading += f" No reasons are stored. {fund.how_to_explain}"
@@ -76,7 +76,7 @@ def scores(fund: Fund) -> Block:
         "lead": Column("Lead", "+.1f"),
         "coverage": Column("Rated", ".0%"),
     }
-    reading = "From 0 to 100, higher is better. Each is a mean over the share of the weight that is rated."
+    reading = "From 0 to 100, and higher is better. Unrated stocks are left out of the means."
     return table("ESG scores", reading, rows.eval("lead = esg - benchmark_esg"), columns, most=SHOWN_RATERS)
 
 
@@ -105,6 +105,7 @@ def orders(fund: Fund) -> Block:
     reading = "Sales come first."
     if (rows["currency"].dropna() != fund.config.currency).any():
         columns["currency"] = Column("Quoted in")
-        reading += " Values and costs are in the fund's currency."
+    if fund.config.currency:
+        reading += f" Values and costs are in {fund.config.currency}."
     columns |= {"value": Column("Value", "+,.0f"), "cost": Column("Cost", ",.2f")}
     return table(f"Orders for {fund.name}", reading, rows, columns, folded=len(rows) > 40, wide=True)

@@ -36,7 +36,7 @@ def _tracking_errors(daily: pd.DataFrame) -> Block:
     traces = [trace("Predicted", daily.index, daily["tracking_error"], line={"color": COLOURS[1], "width": 1.5})]
     if len(realised := realised_tracking_error(daily, window)):
         traces.append(trace("Realised", realised.index, realised, line={"color": FUND, "width": 1.8}))
-    reading = f"Annual. Realised is over the past {length}, from weekly returns."
+    reading = f"Annual. The realised line is over the preceding {length}, from weekly returns."
     unit = axis("", ".2%", rangemode="tozero")
     return chart("Tracking error", reading, traces, axis(""), unit, showlegend=True, hovermode="x unified")
 
@@ -68,7 +68,7 @@ def _returns(fund: Fund, daily: pd.DataFrame) -> Block:
         "benchmark_value": Column("Benchmark", ".2%"),
         "active": Column("Difference", "+.2%"),
     }
-    reading = "Periods of over a year are annualised."
+    reading = "For periods of over a year, these are returns a year."
     if is_a_year_old(fund) and pd.notna(record.active_low):
         reading += (
             f" The yearly difference has a 95% interval of {record.active_low:+.2%} to {record.active_high:+.2%}."
@@ -95,24 +95,24 @@ def attribution(fund: Fund) -> list[Block]:
     if (rows := fund("attribution")).empty:
         return []
     this_year = f"In {fund.results.as_of.year}"
-    columns = {"year": Column(this_year, "+.2%"), "all": Column("Since the start", "+.2%", has_bars=True)}
+    columns = {"year": Column(this_year, "+.2%"), "all": Column("Whole record", "+.2%", has_bars=True)}
     by_sector, by_factor = (rows[rows["method"] == method] for method in ("sector", "factor"))
     # Countries and sectors are many, and the other table has the sectors one by one.
     groups = by_factor["item"].str.replace(r"^sector: .*", "sectors", regex=True)
     by_factor = by_factor.assign(item=groups.str.replace(r"^country: .*", "countries", regex=True))
     effects = by_sector[by_sector["period"] == "all"].groupby("effect")["value"].sum()
-    split = f"Since the start, sector weights gave {effects.get('allocation', 0):+.2%}"
-    split += f" and the choice of stocks {effects.get('selection', 0):+.2%}."
+    split = f"Over the record, sector weights gave {effects.get('allocation', 0):+.2%}"
+    split += f", the choice of stocks {effects.get('selection', 0):+.2%} and costs {effects.get('costs', 0):+.2%}."
     return [
         table(
             "Attribution by sector",
-            f"Parts of the fund's total return less the benchmark's. {split}",
+            f"The fund's return less the benchmark's, not annualised. {split}",
             _parts(by_sector, SHOWN_SECTORS),
             {"item": Column("Sector"), **columns},
         ),
         table(
             "Attribution by factor",
-            "The same difference, by the risk model's factors. ESG score is the return of the ESG tilt itself.",
+            "The same difference, by the risk model's factors. Each is the fund's tilt to it, times its return.",
             _parts(by_factor, SHOWN_FACTORS),
             {"item": Column("Factor"), **columns},
         ),

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from esgflow._wording import counted, limit_format, reachable
+from esgflow._wording import counted, is_floor, limit_format, reachable
 from esgflow.report import _names
 from esgflow.report._blocks import COLOURS, FUND, Block, Column, axis, chart, number, remark, table, trace
 from esgflow.report._fund import Fund
@@ -28,6 +28,10 @@ def limits_of(fund: Fund) -> pd.DataFrame:
     for column in ("bound", "value", "attainable", "traded_value", "relaxed_to"):
         pairs = zip(shown[column], rows["limit_name"], strict=True)
         shown[f"{column}_text"] = [number(value, limit_format(name)) for value, name in pairs]
+    shown["rule_text"] = [
+        f"{'≥' if is_floor(name) or name == 'cash_buffer' else '≤'} {bound}"
+        for name, bound in zip(rows["limit_name"], shown["bound_text"], strict=True)
+    ]
     return shown.sort_values("state", key=lambda states: states.map(STATES.index), kind="stable")
 
 
@@ -52,7 +56,7 @@ def _columns(fund: Fund) -> dict[str, Column]:
     reached = ("value_text", "Reached") if fund.has_weights else ("attainable_text", "Attainable")
     return {
         "limit": Column("Limit"),
-        "bound_text": Column("Set at", is_number=True),
+        "rule_text": Column("Set at", is_number=True),
         reached[0]: Column(reached[1], is_number=True),
         "state": Column("State", tones=TONES),
     }
@@ -67,7 +71,8 @@ def limits(fund: Fund) -> Block:
     kept_screens = rows["limit_name"].map(_is_screen) & (rows["state"] == "Met")
     reading = "A limit binds if the fund is right at it."
     if kept_screens.any():
-        reading += f" It also keeps {counted(kept_screens.sum(), 'screen')}."
+        reading += f" Not listed: {counted(kept_screens.sum(), 'screen')}, all met. Stocks that a screen leaves out"
+        reading += " are exempt from the limits on active weight."
     return table("Limits", reading, rows[~kept_screens], _columns(fund), most=SHOWN_LIMITS)
 
 
@@ -109,7 +114,7 @@ def costs(fund: Fund) -> Block:
     columns = {"rule": Column("Rule"), "risk": Column("Tracking error, bp", "+.1f", has_bars=True)}
     if rows["score"].notna().any():
         columns["score"] = Column("Score points", "+.2f")
-    reading = f"What the rule adds, against the same mandate without it. Rules overlap, so these do not add up.{when}"
+    reading = f"What the rule adds, against the same mandate without it. One rule can hide another's cost.{when}"
     return table(COSTS, reading, rows.sort_values("risk", ascending=False), columns, most=SHOWN_COSTS)
 
 

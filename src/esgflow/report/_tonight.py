@@ -122,13 +122,15 @@ def _orders(fund: Fund) -> Iterator[Action]:
     if (rows := fund("trades")).empty:
         return
     summary, value = fund.summary, rows["value"]
+    unit = f" {fund.config.currency}" if fund.config.currency else ""
+    sold, bought = abs(value[value < 0].sum()), value[value > 0].sum()
     lines = [
-        f"Sell {abs(value[value < 0].sum()):,.0f} and buy {value[value > 0].sum():,.0f}, at a cost of "
-        f"{rows['cost'].sum():,.2f}. That leaves {summary.cash_after:,.2f} in cash, of {summary.worth:,.0f}."
+        f"They sell stock worth {sold:,.0f}{unit} and buy {bought:,.0f}{unit}, at a cost of {rows['cost'].sum():,.2f}.",
+        f"The fund is worth {summary.worth:,.0f}{unit}, and will have {summary.cash_after:,.2f} in cash.",
     ]
     if pd.notna(summary.positions):
         undated = ", from a file with no date" if summary.holdings_date.year == 1900 else ""
-        lines.append(f"They start from {counted(int(summary.positions), 'position')}{undated}.")
+        lines.append(f"The orders start from {counted(int(summary.positions), 'position')}{undated}.")
     command = f"esgflow export --date {fund.results.as_of} --mandate {shlex.quote(fund.name)} --out orders.csv"
     yield Action("todo", f"{fund.name}: {counted(len(rows), 'order')} to send", lines, command)
 

@@ -74,6 +74,8 @@ def _variants(limits: Limits, rules: Rules, objective: Objective) -> Iterator[Va
             yield key, np.nan, changed(key, ())
     if (rules.fixed_by == "unrated").any():
         yield "unrated", np.nan, changed("unrated", dict.fromkeys(rules.tickers, np.inf))
+    if limits.carbon_cut is not None and limits.carbon_ceiling is not None:  # each hides what the other costs
+        yield "carbon_cut and carbon_yearly_cut", np.nan, replace(limits, carbon_cut=None, carbon_ceiling=None)
     if limits.high_impact is not None:
         yield "high_impact", np.nan, changed("high_impact", None)
     for key in ("exclude_worst", "min_esg", "min_esg_gain", "carbon_cut", "carbon_ceiling"):
