@@ -7,7 +7,7 @@ from esgflow.engine.fingerprint import fingerprint
 from esgflow.engine.outcome import Outcome, attempt
 from esgflow.engine.result import Result
 from esgflow.engine.stage import OutputStage, Publication
-from esgflow.report import LATER_FAILURES, render_report
+from esgflow.report import LATER_FAILURES, NEWER_PRICES, render_report
 from esgflow.warehouse.disk import put_in_place
 
 DRAFT = "report.html"
@@ -18,6 +18,7 @@ SHOWN = (
     FROM stage_runs WHERE as_of <= $day AND list_contains($stages, stage) GROUP BY ALL ORDER BY ALL
     """,
     LATER_FAILURES,
+    NEWER_PRICES,
     "SELECT date, fingerprint FROM backtest_days WHERE date <= $day ORDER BY ALL",
     "SELECT * EXCLUDE (run_id) FROM source_files ORDER BY ALL",
     "SELECT * EXCLUDE (run_id) FROM data_issues ORDER BY ALL",

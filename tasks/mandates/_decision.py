@@ -179,9 +179,10 @@ class Decision:
         free = reasons[limits.held.index.difference(list(limits.frozen))]
         forced = free[free != ""] if status == "hold" else free[free.isin(list(UNSTATED))]
         if len(forced):
+            forced = forced[limits.held[forced.index].sort_values(ascending=False, kind="stable").index]
             cases = listing(f"{ticker} ({UNSTATED.get(reason, reason)})" for ticker, reason in forced.items())
             fate = "to be sold when it next decides" if status == "hold" else "sold whole"
-            self._alert("holdings", f"{fate}: {cases}")
+            self._alert("forced_sales", f"{fate}: {cases}")
 
     def _add_doubts(self, doubts: dict[str, Doubt], quotes: pd.Series) -> None:
         rows = [

@@ -9,6 +9,7 @@ def test_the_files_have_the_warehouses_rows(funds, tmp_path):
     for name in ("orders.csv", "book.xlsx"):
         ended = funds.cli("export", "--out", tmp_path / name)
         assert ended.returncode == 0 and ended.stdout.strip() == str(tmp_path / name)
+        assert "has not changed since the orders of 2024-05-30" in ended.stderr
         assert "SYNTHETIC" in ended.stderr and "paris: no orders, since it has no holdings" in ended.stderr
     sheets = pd.read_excel(tmp_path / "book.xlsx", None, engine="openpyxl")
     assert list(sheets) == ["Orders", "Weights", "Limits", "Disclosures", "Climate rules", "Notes"]
@@ -16,7 +17,7 @@ def test_the_files_have_the_warehouses_rows(funds, tmp_path):
     trades = funds.query("FROM latest_trades JOIN assets USING (ticker) ORDER BY value")
     for orders in (pd.read_csv(tmp_path / "orders.csv", parse_dates=["as_of"]), sheets["Orders"]):
         same = ["as_of", "mandate", "ticker", "name", "shares", "price", "value", "cost"]
-        pd.testing.assert_frame_equal(orders[same], trades[same], check_dtype=False, rtol=1e-12)
+        pd.testing.assert_frame_equal(orders[same], trades[same], check_dtype=False, rtol=0, atol=0.00501)
         assert (orders["side"].map({"BUY": 1, "SELL": -1}) * orders["quantity"]).equals(orders["shares"])
 
     for title, view, key, column in (

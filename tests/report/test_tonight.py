@@ -36,7 +36,7 @@ def test_doubts_limits_late_data_and_orders_come_in_that_order(tmp_path, server)
     assert list(found) == [
         "fund: 1 doubted price, not traded",
         "Late data",
-        "fund: the holdings are older than the prices",
+        "fund: the holdings may be old",
         "fund: a limit was relaxed",
         "fund: check the holdings",
         f"fund: {orders} orders to send",
@@ -86,3 +86,23 @@ def test_old_orders_are_not_passed_off_as_tonights(tmp_path, server, monkeypatch
     assert refused.returncode == 1 and f"pass --date {MID_MONTH}" in refused.stderr
     assert fund.cli("export", "--mandate", "fund", "--date", MID_MONTH, "--out", "late.csv").returncode == 0
     assert (tmp_path / "late.csv").read_text() == (tmp_path / "orders.csv").read_text()
+
+
+@pytest.mark.slow
+def test_half_of_the_holdings_and_a_third_of_the_next_prices_stop_the_export(tmp_path, server):
+    fund = index_fund(tmp_path, exclude_worst=0.3)
+    give_holdings(fund, INDEX.loc[MID_MONTH], MID_MONTH)
+    prices, whole = fund.tables["p.parquet"], fund.tables["h.csv"]
+    fund.tables["p.parquet"] = prices[prices["date"] <= MID_MONTH]
+    fund.run("2024-06-13")
+    fund.tables["h.csv"] = whole[:30]
+    assert "Check that their file is whole" in actions(fund.run())["fund: the holdings have shrunk"]
+    refused = fund.cli("export", "--out", "orders.csv")
+    assert refused.returncode == 1 and "their file is whole" in refused.stderr
+
+    fund.tables["h.csv"] = whole
+    assert fund.run().cli("export", "--out", "orders.csv").returncode == 0
+    is_early = (prices["date"] == "2024-06-17") & (prices["ticker"] < "T20")
+    fund.tables["p.parquet"] = prices[(prices["date"] <= MID_MONTH) | is_early]
+    assert "newer prices for 20 stocks, up to 2024-06-17" in actions(fund.run())["This report is out of date"]
+    assert fund.cli("export", "--out", "orders.csv").returncode == 1

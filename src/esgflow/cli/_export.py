@@ -49,7 +49,8 @@ def export(
         doubts = []
         if day == run_date(sql, None)[0]:
             failures = [f"A run failed: {note.message}" for note in read_notes(folder).values()]
-            doubts = [*failures, *results.later_failures(), *_changes(results, funds, loaded)]
+            doubts = [*failures, *report.missed_nights(results), *_changes(results, funds, loaded)]
+        doubts += [doubt for fund in funds for doubt in report.fall_in_worth(fund)]
         if doubts and wanted is None:
             raise RunFailed(f"{doubts[0].rstrip('.')}. Run again, or pass --date {day} for the stored orders.")
         heading = [f"Results of {day}.{' SYNTHETIC sample data.' if is_synthetic else ''}", *doubts]

@@ -7,6 +7,7 @@ import pandas as pd
 from esgflow._wording import counted, suggestion
 from esgflow.errors import InputError, RunFailed
 from esgflow.report import _carbon, _holdings, _rules
+from esgflow.report._doubts import old_holdings
 from esgflow.report._fund import Fund, funds_of
 from esgflow.report._results import Results
 
@@ -43,6 +44,7 @@ def remarks(funds: list[Fund]) -> Iterator[str]:
             yield f"{fund.name}: no orders, since this is no day to rebalance."
         else:
             yield f"{fund.name}: {counted(len(fund('trades')), 'order')}."
+        yield from (f"{fund.name}: {doubt}" for doubt in old_holdings(fund))
         if pd.notna(fund.summary.message):
             yield f"{fund.name}: {fund.summary.message}."
 
@@ -62,7 +64,7 @@ def sheets(funds: list[Fund], heading: list[str]) -> dict[str, pd.DataFrame]:
         tables["Climate rules"] = checks
     notes = [*heading, *remarks(funds)]
     if tables["Disclosures"].empty:
-        notes.append(f"There are no disclosures. Their stage's status is {status}{f': {reason}' if reason else ''}.")
+        notes.append(f"There are no disclosures: {reason or 'the stage disclosures gave none, or was not run'}.")
     return tables | {"Notes": pd.DataFrame({"note": notes})}
 
 
@@ -73,7 +75,7 @@ def _of_all(funds: list[Fund], build: Callable[[Fund], pd.DataFrame]) -> pd.Data
 
 def _orders(fund: Fund) -> pd.DataFrame:
     rows = _holdings.orders_of(fund).join(fund.results.assets(), "ticker")
-    return rows.assign(side=rows["side"].str.upper())[ORDERS]
+    return rows.assign(side=rows["side"].str.upper())[ORDERS].round({"price": 6, "value": 2, "cost": 2})
 
 
 def _weights(fund: Fund) -> pd.DataFrame:

@@ -12,6 +12,8 @@ from esgflow.config import Config, Mandate
 from esgflow.errors import WarehouseError
 from esgflow.report._results import Results
 
+UNDATED = pd.Timestamp("1900-01-01")
+
 
 @dataclass(frozen=True)
 class Fund:
@@ -58,6 +60,10 @@ class Fund:
     @property
     def has_weights(self) -> bool:
         return self.status in ("ok", "hold")
+
+    @property
+    def has_undated_holdings(self) -> bool:
+        return bool(self.summary.holdings_date == UNDATED)
 
     @property
     def lacks_orders(self) -> bool:

@@ -51,21 +51,6 @@ class Results:
             return row.status, None if pd.isna(row.reason) else row.reason
         return None
 
-    def later_failures(self) -> list[str]:
-        """Nights that should have replaced these results, and did not."""
-        runs = self.query(LATER_FAILURES)
-        return [
-            f"The run for {row.as_of:%Y-%m-%d} {'is late' if row.status == 'late' else 'failed'}: {row.message}"
-            for row in runs.itertuples()
-        ]
-
-
-LATER_FAILURES = """
-    SELECT as_of, arg_max(status, finished_at) AS status, arg_max(message, finished_at) AS message FROM runs
-    WHERE status IN ('late', 'failed') AND as_of > $day AND as_of > ALL (SELECT as_of FROM runs WHERE status = 'ok')
-    GROUP BY as_of ORDER BY as_of DESC LIMIT 3
-"""
-
 
 def nearest(values: pd.Series, wanted: float) -> float:
     return float(min(sorted(values.dropna().unique()), key=lambda value: abs(value - wanted)))

@@ -20,6 +20,7 @@ def limits_of(fund: Fund) -> pd.DataFrame:
     """With plain names, a ``state``, and figures as text in each limit's own unit. The worst come first."""
     rows = fund("mandate_limits")
     shown = rows.assign(limit=rows["limit_name"].map(_names.limit))
+    shown.loc[rows["limit_name"] == "unrated", "limit"] = "Unrated stock's weight over its index weight"
     shown["state"] = [_state(row, fund.has_weights) for row in rows.itertuples()]
     shown["attainable"] = [
         value if pd.isna(value) else reachable(value, name)
@@ -69,10 +70,11 @@ def limits(fund: Fund) -> Block:
         reading = "Loosen one conflicting limit to its attainable value."
         return table("Limits", reading, rows, _columns(fund), most=SHOWN_LIMITS)
     kept_screens = rows["limit_name"].map(_is_screen) & (rows["state"] == "Met")
-    reading = "A limit binds if the fund is right at it."
+    reading = (
+        "A limit binds if the fund is right at it. Screened-out and frozen stocks are exempt from their own bounds."
+    )
     if kept_screens.any():
-        reading += f" Not listed: {counted(kept_screens.sum(), 'screen')}, all met. Stocks that a screen leaves out"
-        reading += " are exempt from the limits on active weight."
+        reading += f" Not listed: {counted(kept_screens.sum(), 'screen')}, all met."
     return table("Limits", reading, rows[~kept_screens], _columns(fund), most=SHOWN_LIMITS)
 
 

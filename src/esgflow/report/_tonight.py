@@ -9,6 +9,7 @@ import pandas as pd
 from esgflow._wording import counted, listing
 from esgflow.report import _carbon, _holdings, _names, _rules
 from esgflow.report._blocks import Block, Column, table
+from esgflow.report._doubts import fall_in_worth, missed_nights, old_holdings
 from esgflow.report._factsheet import decision_of
 from esgflow.report._fund import Fund
 from esgflow.report._results import Results
@@ -17,6 +18,7 @@ TONES = ("bad", "warn", "todo")
 # The other kinds of alert are told from their own views, with plain names.
 ALERTS = {
     "holdings": "check the holdings",
+    "forced_sales": "some stocks must be sold",
     "prices": "check these prices",
     "ratings": "ratings are about to lapse",
     "carbon": "it has no carbon path",
@@ -46,7 +48,7 @@ def actions(results: Results, funds: list[Fund], failed: Mapping[str, str | None
 
 
 def _pipeline(results: Results, failed: Mapping[str, str | None]) -> Iterator[Action]:
-    if later := results.later_failures():
+    if later := list(missed_nights(results)):
         yield Action("bad", "This report is out of date", later)
     for stage, reason in failed.items():
         lines = [
@@ -73,10 +75,10 @@ def _results(fund: Fund) -> Iterator[Action]:
         yield Action("bad", f"{fund.name}: no weights and no orders ({fund.status})", lines)
     elif fund.lacks_orders:
         yield Action("bad", f"{fund.name}: no orders could be made", [_names.sentence(summary.message)])
-    dated = summary.holdings_date
-    if pd.notna(dated) and dated.year > 1900 and dated.date() < fund.results.as_of:
-        line = f"They are dated {dated:%Y-%m-%d}. If the fund has traded since, export them anew and run again."
-        yield Action("warn", f"{fund.name}: the holdings are older than the prices", [line])
+    for line in fall_in_worth(fund):
+        yield Action("bad", f"{fund.name}: the holdings have shrunk", [line])
+    for line in old_holdings(fund):
+        yield Action("warn", f"{fund.name}: the holdings may be old", [line])
 
 
 def _doubts(fund: Fund) -> Iterator[Action]:
@@ -129,7 +131,7 @@ def _orders(fund: Fund) -> Iterator[Action]:
         f"The fund is worth {summary.worth:,.0f}{unit}, and will have {summary.cash_after:,.2f} in cash.",
     ]
     if pd.notna(summary.positions):
-        undated = ", from a file with no date" if summary.holdings_date.year == 1900 else ""
+        undated = ", from a file with no date" if fund.has_undated_holdings else ""
         lines.append(f"The orders start from {counted(int(summary.positions), 'position')}{undated}.")
     command = f"esgflow export --date {fund.results.as_of} --mandate {shlex.quote(fund.name)} --out orders.csv"
     yield Action("todo", f"{fund.name}: {counted(len(rows), 'order')} to send", lines, command)
