@@ -28,12 +28,13 @@ def test_a_run_fills_every_view_with_unique_keys(finished):
         *("risk_factor_history", "risk_factor_returns"),  # need 50 stocks
         *(name for name, contract in contracts().items() if contract.group in ("track_record", "disclosures")),
     }
-    for alarms in ("data_issues", "doubted_prices"):
-        assert finished.query(f"FROM {alarms}").empty, "clean inputs raise no alarm"
+    alarms = ("data_issues", "doubted_prices", "mandate_alerts")
+    for name in alarms:
+        assert finished.query(f"FROM {name}").empty, "clean inputs raise no alarm"
     for name, contract in contracts().items():
         rows = finished.query(f"FROM {name}")
         assert list(rows) == contract.names
-        assert len(rows) or name in {*needs_other_settings, "data_issues", "doubted_prices"}, name
+        assert len(rows) or name in {*needs_other_settings, *alarms}, name
         assert not contract.key or not rows.duplicated(list(contract.key)).any(), name
 
 

@@ -156,8 +156,8 @@ def _check_totals(table: Table, rows: pd.DataFrame, is_total: Mask) -> None:
         ):
             raise InputError(
                 f"{table.cells['value'].show(rows.index[end])} as a total, but the rows add up to "
-                f"{values.iloc[:end].sum():,.2f}. The file may be cut short: export it again. Take the total out only if "
-                "you know that every row is there and right"
+                f"{values.iloc[:end].sum():,.2f}. The file may be cut short: export it again. Take the total out "
+                "only if you know that every row is there and right"
             )
 
 
