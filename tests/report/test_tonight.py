@@ -106,3 +106,10 @@ def test_half_of_the_holdings_and_a_third_of_the_next_prices_stop_the_export(tmp
     fund.tables["p.parquet"] = prices[(prices["date"] <= MID_MONTH) | is_early]
     assert "newer prices for 20 stocks, up to 2024-06-17" in actions(fund.run())["This report is out of date"]
     assert fund.cli("export", "--out", "orders.csv").returncode == 1
+
+
+@pytest.mark.slow
+def test_a_skipped_mandates_stage_needs_action(tmp_path, server):
+    fund = index_fund(tmp_path).run("2023-01-31", "mandates,report")
+    assert "fund: no weights and no orders" in (fund.warehouse / "reports/2023-01-31.html").read_text()
+    assert "was skipped" in actions(fund)["fund: no weights and no orders"]

@@ -16,7 +16,7 @@ ORDERS = ["ticker", "name", "isin", "side", "quantity", "shares", "price", "curr
 
 def funds_to_export(results: Results, name: str | None) -> list[Fund]:
     """Orders are sent as they come, so any doubt that they are the date's whole result stops the export."""
-    status, reason = results.ending("mandates") or ("not run", None)
+    status, reason = results.ending("mandates")
     if status == "failed":
         raise RunFailed(f"The mandates stage failed for {results.as_of}, so any stored orders are old: {reason}")
     funds = {fund.name: fund for fund in funds_of(results) if fund.summary is not None}
@@ -55,7 +55,7 @@ def orders(funds: list[Fund]) -> pd.DataFrame:
 
 def sheets(funds: list[Fund], heading: list[str]) -> dict[str, pd.DataFrame]:
     """By title. The notes start with the ``heading``."""
-    status, reason = funds[0].results.ending("disclosures") or ("not run", None)
+    status, reason = funds[0].results.ending("disclosures")
     if status == "failed":
         raise RunFailed(f"The disclosures stage failed, so only a .csv of orders can be written: {reason}")
     builders = {"Orders": _orders, "Weights": _weights, "Limits": _limits, "Disclosures": _disclosures}

@@ -10,7 +10,7 @@ import pandas as pd
 
 from esgflow.config import Config, Mandate
 from esgflow.errors import WarehouseError
-from esgflow.report._results import Results
+from esgflow.report._results import NOT_RUN, Results
 
 UNDATED = pd.Timestamp("1900-01-01")
 
@@ -55,7 +55,7 @@ class Fund:
 
     @property
     def status(self) -> str:
-        return "not run" if self.summary is None else str(self.summary.status)
+        return NOT_RUN if self.summary is None else str(self.summary.status)
 
     @property
     def has_weights(self) -> bool:
@@ -121,3 +121,16 @@ def funds_of(results: Results, running: Config | None = None) -> list[Fund]:
             raise WarehouseError(f"The record of the run that solved {name} is lost. Run that date with --force.")
         funds.append(Fund(name, results, config))
     return funds
+
+
+def unsolved_mandates(results: Results, running: Config | None) -> list[str]:
+    """Those that were configured, if their whole stage was skipped."""
+    if results.ending("mandates").status != "skipped":
+        return []
+    last = results.query("""
+        SELECT config FROM stage_runs LEFT JOIN runs USING (run_id) LEFT JOIN run_configs USING (config_hash)
+        WHERE stage = 'mandates' AND stage_runs.as_of = $day ORDER BY stage_runs.finished_at DESC LIMIT 1
+    """)["config"].iloc[0]
+    if pd.isna(last):
+        return sorted(running.mandates) if running else []
+    return sorted(json.loads(last)["mandates"])

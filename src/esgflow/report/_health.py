@@ -54,7 +54,7 @@ def _issues(results: Results) -> Block:
 def _stages(stages: Mapping[str, Results]) -> Block:
     endings = {name: results.ending(name) for name, results in stages.items() if name not in ("ingest", "report")}
     rows = pd.DataFrame(
-        [(name, *ending) for name, ending in endings.items() if ending], columns=["stage", "status", "why"]
+        [(name, *ending) for name, ending in endings.items() if ending.has_run], columns=["stage", "status", "why"]
     )
     rows["status"] = rows["status"].replace("reused", "ok")
     columns = {
@@ -62,7 +62,7 @@ def _stages(stages: Mapping[str, Results]) -> Block:
         "status": Column("Status", tones={"failed": "bad", "skipped": "warn"}),
         "why": Column("Notes", is_long=True),
     }
-    absent = ", ".join(name for name, ending in endings.items() if ending is None)
+    absent = ", ".join(name for name, ending in endings.items() if not ending.has_run)
     reading = "A stage with no results has no tab." + (f" Not run for this date: {absent}." if absent else "")
     return table("Stages", reading, rows, columns, wide=True)
 

@@ -27,7 +27,7 @@ def render_report(
     tonight = Results(sql, dates["mandates"])
     stages = {name: replace(tonight, as_of=day) for name, day in dates.items()}
     endings = {name: results.ending(name) for name, results in stages.items() if name != "report"}
-    failed = {name: ending[1] for name, ending in endings.items() if ending and ending[0] == "failed"}
+    failed = {name: ending.reason for name, ending in endings.items() if ending.status == "failed"}
     funds = funds_of(tonight, running)
     environment = jinja2.Environment(
         loader=jinja2.FunctionLoader(_read),
@@ -41,7 +41,7 @@ def render_report(
         day=tonight.as_of,
         synthetic=synthetic,
         version=__version__,
-        actions=_tonight.actions(tonight, funds, failed),
+        actions=_tonight.actions(tonight, funds, failed, running),
         overview=_tonight.overview(funds),
         sheets=[factsheet(fund) for fund in funds],
         failed_for_funds=[name for name in ("mandates", "track_record", "disclosures") if name in failed],

@@ -40,7 +40,10 @@ ABOUT = {
 
 @dataclass(frozen=True)
 class PaperTab:
-    """``panes`` are by provider; the one for None is for all of them. ``results`` are those of its ``stage``."""
+    """``panes`` are by provider; the one for None is for all of them. ``results`` are those of its ``stage``.
+
+    A tab that draws on several stages names none.
+    """
 
     title: str
     stage: str
@@ -53,11 +56,11 @@ class PaperTab:
 
     @property
     def has_failed(self) -> bool:
-        return (self.results.ending(self.stage) or ("",))[0] == "failed"
+        return self.results.ending(self.stage).status == "failed"
 
     @property
     def notes(self) -> list[str]:
-        return ((self.results.ending(self.stage) or ("", None))[1] or "").splitlines()
+        return self.results.ending(self.stage).reason.splitlines()
 
 
 def paper_tabs(stages: Mapping[str, Results]) -> list[PaperTab]:
@@ -73,7 +76,7 @@ def paper_tabs(stages: Mapping[str, Results]) -> list[PaperTab]:
         yield from esg_costs(replace(stages["optimize"], provider=monthly.provider), monthly)
         yield from _preferences.comparison(monthly)
 
-    tabs = [by_provider(*tab) for tab in TABS if stages[tab[1]].ending(tab[1])]
+    tabs = [by_provider(title, stage, build) for title, stage, build in TABS if stages[stage].ending(stage).has_run]
     tabs.append(replace(by_provider("Cost of ESG", "preferences", costs), stage="", results=stages["optimize"]))
     tabs.append(PaperTab("Raters", "", stages["shadow_rate"], {None: list(_daily.raters(stages["shadow_rate"]))}))
     return [tab for tab in tabs if any(tab.panes.values())]

@@ -4,9 +4,21 @@ import datetime as dt
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import duckdb
 import pandas as pd
+
+NOT_RUN = "not run"
+
+
+class Ending(NamedTuple):
+    status: str
+    reason: str
+
+    @property
+    def has_run(self) -> bool:
+        return self.status != NOT_RUN
 
 
 @dataclass(frozen=True)
@@ -44,12 +56,13 @@ class Results:
         """Names the tickers that a message lists, each of which follows a colon or a comma."""
         return re.sub(r"(?<=[:,] )[^\s,;]+", lambda word: self.companies([word[0]])[0], message)
 
-    def ending(self, stage: str) -> tuple[str, str | None] | None:
-        """The status and the reason of the stage's last run for the date."""
-        runs = self.query("SELECT stage, status, reason FROM stage_runs WHERE as_of = $day ORDER BY finished_at")
-        for row in runs[runs["stage"] == stage].tail(1).itertuples():
-            return row.status, None if pd.isna(row.reason) else row.reason
-        return None
+    def ending(self, stage: str) -> Ending:
+        """Of the stage's last run for the date."""
+        runs = self.query("""
+            SELECT stage, status, coalesce(reason, '') AS reason FROM stage_runs WHERE as_of = $day ORDER BY finished_at
+        """)
+        own = runs[runs["stage"] == stage]
+        return Ending(own["status"].iloc[-1], own["reason"].iloc[-1]) if len(own) else Ending(NOT_RUN, "")
 
 
 def nearest(values: pd.Series, wanted: float) -> float:

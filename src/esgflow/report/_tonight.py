@@ -7,11 +7,12 @@ from dataclasses import dataclass
 import pandas as pd
 
 from esgflow._wording import counted, listing
+from esgflow.config import Config
 from esgflow.report import _carbon, _holdings, _names, _rules
 from esgflow.report._blocks import Block, Column, table
 from esgflow.report._doubts import fall_in_worth, missed_nights, old_holdings
 from esgflow.report._factsheet import decision_of
-from esgflow.report._fund import Fund
+from esgflow.report._fund import Fund, unsolved_mandates
 from esgflow.report._results import Results
 
 TONES = ("bad", "warn", "todo")
@@ -36,9 +37,12 @@ class Action:
     command: str = ""
 
 
-def actions(results: Results, funds: list[Fund], failed: Mapping[str, str | None]) -> list[Action]:
+def actions(results: Results, funds: list[Fund], failed: Mapping[str, str], running: Config | None) -> list[Action]:
     """The most pressing first. ``failed`` has the reason of each stage that failed."""
     found = list(_pipeline(results, failed))
+    if names := unsolved_mandates(results, running):
+        why = f"The stage mandates was skipped: {results.ending('mandates').reason}."
+        found.append(Action("bad", f"{listing(names)}: no weights and no orders", [why]))
     for fund in funds:
         for find in (_results, _doubts, _limits, _climate, _alerts):
             found += find(fund)
@@ -47,7 +51,7 @@ def actions(results: Results, funds: list[Fund], failed: Mapping[str, str | None
     return sorted(found, key=lambda action: TONES.index(action.tone))
 
 
-def _pipeline(results: Results, failed: Mapping[str, str | None]) -> Iterator[Action]:
+def _pipeline(results: Results, failed: Mapping[str, str]) -> Iterator[Action]:
     if later := list(missed_nights(results)):
         yield Action("bad", "This report is out of date", later)
     for stage, reason in failed.items():
