@@ -1,6 +1,8 @@
 """Open a session, and see to it that however it ends is recorded."""
 
+import os
 import signal
+import sys
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -28,6 +30,7 @@ def open_session(request: Request) -> Iterator[Session]:
     try:
         with ExitStack() as stack:
             stack.enter_context(_hangup_as_termination())
+            stack.enter_context(_no_lost_interrupt())
             config, folder = stack.enter_context(open_config(request.config, request.warehouse))
             stack.enter_context(threadpool_limits(1))
             graph, operations = Graph(registry.STAGES, config).select(request.stages), config.operations
@@ -63,3 +66,21 @@ def _hangup_as_termination() -> Iterator[None]:
         yield
     finally:
         signal.signal(signal.SIGHUP, signal.SIG_DFL)
+
+
+@contextmanager
+def _no_lost_interrupt() -> Iterator[None]:
+    """Python drops a Ctrl-C that lands in an object's finaliser, and the run would go on. So it is sent again."""
+    usual = sys.unraisablehook
+
+    def send_again(dropped: "sys.UnraisableHookArgs") -> None:
+        if isinstance(dropped.exc_value, KeyboardInterrupt):
+            threading.Timer(0.05, os.kill, (os.getpid(), signal.SIGINT)).start()
+        else:
+            usual(dropped)
+
+    sys.unraisablehook = send_again
+    try:
+        yield
+    finally:
+        sys.unraisablehook = usual

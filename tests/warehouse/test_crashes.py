@@ -11,6 +11,7 @@ from functools import cache
 
 import pytest
 
+from esgflow.flows._opening import _no_lost_interrupt
 from esgflow.warehouse.maintenance import verify
 from tests.project import Project, assert_same_results
 from tests.servers import run_with_small_files, running, wait_until
@@ -141,3 +142,13 @@ def test_writes_that_the_system_cuts_short(started, kilobytes):
     assert ended.returncode == 1 and "File too large" in ended.stderr and "Traceback" not in ended.stderr
     assert_only_whole_dates(started)
     assert_the_rerun_is_clean(started)
+
+
+def test_a_ctrl_c_that_lands_in_a_finaliser_still_stops_the_run():
+    class Unlucky:
+        def __del__(self):
+            signal.raise_signal(signal.SIGINT)
+
+    with pytest.raises(KeyboardInterrupt), _no_lost_interrupt():
+        Unlucky()
+        time.sleep(30)
