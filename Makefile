@@ -2,7 +2,10 @@
 PYTHON ?= $(shell for name in python3 python3.11 python3.12 python3.13 python3.14 python; do \
 	$$name -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo $$name && break; done)
 BIN := .venv/bin
-INSTALL ?= $(BIN)/pip install --quiet --disable-pip-version-check
+PIP := $(BIN)/pip install --quiet --disable-pip-version-check
+# uv installs several times as fast as pip. It does not read pip's settings, so it is told of pip's index.
+INDEX = $${UV_DEFAULT_INDEX:-$${UV_INDEX_URL:-$${PIP_INDEX_URL:-$$($(BIN)/pip config get global.index-url 2>/dev/null)}}}
+INSTALL ?= index=$(INDEX); [ -z "$$index" ] || export UV_DEFAULT_INDEX=$$index; $(BIN)/uv pip install --quiet --python .venv
 LINKS := $(addprefix src/esgflow/,data flows sql tasks)
 # tests/conftest.py groups the tests and puts them in order.
 IN_GROUPS := --dist loadgroup --no-loadscope-reorder
@@ -54,14 +57,16 @@ $(BIN)/pip:
 $(LINKS):
 	@ln -s ../../$(@F) $@
 
-.venv/with-%: pyproject.toml requirements.txt | $(BIN)/pip $(LINKS)
-	@echo "Installing into .venv, which takes a few minutes the first time."
-	$(INSTALL) -c requirements.txt -e '.$(if $(filter run,$*),,[$*])'
+.venv/with-%: WANTED = -c requirements.txt -e '.$(if $(filter run,$*),,[$*])'
+.venv/with-%: pyproject.toml requirements.txt | $(BIN)/uv $(LINKS)
+	@echo "Installing into .venv."
+	@$(INSTALL) $(WANTED) || { echo "That failed, so pip is trying, which takes a few minutes."; $(PIP) $(WANTED); }
+	$(if $(filter lint benchmark,$*),$(PIP) --no-deps -c requirements.txt skfolio)
 	@echo '$(CURDIR)/src' > "$$($(BIN)/python -c 'import site; print(site.getsitepackages()[0])')/esgflow-src.pth"
 	@touch $@
 
 $(BIN)/uv: | $(BIN)/pip
-	$(BIN)/pip install --quiet --disable-pip-version-check uv
+	$(PIP) uv
 
 .venv/oldest/ready: pyproject.toml | $(BIN)/uv $(LINKS)
 	rm -rf .venv/oldest

@@ -9,7 +9,8 @@ from benchmarks._measure import isolated
 from tests.servers import prefect_server
 
 NAMES = (
-    *("frontiers", "fits", "steady", "options", "backtest", "scale", "markets", "allocate", "stages", "mandates"),
+    *("waiting", "edits", "frontiers", "shapes", "fits", "steady", "options", "backtest", "scale", "markets"),
+    *("allocate", "stages", "mandates"),
     *("tracking", "risk", "records", "whole_market", "forecasts", "claims"),
     *("ingest", "matching", "consent", "night", "commands", "operations"),
 )

@@ -18,6 +18,7 @@ from esgflow.warehouse import versions
 from tests.project import Project
 
 STOCKS, NIGHTS = 500, 5
+NO_ROWS = "SELECT ticker, date FROM candidates LIMIT 0"
 CHECKS = {
     _update: ("shortened", "large_losses", "follow_moves"),
     versions: ("_losses",),
@@ -38,7 +39,7 @@ def clocked_rounding(find_changed, spent, extra):
     """The rule is part of a query, which is therefore also run without it. That run's time goes to ``extra``."""
 
     def call(*arguments):
-        with patch.object(versions, "_ROUNDED", "SELECT ticker, date FROM candidates LIMIT 0"):
+        with patch.multiple(versions, _WITHIN_ROUNDING=NO_ROWS, _LIKE_ROUNDING=NO_ROWS):
             extra.append(timed(find_changed, *arguments)[1])
         spent.append(timed(find_changed, *arguments)[1] - extra[-1])
 

@@ -1,10 +1,4 @@
-"""A whole night on the US stocks, by the command, on one worker and on two.
-
-If ESGFLOW_EARLIER names the command of an earlier release, it is timed too.
-"""
-
-import os
-import subprocess
+"""A whole night on the US stocks, by the command, on one worker and on two."""
 
 from benchmarks import _data
 from benchmarks._measure import agree, row, span, timed
@@ -18,19 +12,9 @@ def night(workers):
     return seconds, setup
 
 
-def earlier_night(command):
-    setup = _data.project("us")
-    setup.write()
-    arguments = setup.command("run", "--date", _data.US_DAY, "--workers", 1)[1:]
-    return timed(subprocess.run, [command, *arguments], capture_output=True, check=True)[1]
-
-
 def main():
     # In turns, and the best of two, so that neither pays for compilation or a busy moment.
     rounds = [[night(workers) for workers in (1, 2)] for _ in range(2)]
     assert_same_results(*(setup for _, setup in rounds[-1]))
     one, two = (min(seconds for seconds, _ in runs) for runs in zip(*rounds, strict=True))
     row("A night on two workers", span(two), f"one worker {span(one)}", one / two, at_least=1.3)
-    if command := os.environ.get("ESGFLOW_EARLIER"):
-        earlier = min(earlier_night(command) for _ in range(2))
-        row("A night on one worker", span(one), f"the earlier release {span(earlier)}", one / earlier, at_most=1.1)

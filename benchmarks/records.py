@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks import _data, _fund_peers
+from benchmarks import _data, _fund_peers, _skfolio_fund
 from benchmarks._measure import agree, one_core, race, row, span, timed
 from benchmarks.risk import real_market
 from benchmarks.tracking import Problem
@@ -86,7 +86,7 @@ def peers():
         updating, risk = timed(model.update, day)[1], model.current()
         loadings = risk.loadings[risk.tickers.get_indexer(tickers)]
         problem = replace(problem, loadings=loadings, specific=risk.specific[tickers].to_numpy())
-        weights, solving = timed(_fund_peers.skfolio_tracker, problem, _fund_peers.skfolio_distribution(problem))
+        weights, solving = timed(_skfolio_fund.skfolio_tracker, problem, _skfolio_fund.skfolio_distribution(problem))
         return weights, updating + solving
 
     def cvxportfolio(day, tickers, problem):

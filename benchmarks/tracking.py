@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from benchmarks import _fund_peers
+from benchmarks import _fund_peers, _skfolio_fund
 from benchmarks._measure import agree, one_core, race, row, span, timed
 from esgflow.models.mandates.tracking._program import Geometry, Program
 from esgflow.models.mandates.tracking._solver import solve_program
@@ -61,7 +61,7 @@ def main():
             "cvxpy with Clarabel": timed(_fund_peers.cvxpy_tracker, problem, "CLARABEL", repeats=3),
             "cvxpy with PIQP": timed(_fund_peers.cvxpy_tracker, problem, "PIQP", repeats=3),
             "skfolio": timed(
-                _fund_peers.skfolio_tracker, problem, _fund_peers.skfolio_distribution(problem), repeats=3
+                _skfolio_fund.skfolio_tracker, problem, _skfolio_fund.skfolio_distribution(problem), repeats=3
             ),
         }
         solution, whole = timed(fund.solve, repeats=5)

@@ -3,28 +3,26 @@
 import json
 import os
 import signal
-import socket
 import subprocess
 import sys
 import threading
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, suppress
 from typing import Any
 
-import httpx
 from prefect import get_client, serve
 from prefect.exceptions import ObjectNotFound
 from prefect.schedules import Cron
 from prefect.settings import PREFECT_API_URL
 from prefect.types.entrypoint import EntrypointType
 
+from esgflow._secrets import without_secrets
 from esgflow.errors import InputError, RunFailed
 from esgflow.flows.backfill import backfill
+from esgflow.flows.local_server import LocalServer
 from esgflow.flows.nightly import nightly
 from esgflow.progress import say
 
-STARTUP_SECONDS = 180
 STOP_SECONDS = 20
 
 
@@ -43,14 +41,22 @@ def serve_flows(cron: str, time_zone: str, places: dict[str, str]) -> None:
     except ValueError as error:
         raise InputError(f"operations.cron: {error}.") from error
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    with suppress(KeyboardInterrupt), _server() as address:
-        say(f"Serving the nightly flow at '{cron}' ({time_zone}) through {address}. Ctrl-C stops it.")
+    with suppress(KeyboardInterrupt), LocalServer(is_standing=True) as server, _announced(server):
+        address = PREFECT_API_URL.value()
+        shown = without_secrets(address) if "@" in address else address
+        say(f"Serving the nightly flow at '{cron}' ({time_zone}) through {shown}. Ctrl-C stops it.")
         command = [sys.executable, "-m", __name__, json.dumps([cron, time_zone, places, os.getpid()])]
         runner = subprocess.Popen(command, start_new_session=True, env=os.environ | {"PREFECT_API_URL": address})
         try:
             raise RunFailed(f"Prefect's runner ended by itself, with exit code {runner.wait()}.")
         finally:
             _end_group(runner)
+
+
+def _announced(server: LocalServer) -> AbstractContextManager[None]:
+    if server.is_needed:
+        say("No PREFECT_API_URL is set, so a Prefect server is starting on this machine.")
+    return server.in_use()
 
 
 def _end_group(leader: subprocess.Popen[bytes]) -> None:
@@ -95,41 +101,6 @@ def _lift_old_limits() -> None:
             with suppress(ObjectNotFound):
                 if limit := client.read_deployment_by_name(name).global_concurrency_limit:
                     client.delete_global_concurrency_limit_by_name(limit.name)
-
-
-@contextmanager
-def _server() -> Iterator[str]:
-    """Yield the configured server's address, or start one on loopback: Prefect's temporary one runs no schedules."""
-    if address := PREFECT_API_URL.value():
-        yield address
-        return
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        port = probe.getsockname()[1]
-    address = f"http://127.0.0.1:{port}/api"
-    command = [sys.executable, "-m", "prefect", "server", "start", "--host", "127.0.0.1", "--port", str(port)]
-    say("No PREFECT_API_URL is set, so a Prefect server is starting on this machine.")
-    server = subprocess.Popen(command, stdout=subprocess.DEVNULL, env=os.environ | {"PREFECT_API_URL": address})
-    try:
-        deadline = time.monotonic() + STARTUP_SECONDS
-        while not _is_up(address):
-            if server.poll() is not None or time.monotonic() > deadline:
-                raise RunFailed("The Prefect server did not start. Try `prefect server start` to see why.")
-            time.sleep(0.5)
-        yield address
-    finally:
-        server.terminate()
-        try:
-            server.wait(STOP_SECONDS)
-        except subprocess.TimeoutExpired:
-            server.kill()
-
-
-def _is_up(address: str) -> bool:
-    try:
-        return httpx.get(f"{address}/health", trust_env=False).is_success
-    except httpx.TransportError:
-        return False
 
 
 if __name__ == "__main__":

@@ -28,6 +28,7 @@ def run_night(request: Request, date: dt.date | None, orchestrator: Orchestrator
         if request.scheduled and date is None:
             _run_scheduled_night(session, orchestrator.scheduled_time())
             return
+        session.day = None if date is None else pd.Timestamp(date)
         session.ingest()
         session.run_day(given_date(session.inputs, date))
         if request.scheduled:
@@ -43,7 +44,10 @@ def _run_scheduled_night(session: Session, scheduled_time: dt.datetime) -> None:
     session.ingest()
     session.run_days(calendar.missed_nights(session.sql, session.inputs, day), "missed nights")
     if late := calendar.lateness(session.inputs, day):
-        session.note(day, "late", late)
+        if day not in session.inputs.price_counts and (closed := calendar.unlisted_holiday(session.config, day.date())):
+            session.note(day, "holiday", f"The market is closed: {closed}.")
+        else:
+            session.note(day, "late", late)
         return
     session.run_day(day)
     session.require_results()

@@ -35,5 +35,6 @@ STAGE = Stage(
     reads=("benchmarks",),
     settings=("benchmark_names",),
     describes_inputs=True,
+    is_quick=lambda config: True,
     shows=("benchmark_coverage",),
 )

@@ -69,5 +69,6 @@ STAGE = Stage(
     revision=4,
     wants=_wants,
     describes_inputs=True,
+    is_quick=lambda config: True,
     shows=("climate_checks", "portfolio_metrics"),
 )

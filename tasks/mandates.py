@@ -156,10 +156,11 @@ STAGE = Stage(
     cadence="daily",
     compute=compute,
     reads=READS,
-    settings=("mandates", "checks", "mandates_with_holdings", "scenarios", "optimize.universe", "risk"),
+    settings=("mandates", "checks", "holdings", "given_benchmarks", "scenarios", "optimize.universe", "risk"),
     revision=6,
     needs=_needs,
     wants=_wants,
+    is_quick=lambda config: all(mandate.follows_index for mandate in config.mandates.values()),
     shortfalls=shortfalls,
     shows=("trades", "target_weights", "mandate_summary"),
 )

@@ -1,6 +1,8 @@
 """The optimize stage solves each provider's frontiers, and finds their tangent portfolios."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -9,7 +11,7 @@ from esgflow.engine.result import Context, Result, long_form
 from esgflow.engine.stage import Stage
 from esgflow.market.window import rated_assets
 from esgflow.models.esg_valued import solve_frontier
-from esgflow.progress import tell
+from esgflow.progress import teller
 from esgflow.tasks import scenarios
 
 
@@ -52,8 +54,8 @@ def _solve_provider(context: Context, returns: pd.DataFrame, provider: str, resu
     rated, unrated = rated_assets(returns.columns, scores)
     result.exclude(unrated, provider)
     rated_scenarios = returns[rated]
-    measures = settings.risk_measures
-    for measure in tell(measures, f"optimize, the risk measures for {provider}", len(measures)):
+    report = teller(f"optimize, the portfolios for {provider}")
+    for number, measure in enumerate(settings.risk_measures):
         frontier = solve_frontier(
             rated_scenarios,
             scores,
@@ -62,6 +64,7 @@ def _solve_provider(context: Context, returns: pd.DataFrame, provider: str, resu
             alphas=settings.alphas,
             annual_yield=annual_yield,
             days_per_year=context.config.scenarios.days_per_year,
+            progress=partial(_report_among, report, number, len(settings.risk_measures)),
         )
         labels = {"provider": provider, "risk_measure": measure}
         result.add("frontier", frontier.points.reset_index(), riskless_yield=annual_yield, **labels)
@@ -74,12 +77,16 @@ def _solve_provider(context: Context, returns: pd.DataFrame, provider: str, resu
         )
 
 
+def _report_among(report: Callable[[int, int], None], number: int, frontiers: int, done: int, total: int) -> None:
+    report(number * total + done, frontiers * total)
+
+
 STAGE = Stage(
     name="optimize",
     cadence="daily",
     compute=compute,
     reads=("scores", "riskless"),
-    settings=("optimize",),
+    settings=("optimize", "scenarios.days_per_year"),
     needs=("scenarios",),
     shows=("frontier",),
 )

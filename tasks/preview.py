@@ -4,6 +4,7 @@ import datetime as dt
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,8 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from esgflow.config import Config
-from esgflow.engine.by_span import stored_state
+from esgflow.engine.by_span import SpanWalker
+from esgflow.engine.stored_days import read_days
 from esgflow.engine.upkeep import holdings_moments
 from esgflow.engine.workers import Workers
 from esgflow.errors import InputError, InsufficientData, RunFailed
@@ -74,14 +76,16 @@ def preview_mandate(
         market = Market.published(folder, changed)
         changed = market.config
         day = given_date(market, date or manifest.newest.get("mandates"))
-        market.holdings_moments = holdings_moments(sql, market, [mandates.STAGE], of_newest=False)
+        market.holdings.moments = holdings_moments(sql, market, [mandates.STAGE])
+        market.holdings.renew_if_newest(day)
         condition = "WHERE as_of = ? AND mandate = ?"
         stored = {table: sql.execute(f"FROM {table} {condition}", [day.date(), name]).df() for table in SHOWN}
         published = PublishedFund(name, Results(sql, day.date()), changed)
         limit_names, failed_forecasts = _limit_names(published), describe_failures(published.forecast_checks)
 
         snapshot, mandate = Snapshot(market, day), changed.mandates[name]
-        books = _stored_books(sql, Market.published(folder, config), day) if changed.mandates_needing_records else {}
+        needs_record = bool(changed.mandates_needing_records)
+        books = _stored_books(sql, Market.published(folder, config), name, day) if needs_record else {}
         try:
             method = changed.scenario_method(mandate)
             scenarios = {} if method is None else {method: fit_scenarios(snapshot, changed, method)}
@@ -99,17 +103,13 @@ def _limit_names(fund: PublishedFund) -> dict[str, LimitName]:
     return fund.limit_names | fund.settings.limit_names(fund.config.providers, fund.results.sectors())
 
 
-def _stored_books(sql: Connection, market: Market, day: pd.Timestamp) -> dict[str, Book]:
-    """Return the stored records' books. A preview changes the day's decision, and not the past."""
-
-    def read(table: str, date: pd.Timestamp | None) -> pd.DataFrame:
-        return sql.execute(f"FROM {table}" + (f" WHERE date = '{date:%Y-%m-%d}'" if date else "")).df()
-
-    if day < pd.Timestamp(track_record.start(market.config)):
+def _stored_books(sql: Connection, market: Market, name: str, day: pd.Timestamp) -> dict[str, Book]:
+    """Return the book of a mandate's stored record. A preview changes the day's decision, and not the past."""
+    if day < pd.Timestamp(market.config.mandates[name].start):
         return {}
-    if read(track_record.STAGE.days_table, day).empty:
+    if read_days(sql, track_record.STAGE.days_table, day).empty:
         raise InputError(f"It starts from its track record, which does not reach {day:%Y-%m-%d}. Run that date first.")
-    return dict(stored_state(track_record.STAGE, market, Workers(1), read, day))
+    return SpanWalker(track_record.STAGE, market, Workers(1)).stored_states([name], partial(read_days, sql), day)
 
 
 def _last_config(sql: Connection) -> Config:

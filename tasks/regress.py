@@ -4,7 +4,6 @@ from dataclasses import asdict
 
 import numpy as np
 import pandas as pd
-from scipy.stats import binomtest
 
 from esgflow.engine.result import Context, Result
 from esgflow.engine.stage import Stage
@@ -145,6 +144,8 @@ def _reading(p_value: float, placebo_p_value: float) -> str:
 
 def _doubts(diagnostics: pd.DataFrame, loadings: pd.DataFrame) -> list[str]:
     """List the signs that the factors miss something, which then ends up in the ESG term of scores with a trend."""
+    from scipy.stats import binomtest  # slow to import
+
     doubts = []
     fit = diagnostics["r_squared"].median()
     if fit < POOR_FIT:

@@ -36,8 +36,9 @@ STAGE = Stage(
     cadence="daily",
     compute=compute,
     reads=("risk_inputs",),
-    settings=("scenarios.days_per_year",),
+    settings=("scenarios.days_per_year", "risk.styles"),
     revision=2,
     describes_inputs=True,
+    is_quick=lambda config: True,
     shows=("risk_specific",),
 )

@@ -32,13 +32,6 @@ def start(config: Config) -> dt.date:
     return config.first_record_start
 
 
-def rules(config: Config) -> object:
-    """Return the settings that decide a day's rows."""
-    unused = {"holdings", "holdings_decimal"}
-    mandates = {name: config.mandates[name].model_dump(exclude=unused) for name in config.mandates_with_records}
-    return mandates, config.checks, config.scenarios, config.benchmark, config.optimize.universe, config.risk
-
-
 def step(books: Books, span: Span, models: SpanModels) -> Result[Books]:
     """Take every record that has started through a span."""
     result = Result(value=Books())
@@ -57,25 +50,24 @@ def _factor_returns(span: Span, models: SpanModels) -> pd.DataFrame:
     return long_form(pd.concat(months).loc[span.days[0] :], "date", "factor", "value")
 
 
-def restore(context: Context, checkpoint: Tables) -> Books:
+def restore(checkpoint: Tables) -> Books:
     """Return each record's book from the stored rows of one day."""
-    names = {*checkpoint["fund_daily"]["mandate"], *checkpoint["fund_positions"]["mandate"]}
-    return {name: restore_book(RecordRows.of(name, checkpoint)) for name in names}
+    return {name: restore_book(rows) for name, rows in RecordRows.by_mandate(checkpoint).items()}
 
 
 def hand_on(books: Books, so_far: Tables) -> dict[str, RecordSoFar]:
     """Return what the decisions and the disclosures take from each record."""
-    needed = {table: so_far[table] for table in ("fund_positions", "climate_path")}
-    return {name: record_so_far(book, RecordRows.of(name, needed)) for name, book in books.items()}
+    rows = RecordRows.by_mandate({table: so_far[table] for table in ("fund_positions", "climate_path")})
+    return {name: record_so_far(book, rows[name]) for name, book in books.items()}
 
 
 def summarise(context: Context, so_far: Tables) -> Result:
     """Give each record's figures and attribution for the run's date."""
     result, config, snapshot = Result(), context.config, context.snapshot
     numbers = [column.name for column in contracts()["fund_summary"].columns if column.type in ("DOUBLE", "BIGINT")]
-    needed = {table: so_far[table] for table in MEASURED}
+    rows = RecordRows.by_mandate({table: so_far[table] for table in MEASURED})
     for name in config.mandates_with_records:
-        measured = summary.summarise_record(name, RecordRows.of(name, needed), snapshot, config)
+        measured = summary.summarise_record(name, rows[name], snapshot, config)
         if measured.figures:
             result.add("fund_summary", [dict.fromkeys(numbers, np.nan) | measured.figures], mandate=name)
             result.add("attribution", measured.attribution, mandate=name)
@@ -106,16 +98,16 @@ def shortfalls(sql: Connection, config: Config, day: pd.Timestamp) -> list[str]:
     return [f"the mandate {name} has no track record" for name in due if name not in kept]
 
 
-STAGE: SpanStage[dict[str, RecordSoFar], Books, SpanModels, ModelInputs] = SpanStage(
+STAGE: SpanStage[dict[str, RecordSoFar], Book, SpanModels, ModelInputs] = SpanStage(
     name="track_record",
     revision=4,
     cadence="sequential",
     start=start,
-    rules=rules,
-    open=lambda _: {},
+    rules=("mandates", "providers", "benchmark_names", "given_benchmarks", "scenarios", "optimize.universe", "risk"),
     send=lambda span: span.model_inputs(SCENARIO_READS),
     prepare=prepare,
     step=step,
+    restores=("fund_daily", "fund_positions", "climate_states"),
     restore=restore,
     summarise=summarise,
     summarises=(*MEASURED, "fund_positions", "climate_path"),

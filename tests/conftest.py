@@ -69,7 +69,7 @@ def pytest_runtest_makereport():
 
 @pytest.fixture(scope="session", autouse=True)
 def catalog_head_start():
-    with patch.object(catalog, "draft_catalog", catalogs.draft_with_head_start):
+    with patch.object(catalog, "empty_catalog", catalogs.shared_empty_catalog):
         yield
 
 
@@ -98,7 +98,7 @@ def project(tmp_path):
 def finished(tmp_path_factory):
     """The small project after a run of every stage. Tests only read it."""
     project = Project.small(tmp_path_factory.mktemp("finished"))
-    with patch.object(catalog, "draft_catalog", catalogs.draft_catalog):  # with no head start
+    with patch.object(catalog, "empty_catalog", catalogs.empty_catalog):  # one of its own
         return project.run(DAY)
 
 

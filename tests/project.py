@@ -201,9 +201,18 @@ class Project:
     def results(self):
         """Every stored result, without the lineage that differs from run to run."""
         names = [c.name for c in contracts().values() if c.query is None and c.group not in ("runs", "inputs")]
-        by_how_it_was_run = ("fund_positions", "climate_states", "track_record_days")
+        by_how_it_was_run = ("fund_positions", "climate_states", "track_record_days", "track_record_mandates")
         names = [name for name in [*names, "excluded_assets"] if name not in by_how_it_was_run]
         return {name: self.query(f"SELECT * EXCLUDE (run_id) FROM {name} ORDER BY ALL") for name in names}
+
+    def data_files(self):
+        """The files of the inputs and the results, without those that record the runs."""
+        records = ("runs", "run_configs", "run_inputs")
+        return {
+            path: data
+            for path, data in self.files().items()
+            if path.parent.name == "raw" or (path.suffix == ".parquet" and path.parent.name not in records)
+        }
 
     def files(self):
         return {
@@ -225,3 +234,17 @@ def assert_same_results(one, other, tolerance=0.0):
     for name in left:
         exactness = {"atol": tolerance, "rtol": tolerance} if tolerance else {"check_exact": True}
         pd.testing.assert_frame_equal(left[name], right[name], obj=name, **exactness)
+
+
+def assert_same_night(one, other, tolerance=1e-7):
+    """Both have the same records, and the same results for the date of the other's only run."""
+    left, right = one.results(), other.results()
+    assert any(len(rows) for rows in right.values())
+    for name, rows in left.items():
+        if "as_of" in rows:
+            rows = rows[rows["as_of"].isin(other.query("FROM stage_runs")["as_of"])].reset_index(drop=True)
+        # A column of text that has no value has no type, so only the columns with a value on either side are compared.
+        filled = rows.columns[rows.notna().any() | right[name].notna().any()]
+        assert len(rows) == len(right[name]), name
+        exactness = {"atol": tolerance, "rtol": tolerance, "check_dtype": False}
+        pd.testing.assert_frame_equal(rows[filled], right[name][filled], obj=name, **exactness)

@@ -10,12 +10,12 @@ from esgflow.engine.result import Result
 from esgflow.engine.stage import SequentialStage, Stage
 from esgflow.tasks import registry
 from esgflow.warehouse.contracts import Contract, ContractColumn, contracts
-from tests.catalogs import empty_catalog
+from tests.catalogs import shared_empty_catalog
 
 
 def add_stage(monkeypatch, stage, **tables):
     """As a new file in tasks and one in sql/contracts would. Each table maps its columns to their types."""
-    empty_catalog(True)  # now, since later tests must not find these tables in it
+    shared_empty_catalog(None, True)  # now, since later tests must not find these tables in it
     monkeypatch.setattr(registry, "STAGES", [*registry.STAGES, stage])
     for name, types in tables.items():
         columns = tuple(
@@ -81,7 +81,6 @@ TALLY = SequentialStage(
     cadence="sequential",
     needs=("move",),
     start=lambda config: dt.date(2024, 6, 3),
-    rules=lambda config: (),
     open=lambda context: 0.0,
     prepare=take_return,
     step=add_return,

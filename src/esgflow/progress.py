@@ -1,7 +1,7 @@
 """Messages and progress bars go to stderr. This module is internal."""
 
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import TypeVar
 
 from rich.console import Console
@@ -35,9 +35,20 @@ def tell(items: Iterable[Item], description: str, total: int) -> Iterator[Item]:
 
     This is for within a stage, which can have no bar: several may run side by side, or under a backfill's bar.
     """
-    last = time.monotonic()
+    report = teller(description)
     for done, item in enumerate(items, 1):
         yield item
+        report(done, total)
+
+
+def teller(description: str) -> Callable[[int, int], None]:
+    """Return a function that takes how many are done of how many, and says so every few seconds."""
+    last = time.monotonic()
+
+    def report(done: int, total: int) -> None:
+        nonlocal last
         if time.monotonic() - last > LOG_SECONDS:
             last = time.monotonic()
             say(f"  {description}: {done} of {total}")
+
+    return report

@@ -11,18 +11,15 @@ from esgflow.models.esg_valued import Portfolios
 from esgflow.tasks.backtest._day import Books, fit_day, trade
 from esgflow.tasks.backtest._summary import summarise
 
+# The keys of [backtest] that decide a day's rows. The bootstrap's change only the summary.
+TRADING = ("start", "risk_measures", "affinities", "alphas", "tangent", "turnover_limit", "cost_bps")
+
 
 def start(config: Config) -> dt.date:
     """Return the backtest's first date, or skip the stage if none is configured."""
     if config.backtest is None:
         raise InsufficientData("no [backtest] is configured")
     return config.backtest.start
-
-
-def rules(config: Config) -> object:
-    """Return the settings that decide a day's rows. The bootstrap's change only the summary, so they are left out."""
-    trading = config.backtest and config.backtest.model_dump(exclude={"bootstrap_draws", "bootstrap_block_days"})
-    return trading, config.scenarios, config.shadow_rate, config.optimize.alphas
 
 
 def open_empty(context: Context) -> Books:
@@ -51,7 +48,7 @@ STAGE = SequentialStage(
     revision=2,
     cadence="sequential",
     start=start,
-    rules=rules,
+    rules=(*(f"backtest.{key}" for key in TRADING), "scenarios", "shadow_rate", "optimize.alphas", "optimize.universe"),
     open=open_empty,
     prepare=fit_day,
     step=trade,
@@ -60,7 +57,7 @@ STAGE = SequentialStage(
     summarises=("backtest_daily", "backtest_shadow_rates", "backtest_days", "backtest_forecasts"),
     reads=(*READS, "scores", "riskless", "benchmark", "benchmark_date"),
     mentions=("doubted_prices", "missing_benchmark", "assumed_dates"),
-    settings=("backtest",),
+    settings=("backtest", "providers"),
     follows=("scenarios",),
     shows=("backtest_summary",),
 )

@@ -6,10 +6,14 @@ import pytest
 
 from esgflow.config import Config, load_config
 from esgflow.engine.graph import DeclarationError, Graph
+from esgflow.engine.result import Result
 from esgflow.engine.stage import ModelStage, Stage
 from esgflow.errors import InputError
 from esgflow.tasks.registry import STAGES
 from tests import stages
+from tests.in_memory import in_memory
+from tests.index_funds import index_fund
+from tests.nights import tiny_fund
 
 ROOT = Path(__file__).parents[2]
 
@@ -89,3 +93,38 @@ def test_neither_the_engine_nor_the_flows_name_a_model_stage():
     names = "|".join(Graph(STAGES, Config()).of_kind(ModelStage))
     for path in [*ROOT.glob("src/esgflow/engine/*.py"), *ROOT.glob("flows/*.py")]:
         assert not re.search(rf"(?i)backtest|[\"']({names})[\"']", path.read_text()), path
+
+
+@pytest.mark.parametrize(
+    ("read", "cause"),
+    [
+        (lambda context: context.config.sort.min_stocks, None),
+        (lambda context: context.config.sort.methods, "the setting sort.methods, which it does not declare"),
+        (lambda context: context.config.providers, "the setting sources, which it does not declare"),
+        (lambda context: context.snapshot.scores, "an input that it does not declare"),
+    ],
+)
+def test_a_stage_can_read_only_what_its_fingerprint_covers(tmp_path, monkeypatch, read, cause):
+    def compute(context):
+        return Result(summary=str(read(context)))
+
+    stages.add_stage(monkeypatch, Stage(name="new", cadence="daily", compute=compute, settings=("sort.min_stocks",)))
+    fund = in_memory(tiny_fund(tmp_path))
+    if cause is None:
+        assert fund.run(stages="new").stages()["summary"]["new"] == "80"
+    else:
+        with pytest.raises(AssertionError, match=f"(?s)Error: .*{cause}"):
+            fund.run(stages="new")
+
+
+@pytest.mark.parametrize(
+    ("read", "cause"),
+    [
+        (lambda span: span.config.checks, "the setting checks, which it does not declare"),
+        (lambda span: span._market.holdings.today, "not among the facts"),
+    ],
+)
+def test_a_span_can_read_only_what_its_fingerprints_cover(tmp_path, monkeypatch, read, cause):
+    stages.change_stage(monkeypatch, "track_record", send=read)
+    with pytest.raises(AssertionError, match=f"(?s)LookupError: .*{cause}"):
+        in_memory(index_fund(tmp_path, start="2024-06-24")).run(stages="track_record")

@@ -59,6 +59,7 @@ def test_it_backfills_resumes_and_rewinds_after_a_restatement(tally, steps, caps
 def test_a_moved_start_takes_the_earlier_days_away(tally, monkeypatch):
     tally.run("2024-06-07", "tally")
     stages.change_stage(monkeypatch, "tally", start=lambda config: dt.date(2024, 6, 5))
+    tally.settings["checks"] = {"gap_days": 8}  # a real start moves only with some setting
     assert_totals(tally.run("2024-06-07", "tally"), "2024-06-07", before="2024-06-04")
 
 

@@ -164,13 +164,15 @@ def test_bad_input_leaves_the_warehouse_as_it_was(project):
         project.run("2024-06-15")
     with pytest.raises(InputError, match="Prices run from 2017-01-03 to 2024-12-31"):
         project.run("2031-01-02")
+    assert project.files() == before  # a mistyped date is not even recorded
+    before = project.data_files()
     project.settings["mandates"]["core"]["exclude"] = ["SYN0001"]
     with pytest.raises(InputError, match=r"exclude: unknown ticker 'SYN0001'. Did you mean 'SYN001'"):
         project.run(DAY)
     project.tables["factors.csv"] = "what,is\nthis,file\n"
     with pytest.raises(InputError, match=r"factors.csv: no header for factors"):
         project.run(DAY)
-    assert project.files() == before
+    assert project.data_files() == before
 
 
 @pytest.mark.slow

@@ -5,7 +5,12 @@ import pytest
 
 from esgflow.config import Config
 from esgflow.engine.calendar import closure
+from esgflow.engine.orchestrator import Orchestrator
+from esgflow.engine.request import Request
 from esgflow.errors import InputError, RunFailed
+from esgflow.flows.steps import run_night
+from tests.markets import long
+from tests.nights import PRICES, tiny_fund
 
 
 @pytest.fixture
@@ -56,3 +61,12 @@ def test_an_unknown_calendar_is_refused_with_the_known_ones(project, night):
 def test_riyadh_rests_on_friday_and_trades_on_sunday():
     config = Config.model_validate({"operations": {"calendar": "XSAU"}})
     assert [closure(config, dt.date(2024, 5, day)) for day in (10, 11, 12)] == ["weekend", "weekend", None]
+
+
+def test_a_holiday_that_only_one_library_knows_is_no_late_night(tmp_path):
+    fund = tiny_fund(tmp_path)
+    fund.settings["operations"] |= {"calendar": "XKRX", "time_zone": "Asia/Seoul", "catch_up_days": 0}
+    fund.tables["p.csv"] = long(PRICES.set_axis(pd.bdate_range(end="2026-07-16", periods=len(PRICES))))
+    evening = dt.datetime(2026, 7, 17, 10, tzinfo=dt.UTC)
+    run_night(Request("nightly", workers=1, scheduled=True, **fund.write()), None, Orchestrator(evening))
+    assert record(fund) == [("2026-07-17", "holiday")]

@@ -51,5 +51,5 @@ def test_a_preview_loads_every_blas_before_it_limits_their_threads():
     assert {"numpy", "scipy.linalg"} <= loaded_by("import esgflow.tasks.preview")
 
 
-def test_a_run_imports_the_slow_libraries_before_its_threads_start():
-    assert loaded_by("import esgflow.tasks.registry") >= SLOW_TO_IMPORT
+def test_a_run_imports_no_slow_library_that_its_stages_may_not_need():
+    assert not loaded_by("import esgflow.flows.steps") & SLOW_TO_IMPORT

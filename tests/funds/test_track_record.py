@@ -4,6 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from esgflow.engine import by_span
+from esgflow.engine.workers import MIN_PARALLEL_ITEMS
+from esgflow.market.spans import cut_into_spans
 from tests.in_memory import in_memory
 from tests.index_funds import CLOSES, DAYS, INDEX, SCORES, by_ticker, give_holdings, index_fund, stored_covariance
 from tests.markets import as_traded, long, world_fund
@@ -207,13 +210,15 @@ def test_a_preview_starts_from_the_record_on_any_of_its_days(recorded, nightly):
 @pytest.mark.parametrize("where", ["workers", "dask"])
 def test_two_workers_and_dask_give_the_same_record(where, recorded, tmp_path, monkeypatch):
     monkeypatch.setattr("esgflow.market.spans.LEAST_PARALLEL_DAYS", 10)
-    fund = eventful(tmp_path)
+    monkeypatch.setattr("esgflow.market.spans.LEAST_PARALLEL_CELLS", 10)
+    fund, cuts = eventful(tmp_path), []
+    monkeypatch.setattr(by_span, "cut_into_spans", lambda *given: cuts.append(cut_into_spans(*given)) or cuts[-1])
     if where == "workers":
         fund.run(LAST, "track_record", workers=2)
     else:
         with dask_cluster(tmp_path) as (address, _, _):
             fund.backfill("2024-03-01", LAST, "track_record", dask=address)
-    assert fund.one("SELECT count(*) FROM track_record_days WHERE is_checkpoint") > 7
+    assert max(map(len, cuts)) >= MIN_PARALLEL_ITEMS
     assert_same_record(recorded, fund)
 
 

@@ -21,7 +21,7 @@ def stored(fund):
 
 
 def test_a_loss_changes_nothing_until_it_is_accepted(fund):
-    before = fund.files()
+    before = fund.data_files()
     for prices, message in (
         (TODAY[:50], "last date goes back from 2024-05-31 to 2024-03-08.* 360 would be withdrawn"),
         (PRICES[:111][["A", "B", "C"]], "lacks 3 of the 6 tickers that it priced last: D, E, F"),
@@ -30,7 +30,7 @@ def test_a_loss_changes_nothing_until_it_is_accepted(fund):
         fund.tables["p.csv"] = long(prices)
         with pytest.raises(InputError, match=f"{message}.*--accept-loss"):
             fund.run()
-        assert fund.files() == before
+        assert fund.data_files() == before
     assert "a loss was accepted" in fund.run(accept_loss=True).stages()["reason"]["ingest"]
     del fund.settings["sources"][1]
     with pytest.raises(InputError, match=r"own:r\.csv: of its 6 stored rows, 6 would be withdrawn"):

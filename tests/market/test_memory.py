@@ -2,13 +2,14 @@
 
 from functools import cached_property
 
+import numpy as np
 import pandas as pd
 import pytest
 
 from esgflow.config import Config, load_config
 from esgflow.engine.fingerprint import fingerprint
 from esgflow.errors import InputError
-from esgflow.market.digests import daily_digests
+from esgflow.market.facts import daily_digests
 from esgflow.market.loading.ingest import ingest
 from esgflow.market.market import Market
 from esgflow.market.memory import build_market
@@ -44,7 +45,7 @@ def assert_same_market(project, days):
         expected, actual = Snapshot(stored, day), Snapshot(market, day)
         for name in PROPERTIES:
             assert fingerprint(getattr(actual, name)) == fingerprint(getattr(expected, name)), (day, name)
-    pd.testing.assert_series_equal(daily_digests(market), daily_digests(stored))
+    np.testing.assert_array_equal(daily_digests(market), daily_digests(stored))
     pd.testing.assert_frame_equal(market.tables.sql.execute(ISSUES).df(), issues)
     return issues
 

@@ -10,6 +10,8 @@ from esgflow.models.scenarios import _likelihood
 from esgflow.models.scenarios._arma_garch import backcast, bounds
 
 TIGHT = {"solver": cp.CLARABEL, "tol_gap_abs": 1e-11, "tol_gap_rel": 1e-11, "tol_feas": 1e-11}
+SHAPES = ("one factor", "eight factors", "unequal", "diffuse")
+EIGHT_FACTORS = 8, 0.003, 0.007
 # Escobar-Anel and Jiao (2023), Table 2.
 GREEN_BROWN = GreenBrownMarket(
     0.0405,
@@ -28,6 +30,24 @@ def market(assets=8, scenarios=600, seed=0):
     tickers = [f"T{number:02d}" for number in range(assets)]
     noise = generator.standard_t(4, (scenarios, 1)) * 0.006 + generator.standard_t(4, (scenarios, assets)) * 0.008
     returns = generator.normal(5e-4, 5e-4, assets) + noise * generator.uniform(0.6, 1.5, assets)
+    return pd.DataFrame(returns, columns=tickers), pd.Series(generator.uniform(20, 90, assets), tickers)
+
+
+def shaped_market(shape, assets, days=650, seed=0):
+    """Fat-tailed daily log returns and scores, of a market in which the safest portfolios hold few stocks or many.
+
+    ``one factor`` and ``eight factors`` have a market that no long-only portfolio can escape. In a ``diffuse`` one, the
+    factors are weak and all stocks alike, so most get weight. In one of ``unequal`` risks, the calm stocks do.
+    """
+    generator = np.random.default_rng(seed)
+    factors, size, market_mean = {"one factor": (1, 0.002, 0.01), "diffuse": (3, 0.001, 0.001)}.get(
+        shape, EIGHT_FACTORS
+    )
+    loadings = generator.normal(0, size, (factors, assets))
+    loadings[0] += market_mean
+    specific = 0.011 * (generator.lognormal(0, 0.6, assets) if shape == "unequal" else 1)
+    returns = generator.standard_t(5, (days, factors)) @ loadings + specific * generator.standard_t(5, (days, assets))
+    tickers = [f"T{number:04}" for number in range(assets)]
     return pd.DataFrame(returns, columns=tickers), pd.Series(generator.uniform(20, 90, assets), tickers)
 
 

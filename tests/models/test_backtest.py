@@ -88,3 +88,13 @@ def test_the_papers_shadow_rate_is_the_mean_of_the_portfolio_that_its_matrix_mak
 def test_rank_correlations_by_hand():
     one, other = pd.Series({"A": 1, "B": 2, "C": 3, "D": 4}), pd.Series({"D": 9, "C": 5, "B": 6, "A": 1, "X": 3})
     assert rank_correlations(one, other) == pytest.approx((4, 4 / 6, 0.8))
+
+
+def test_the_intervals_are_those_of_archs_stationary_bootstrap():
+    from arch.bootstrap import StationaryBootstrap
+
+    gaps = np.random.default_rng(0).normal(0, 0.01, 300)
+    values = pd.DataFrame({"a": np.exp(np.append(0, gaps.cumsum()))})
+    ours = return_intervals(values, pd.Series(1.0, values.index), draws=200, block_days=7, seed=3).loc["a"]
+    means = StationaryBootstrap(7, 252 * gaps, seed=3).apply(np.mean, 200)
+    assert [ours["excess_low"], ours["excess_high"]] == pytest.approx(np.quantile(means, [0.025, 0.975]))

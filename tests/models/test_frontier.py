@@ -7,10 +7,10 @@ from esgflow.errors import InputError
 from esgflow.models._tail import cvar, tail_size
 from esgflow.models.esg_valued import Valuation, solve_frontier
 from esgflow.models.esg_valued._cvar_lp import solve_whole_program
-from esgflow.models.esg_valued._cvar_simplex import CvarProgram
+from esgflow.models.esg_valued._cvar_simplex import FEW_ASSETS, CvarProgram
 from esgflow.models.esg_valued._frontier import ALPHAS
 from esgflow.models.esg_valued.optimiser import Optimiser, Scenarios, choose_tangent
-from tests.models.markets import market, plain_optimum
+from tests.models.markets import SHAPES, market, plain_optimum, shaped_market
 
 MEASURES = ["variance", "cvar95", "cvar99"]
 
@@ -103,3 +103,23 @@ def test_the_simplex_agrees_with_highs_on_degenerate_markets_too(kind):
             )
         stalled += program.whole_programs
     assert kind != "plain" or not stalled
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_the_simplex_agrees_with_highs_and_needs_no_help_where_many_stocks_are_held(shape):
+    returns = 100 * shaped_market(shape, assets=200, days=700)[0].to_numpy()
+    program, tail, most = CvarProgram(returns, 1.0, 0.95), tail_size(len(returns), 0.95), 0
+    for reward in returns.mean(axis=0) * np.array([[0], [1], [10], [0.1]]):
+        ours, whole = program.solve(reward), solve_whole_program(returns.T, tail * reward, tail)
+        assert ours.min() > -1e-9 and ours.sum() == pytest.approx(1)
+        assert cvar(returns @ ours, 0.95) - reward @ ours == pytest.approx(
+            cvar(returns @ whole, 0.95) - reward @ whole, abs=1e-8
+        )
+        most = max(most, (ours > 0).sum())
+    assert not program.whole_programs and most > {"diffuse": 100, "one factor": 10}.get(shape, FEW_ASSETS)
+
+
+def test_a_frontier_tells_of_its_progress():
+    told = []
+    solve_frontier(*market(), "cvar95", affinities=[0, 0.5], alphas=[0, 0.5], progress=lambda *both: told.append(both))
+    assert told == [(done, 4) for done in (1, 2, 3, 4)]

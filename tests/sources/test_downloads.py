@@ -1,5 +1,6 @@
 """The real download code, against a local server."""
 
+import hashlib
 import io
 import json
 import logging
@@ -9,6 +10,7 @@ import zipfile
 from contextlib import suppress
 
 import pandas as pd
+import pyarrow as pa
 import pytest
 
 from esgflow.config import Source
@@ -35,7 +37,8 @@ def test_retries_honour_retry_after_and_the_reply_is_kept_whole(fetching, servic
     assert fetching.run(stages="ingest").query("FROM macro")["value"].to_list() == pytest.approx([0.0188, 0.0181])
     paths, _, times = zip(*service.requests, strict=True)
     assert paths == ("/fred?id=DGS10",) * 3 and times[2] - times[1] >= 1
-    assert YIELDS.encode() in fetching.files().values()
+    (kept,) = (fetching.warehouse / "raw").glob(hashlib.sha256(YIELDS.encode()).hexdigest())
+    assert pa.CompressedInputStream(str(kept), "zstd").read() == YIELDS.encode()
 
 
 def test_an_outage_keeps_the_stored_data_and_marks_it_stale_until_it_ends(fetching, service):

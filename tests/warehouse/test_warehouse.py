@@ -56,7 +56,7 @@ def test_every_view_and_column_has_a_comment_in_a_catalog_that_duckdb_1_opens(fi
 
 @pytest.mark.slow
 def test_a_catalog_that_starts_from_an_earlier_one_equals_one_built_from_nothing(finished, tmp_path_factory):
-    listed, empty = manifest.load_manifest(finished.warehouse), empty_catalog(True)
+    listed, empty = manifest.load_manifest(finished.warehouse), empty_catalog(tmp_path_factory.mktemp("empty"), True)
     draft = draft_catalog(finished.warehouse, listed, tmp_path_factory.mktemp("draft"), start_from=empty)
     with finished.connect() as sql:
         sql.execute(f"ATTACH {literal(draft)} AS draft (READ_ONLY)")

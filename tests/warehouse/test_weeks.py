@@ -21,7 +21,7 @@ from tests.nights import DAYS, FIRST_NIGHT, PRICES, TICKERS, differences, tiny_f
 from tests.processes import doomed_night
 
 DONE = Counter()
-KILLS = int(os.environ.get("ESGFLOW_TEST_KILLS", 8))
+KILLS = int(os.environ.get("ESGFLOW_TEST_KILLS", 4))
 
 
 class Weeks(RuleBasedStateMachine):

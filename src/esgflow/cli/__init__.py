@@ -13,6 +13,8 @@ import sys
 import typer
 
 from esgflow import __version__
+from esgflow._garbage import collect_less_often
+from esgflow._secrets import without_secrets
 from esgflow._wording import printable
 from esgflow.cli import _export, _init, _inspect, _preview, _replay, _report, _run, _sql, _status, _warehouse
 from esgflow.errors import EsgflowError, InputError
@@ -55,6 +57,7 @@ def _options(
 
 def main() -> None:
     """Run the command, and turn an error into a message and an exit code."""
+    collect_less_often()
     for stream in (sys.stdout, sys.stderr):
         # Cron often runs in the C locale, whose ASCII cannot hold firms' names.
         if isinstance(stream, io.TextIOWrapper):
@@ -64,6 +67,6 @@ def main() -> None:
     except Exception as error:
         if os.environ.get("ESGFLOW_DEBUG"):
             raise
-        unexpected = f"{type(error).__name__}: {error}. Set ESGFLOW_DEBUG=1 to see where."
+        unexpected = without_secrets(f"{type(error).__name__}: {error}. Set ESGFLOW_DEBUG=1 to see where.")
         print(printable(f"error: {error if isinstance(error, EsgflowError) else unexpected}"), file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)

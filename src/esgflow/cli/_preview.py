@@ -1,9 +1,6 @@
 """The command ``esgflow preview`` shows a mandate under other settings, beside its stored result."""
 
-import gc
 import tomllib
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -55,10 +52,9 @@ def preview(
     loaded = None if path is None else load_config(path)
     day = None if date is None else parse_day(date, "--date")
     changes = _parse_changes(settings or [])
-    with _without_collection():
-        from esgflow.tasks.preview import preview_mandate
+    from esgflow.tasks.preview import preview_mandate
 
-        previewed = preview_mandate(locate_warehouse(warehouse, loaded), loaded, mandate, day, changes)
+    previewed = preview_mandate(locate_warehouse(warehouse, loaded), loaded, mandate, day, changes)
     if previewed.is_synthetic:
         say("SYNTHETIC sample data.")
     print(printable(f"{mandate} on {previewed.day:%Y-%m-%d}" + (f", with {', '.join(settings)}" if settings else "")))
@@ -74,17 +70,6 @@ def preview(
         print(f"\nWarning: over its record, {failure}.")
     if isinstance(summary["message"], str):
         print(printable(f"\nNote: {summary['message']}."))
-
-
-@contextmanager
-def _without_collection() -> Iterator[None]:
-    """Pause the garbage collector, which would search the libraries' objects again and again, and at exit, in vain."""
-    gc.disable()
-    try:
-        yield
-    finally:
-        gc.freeze()
-        gc.enable()
 
 
 def _parse_changes(settings: list[str]) -> dict[str, Any]:
@@ -111,7 +96,7 @@ def _value(text: str, *, is_list: bool) -> Any:
         return None
     try:
         value = tomllib.loads(f"value = {text}")["value"]
-    except tomllib.TOMLDecodeError:
+    except (tomllib.TOMLDecodeError, RecursionError):
         value = text
     if is_list and not isinstance(value, list):
         return [item.strip(" \"'") for item in text.strip("[]").split(",")]

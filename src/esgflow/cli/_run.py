@@ -1,6 +1,10 @@
 """These commands start flows. Only they import Prefect."""
 
+import datetime as dt
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib import import_module
 from pathlib import Path
 from typing import Annotated
 
@@ -8,8 +12,11 @@ import typer
 
 from esgflow.cli._options import ConfigFile, Warehouse, parse_day
 from esgflow.config import Config, load_config, locate_config, locate_warehouse, salvage_config
+from esgflow.errors import InputError
 from esgflow.progress import say
 
+# The warehouse in which a refusal is recorded, if it is not the configured one, and under which date.
+Record = tuple[str | None, dt.date | None]
 Stages = Annotated[
     str | None,
     typer.Option(metavar="A,B", help="Only these and what they need. Default: the configured `stages`, or all."),
@@ -36,10 +43,10 @@ def run(
     """Ingest, compute one date and publish it."""
     day = None if date is None else parse_day(date, "--date")
     try:
-        _prepare(config, stages)
-        from esgflow.flows.nightly import nightly
+        with _ready(config, stages, None if scheduled else (warehouse, day)):
+            from esgflow.flows.nightly import nightly
 
-        nightly(day, stages, force, workers, config, warehouse, scheduled, accept_loss)
+            nightly(day, stages, force, workers, config, warehouse, scheduled, accept_loss)
     except Exception as error:
         if scheduled:  # the flow may not have started at all, as when Prefect's server is down
             from esgflow.engine.alerts import report_failure
@@ -62,15 +69,15 @@ def backfill(
 ) -> None:
     """Run every trading day in a range. Finished days are skipped."""
     first, last = parse_day(start, "--start"), parse_day(end, "--end")
-    _prepare(config, stages)
-    from esgflow.flows.backfill import backfill as flow
+    with _ready(config, stages, (warehouse, None)):
+        from esgflow.flows.backfill import backfill as flow
 
-    flow(first, last, stages, force, workers, dask, config, warehouse, accept_loss)
+        flow(first, last, stages, force, workers, dask, config, warehouse, accept_loss)
 
 
 def serve(config: ConfigFile = None, warehouse: Warehouse = None) -> None:
     """Run the nightly flow on its schedule, until stopped."""
-    operations = _check(config, None).operations
+    operations = _check(config, None, None).operations
     from esgflow.flows.serving import serve_flows
 
     path = locate_config(config)
@@ -78,24 +85,38 @@ def serve(config: ConfigFile = None, warehouse: Warehouse = None) -> None:
     serve_flows(operations.cron, operations.time_zone, places)
 
 
-def _check(config: str | None, stages: str | None) -> Config:
-    """Find the plain mistakes before Prefect takes its seconds to start."""
+def _check(config: str | None, stages: str | None, record: Record | None) -> Config:
+    """Find the plain mistakes without waiting for Prefect. A missing file is recorded if there is a ``record``."""
     path = locate_config(config)
     settings = Config() if path is None else load_config(path)
+    from esgflow.engine.alerts import report_refusal
     from esgflow.engine.graph import Graph
     from esgflow.market.loading.ingest import local_files
     from esgflow.tasks.registry import STAGES
 
     Graph(STAGES, settings).select(stages)
-    if path is not None:
-        local_files(settings)
+    try:
+        if path is not None:
+            local_files(settings)
+    except InputError as error:
+        if record is not None:
+            warehouse, day = record
+            report_refusal(error, settings, locate_warehouse(warehouse, settings), day, None)
+        raise
     return settings
 
 
-def _prepare(config: str | None, stages: str | None) -> None:
-    """Check the request, and set Prefect up for a run in the terminal."""
-    _check(config, stages)
+@contextmanager
+def _ready(config: str | None, stages: str | None, record: Record | None) -> Iterator[None]:
+    """Check the request, and have Prefect ready for a run in the terminal. Its server starts meanwhile."""
+    from esgflow.flows.local_server import LocalServer
+
     # The summary and the errors are ours. Prefect's log still goes to its server.
     os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
-    if not os.environ.get("PREFECT_API_URL"):
-        say("Starting Prefect, which takes a few seconds.")
+    with LocalServer() as server:
+        _check(config, stages, record)
+        import_module("esgflow.flows.nightly")
+        if server.is_needed:
+            say("Starting Prefect, which takes a few seconds.")
+        with server.in_use():
+            yield

@@ -27,7 +27,7 @@ def parse_settings(settings: list[str]) -> Settings:
         elif key in _NOT_TEXT:
             try:
                 keys |= tomllib.loads(f"{key} = {text}")
-            except tomllib.TOMLDecodeError as error:
+            except (tomllib.TOMLDecodeError, RecursionError) as error:
                 raise InputError(f"--set {key} needs a TOML value: {error}.") from error
         else:
             keys[key] = text

@@ -11,6 +11,7 @@
 from esgflow.config._base import ScenarioMethod
 from esgflow.config._config import Config
 from esgflow.config._daily import Checks, DoubtKind
+from esgflow.config._declared import DeclaredSettings, only_settings
 from esgflow.config._load import (
     DEFAULT_FILE,
     config_beside,
@@ -29,6 +30,7 @@ __all__ = [
     "US_SERIES",
     "Checks",
     "Config",
+    "DeclaredSettings",
     "DoubtKind",
     "Mandate",
     "Reading",
@@ -40,5 +42,6 @@ __all__ = [
     "load_config",
     "locate_config",
     "locate_warehouse",
+    "only_settings",
     "salvage_config",
 ]

@@ -17,7 +17,9 @@ class Section(BaseModel):
     Fingerprints take in its JSON, so a change to its fields or their order makes stored results out of date.
     """
 
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, validate_default=True)
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, validate_default=True, hide_input_in_errors=True
+    )
 
 
 def later_setting(default: Item) -> Item:
@@ -42,6 +44,12 @@ WholeCurrency = Annotated[str, AfterValidator(check_whole_currency)]
 # Sorted and without repeats, so that the order in which a user lists things changes nothing.
 SetOf = Annotated[tuple[Item, ...], AfterValidator(lambda items: tuple(sorted(set(items))))]
 Choices = Annotated[SetOf[Item], Field(min_length=1)]
+
+# These bounds are far beyond any use. Past them a date or a timer would overflow, or the work would never end.
+Days = Annotated[int, Field(gt=0, le=25_000)]
+Months = Annotated[int, Field(gt=0, le=12_000)]
+Years = Annotated[float, Field(gt=0, le=1000)]
+Seconds = Annotated[float, Field(ge=0, le=1e9)]
 
 BelowOne = Annotated[float, Field(ge=0, lt=1)]
 Share = Annotated[float, Field(ge=0, le=1)]

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import hashlib
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, Self
 
@@ -170,10 +171,15 @@ class Config(Section):
         return {s.label: "benchmark" if s.label.startswith("benchmark:") else s.label for s in sources}
 
     @property
+    def given_benchmarks(self) -> list[str]:
+        """Return the sorted names of the benchmarks that sources give."""
+        return sorted(set(self.benchmark_sources.values()))
+
+    @property
     def benchmark_names(self) -> list[str]:
         """Return the names that a `benchmark` setting may have."""
         built_in = ["equal", "market_cap"] if self.has_kind("market_caps") else ["equal"]
-        return sorted({*self.benchmark_sources.values(), *built_in})
+        return sorted({*self.given_benchmarks, *built_in})
 
     @property
     def factor_currency(self) -> str:
@@ -194,6 +200,17 @@ class Config(Section):
     def synthetic(self) -> bool:
         """Tell whether the data is made up, as the name of a provider shows."""
         return any(provider.startswith("synthetic_") for provider in self.providers)
+
+    def on(self, day: dt.date) -> Self:
+        """Return the settings that count on ``day``. A dated one counts from its date."""
+        return self.model_copy(update={"checks": self.checks.on(dt.date(day.year, day.month, day.day))})
+
+    def for_records(self, names: Iterable[str]) -> Self:
+        """Return a copy with only these mandates, and without their holdings, on which no record rests."""
+        unheld = {"holdings": None, "holdings_decimal": None}
+        return self.model_copy(
+            update={"mandates": {name: self.mandates[name].model_copy(update=unheld) for name in names}}
+        )
 
     def without_secrets(self) -> Self:
         """Return a copy for workers and records. Addresses may hold keys, so a source that had one goes by its name."""

@@ -1,14 +1,16 @@
 """These sections set up the daily stages. docs/configuration.md explains each key."""
 
 import datetime as dt
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, field_validator
 
 from esgflow.config._base import (
     BelowOne,
     Choices,
+    Days,
     Lowered,
+    Months,
     RiskMeasure,
     ScenarioMethod,
     Section,
@@ -28,12 +30,12 @@ class ScenarioSettings(Section):
     """The [scenarios] section says how tomorrow's returns are drawn, and from how many days."""
 
     method: ScenarioMethod = "arma_garch"
-    window_days: Annotated[int, Field(ge=100)] = 510
+    window_days: Annotated[Days, Field(ge=100)] = 510
     max_missing_days: Annotated[int, Field(ge=0, le=20)] = 5
     draws: Annotated[int, Field(ge=100, le=1_000_000)] = 10_000
     steady_draws: bool = later_setting(False)
     max_order: Literal[0, 1, 2] = 2
-    days_per_year: PositiveFloat = 255
+    days_per_year: Annotated[float, Field(gt=0, le=1000)] = 255
     riskless_yield: Annotated[float, Field(ge=-0.1, le=0.5)] | None = None
 
 
@@ -89,8 +91,8 @@ class Backtest(Section):
     tangent: bool = True
     turnover_limit: Turnover = 0.004
     cost_bps: CostBps = 2
-    bootstrap_draws: Annotated[int, Field(ge=100)] = 1000
-    bootstrap_block_days: PositiveInt = 20
+    bootstrap_draws: Annotated[int, Field(ge=100, le=1_000_000)] = 1000
+    bootstrap_block_days: Days = 20
 
 
 class ConfirmedPrice(Section):
@@ -114,7 +116,7 @@ class Confirmed(Section):
 class Checks(Section):
     """The [checks] section sets the thresholds at which inputs are doubted, and when a rating lapses."""
 
-    rating_lapse_months: PositiveInt = 24
+    rating_lapse_months: Months = 24
     daily_jump: PositiveFloat = 0.5
     monthly_jump: PositiveFloat = 1.0
     stale_price_days: PositiveInt = 5
@@ -130,6 +132,12 @@ class Checks(Section):
             ("price", one.ticker, one.date) for one in self.confirmed_prices
         ]
         return [*prices, *((one.kind, one.subject, one.date) for one in self.confirmed)]
+
+    def on(self, day: dt.date) -> Self:
+        """Return the section without what is confirmed for later dates."""
+        prices = tuple(one for one in self.confirmed_prices if one.date <= day)
+        numbers = tuple(one for one in self.confirmed if one.date <= day)
+        return self.model_copy(update={"confirmed_prices": prices, "confirmed": numbers})
 
     def confirmed_dates(self, kind: DoubtKind, subject: str) -> list[dt.date]:
         """Return the dates on which one subject's numbers of one kind are confirmed."""

@@ -9,11 +9,14 @@ from typing import Any, get_args
 from charset_normalizer import from_bytes
 from pydantic import BaseModel, ValidationError
 
+from esgflow._secrets import without_secrets
 from esgflow._wording import suggestion
 from esgflow.config._config import Config
 from esgflow.errors import InputError
 
 DEFAULT_FILE = "esgflow.toml"
+MAX_BYTES = 5_000_000
+MOST_LEVELS = 100
 
 
 def locate_config(given: str | Path | None) -> Path | None:
@@ -44,22 +47,35 @@ def find_warehouse(given: str | Path | None, config_file: str | Path | None) -> 
 def load_config(path: Path) -> Config:
     """Read and validate a TOML file, or raise an InputError that names the fault."""
     try:
-        content = path.read_bytes()
+        content = _start_of(path)
     except OSError as error:
         raise InputError(f"Cannot read the configuration {path}: {error.strerror}.") from error
+    if len(content) > MAX_BYTES:
+        raise InputError(f"{path} is over {MAX_BYTES // 1_000_000} MB, too large for a configuration.")
     # Windows editors add a byte-order mark, or save as UTF-16.
     text = from_bytes(content, cp_isolation=["utf_8", "utf_16"], threshold=1.0).best()
     if text is None:
         raise InputError(f"{path} is not UTF-8 text. Save it as UTF-8.")
+    if re.search(
+        rf"(?m)(?:^|{{)[\[]*(?:[\w\"' -]+\.){{{MOST_LEVELS}}}", str(text)
+    ):  # which takes quadratic time to read
+        raise InputError(f"{path} has lists or tables that are nested too deeply.")
     try:
         config = Config.model_validate(tomllib.loads(str(text).lstrip("\ufeff")))
     except tomllib.TOMLDecodeError as error:
         hint = " Write a path with / in place of each backslash." if "\\" in str(text) else ""
         raise InputError(f"{path} is not valid TOML: {error}.{hint}") from error
     except ValidationError as error:
-        raise InputError(f"{path}: {explain(error, Config)}") from error
+        raise InputError(f"{path}: {explain(error, Config)}") from None
+    except RecursionError:
+        raise InputError(f"{path} has lists or tables that are nested too deeply.") from None
     config._folder = path.resolve().parent
     return config
+
+
+def _start_of(path: Path) -> bytes:
+    with path.open("rb") as stream:
+        return stream.read(MAX_BYTES + 1)
 
 
 def salvage_config(path: Path | None) -> Config:
@@ -67,7 +83,7 @@ def salvage_config(path: Path | None) -> Config:
     config = Config()
     if path is None or not os.access(path, os.R_OK) or not path.is_file():
         return config
-    text, found = str(from_bytes(path.read_bytes()).best() or ""), {}
+    text, found = str(from_bytes(_start_of(path)).best() or ""), {}
     for key in ("warehouse", "webhook", "webhook_format"):
         if match := re.search(rf"""(?m)^(?:[^#\n]*[ .{{,])?"?{key}"? *= *["']([^"'\n]+)["']""", text):
             found[key] = match[1]
@@ -90,8 +106,19 @@ def explain(error: ValidationError, model: type[BaseModel]) -> str:
         sentence = problem["msg"].removeprefix("Value error, ")
     else:
         message = problem["msg"].replace("Tuple", "List").replace("tuple", "list").removeprefix("Input ")
-        sentence = f"{message[0].lower()}{message[1:]}, not {problem['input']!r}"
-    return (f"'{key}': " if key else "") + (sentence if sentence.endswith((".", "?")) else f"{sentence}.")
+        sentence = f"{message[0].lower()}{message[1:]}{_instead(problem['input'], location)}"
+    sentence = without_secrets(sentence if sentence.endswith((".", "?")) else f"{sentence}.")
+    return (f"'{key}': " if key else "") + sentence
+
+
+def _instead(given: object, location: tuple[int | str, ...]) -> str:
+    """Say what was given in the place of a valid value, but nothing that could hold a key."""
+    if isinstance(given, dict):
+        return ", not a table" + (". Write [[sources]], with two brackets" if location == ("sources",) else "")
+    if isinstance(given, list | tuple):
+        return f", not {given!r}" if all(isinstance(item, int | float) for item in given) else ", not this list"
+    is_address = isinstance(given, str) and bool(re.search(r"[/?=]", given))
+    return "" if is_address or {"url", "webhook"} & set(location) else f", not {given!r}"
 
 
 def _keys_at(model: type[BaseModel], location: tuple[int | str, ...]) -> list[str]:

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field, PositiveFloat, PositiveInt, field_validator
 
-from esgflow.config._base import Choices, Lowered, Score, Section, SetOf, Share, later_setting
+from esgflow.config._base import Choices, Lowered, Score, Section, SetOf, Share, Years, later_setting
 
 
 class SortSettings(Section):
@@ -14,7 +14,7 @@ class SortSettings(Section):
     methods: Choices[Literal["kmeans", "simple"]] = ("kmeans", "simple")
     formation_month: Annotated[int, Field(ge=1, le=12)] = 3
     min_stocks: Annotated[int, Field(ge=8)] = 80
-    kmeans_starts: PositiveInt = 10
+    kmeans_starts: Annotated[int, Field(gt=0, le=100_000)] = 10
     weighting: Literal["equal", "market_cap"] = later_setting("equal")
     universe: Literal["members", "all"] | None = later_setting(None)
 
@@ -42,8 +42,8 @@ class Var(Section):
     start: dt.date = dt.date(1982, 1, 1)
     min_months: Annotated[int, Field(ge=24)] = 60
     ridge: PositiveFloat = 0.1
-    treasury_years: PositiveFloat = 10
-    corporate_years: PositiveFloat = 20
+    treasury_years: Years = 10
+    corporate_years: Years = 20
 
 
 def _check_pillars(weights: tuple[float, float, float]) -> tuple[float, float, float]:

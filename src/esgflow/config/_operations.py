@@ -2,9 +2,15 @@
 
 from typing import Annotated, Literal
 
-from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveInt
+from pydantic import AfterValidator, Field, NonNegativeInt, PositiveInt
 
-from esgflow.config._base import Section, Share, TimeZone
+from esgflow.config._base import Seconds, Section, Share, TimeZone
+
+
+def _check_webhook(address: str) -> str:
+    if not address.startswith(("http://", "https://", "${")):
+        raise ValueError("it must start with http:// or https://, or be ${NAME} for an environment variable")
+    return address
 
 
 class Operations(Section):
@@ -14,13 +20,14 @@ class Operations(Section):
     time_zone: TimeZone = "America/New_York"
     calendar: str = "XNYS"
     catch_up_days: NonNegativeInt = 30
-    retries: NonNegativeInt = 3
-    retry_seconds: NonNegativeFloat = 2
-    webhook: Annotated[str, Field(pattern=r"^(https?://|\$\{)")] | None = None
+    retries: Annotated[int, Field(ge=0, le=1000)] = 3
+    retry_seconds: Seconds = 2
+    webhook: Annotated[str, AfterValidator(_check_webhook)] | None = None
     webhook_format: Literal["json", "slack", "teams", "google_chat"] | None = None
     max_loss_share: Share = 0.2
-    worker_wait_seconds: NonNegativeFloat = 300
-    lock_wait_seconds: NonNegativeFloat = 600
-    publish_seconds: NonNegativeFloat = 30
-    grace_hours: NonNegativeFloat = 48
+    stage_limit_minutes: Annotated[float, Field(gt=0, le=1e6)] = 180
+    worker_wait_seconds: Seconds = 300
+    lock_wait_seconds: Seconds = 600
+    publish_seconds: Seconds = 30
+    grace_hours: Annotated[float, Field(ge=0, le=1e7)] = 48
     keep_reports: PositiveInt = 30

@@ -20,7 +20,7 @@ class GreenBrown(Section):
     brown: Ticker | None = None
     green_exponent: Exponent | None = None
     brown_exponent: Exponent | None = None
-    horizon_months: PositiveFloat = 12
+    horizon_months: Annotated[float, Field(gt=0, le=12_000)] = 12
     kappas: Choices[Kappa] = tuple(step / 20 for step in range(41))
 
 

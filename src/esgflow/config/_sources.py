@@ -5,10 +5,11 @@ import re
 from typing import Annotated, Literal, Self
 from urllib.parse import urlsplit
 
-from pydantic import AfterValidator, Field, PositiveFloat, PositiveInt, StringConstraints, model_validator
+from pydantic import AfterValidator, Field, PositiveFloat, StringConstraints, model_validator
 
+from esgflow._secrets import public_path
 from esgflow._wording import suggestion
-from esgflow.config._base import Currency, Section, SetOf, TimeZone, WholeCurrency, later_setting
+from esgflow.config._base import Currency, Months, Seconds, Section, SetOf, TimeZone, WholeCurrency, later_setting
 from esgflow.reference.source_kinds import KINDS, kinds_with_setting
 
 Scale = Literal[
@@ -29,6 +30,13 @@ def _check_kind(key: str) -> str:
     if key not in KINDS:
         raise ValueError(f"should be one of {', '.join(KINDS)}; not '{key}'.{suggestion(key, KINDS)}")
     return key
+
+
+def _is_web_address(text: str) -> bool:
+    try:
+        return urlsplit(text).scheme in ("http", "https")
+    except ValueError:  # whose message would repeat a part of it
+        return False
 
 
 class ScaleChange(Section):
@@ -93,10 +101,10 @@ class Source(Reading):
     fred: SetOf[str] = ()
     yahoo: SetOf[str] = ()
     start: dt.date | None = None
-    timeout_seconds: PositiveFloat = 600
+    timeout_seconds: Annotated[Seconds, Field(gt=0)] = 600
     restatements: Literal["latest", "first"] = later_setting("latest")
     missing_rows: Literal["keep", "withdraw"] | None = None
-    lapse_months: PositiveInt | None = later_setting(None)
+    lapse_months: Months | None = later_setting(None)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -110,8 +118,10 @@ class Source(Reading):
         # Beside `french` or `fred`, a url replaces the service's own address.
         if len(places) > 1 or (self.url and (self.path or self.yahoo)) or not (places or self.url):
             raise ValueError("give exactly one of path, url, french, fred and yahoo")
-        if self.url and urlsplit(self.url).scheme not in ("http", "https"):
+        if self.url and not _is_web_address(self.url):
             raise ValueError("a url must start with http:// or https://")
+        if any(_is_web_address(place) for place in (self.path, self.french, *self.fred, *self.yahoo) if place):
+            raise ValueError("an address belongs in `url`")
 
     def _check_settings(self) -> None:
         if KINDS[self.kind].needs_provider and not self.provider:
@@ -158,8 +168,8 @@ class Source(Reading):
         if self.fred:
             return "fred"
         if self.url:
-            address = urlsplit(self.url)  # without its query string, which may hold a key
-            return f"{address.hostname}{address.path}"
+            address = urlsplit(self.url)
+            return f"{address.hostname}{public_path(address.path)}"
         return "yahoo"
 
     @property

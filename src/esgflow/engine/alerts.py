@@ -7,12 +7,14 @@ from urllib.parse import urlsplit
 
 import httpx
 
+from esgflow._secrets import without_secrets
 from esgflow.config import Config
 from esgflow.engine.journal import Journal, RunStatus
-from esgflow.errors import EsgflowError
+from esgflow.errors import EsgflowError, InputError
 from esgflow.progress import say
 from esgflow.sources.downloads import with_secrets, within
 from esgflow.warehouse.failures import FailureNote, leave_note, read_notes
+from esgflow.warehouse.manifest import MANIFEST, load_manifest
 from esgflow.warehouse.writer import open_writer
 
 WEBHOOK_SECONDS = 10
@@ -30,7 +32,7 @@ def describe(error: BaseException) -> str:
     if isinstance(error, EsgflowError):
         return str(error)
     if isinstance(error, Exception):
-        return f"{type(error).__name__}: {error}"
+        return without_secrets(f"{type(error).__name__}: {error}")
     return f"The run was stopped by {'Ctrl-C' if isinstance(error, KeyboardInterrupt) else 'a signal'}."
 
 
@@ -52,19 +54,37 @@ def report_failure(
     if REPORTED in getattr(error, "__notes__", ()):
         return
     error.add_note(REPORTED)
-    note = FailureNote(message=describe(error), day=day, flow_run_id=flow_run_id, was_alerted=True)
+    tell_of_failure(FailureNote(message=describe(error), day=day, flow_run_id=flow_run_id), config, folder, alert=alert)
+    record_notes(config, folder, flow_run_id)
+
+
+def tell_of_failure(note: FailureNote, config: Config, folder: Path, *, alert: bool) -> None:
+    """Leave a note in the warehouse's ``folder``, and call the webhook if ``alert``. Neither needs the lock."""
     try:
-        leave_note(folder, note)
+        leave_note(folder, note.model_copy(update={"was_alerted": True}))
     except OSError as further:
         say(f"No note of the failure could be left in {folder}: {further.strerror}.")
     if alert:
         call_webhook(config, "failed", note)
+
+
+def record_notes(config: Config, folder: Path, flow_run_id: str | None, wait_seconds: float = 0) -> None:
+    """Put the runs that have left notes in the view ``runs``, if the warehouse can be had."""
     try:
-        with open_writer(folder, "recording a failed run", wait_seconds=0) as writer:
+        with open_writer(folder, "recording a failed run", wait_seconds) as writer:
             alert_unreported(config, folder)
             Journal(writer, config, flow_run_id).publish()
     except EsgflowError as further:
         say(f"The failure is not in the view runs yet: {further}")
+
+
+def report_refusal(
+    error: InputError, config: Config, folder: Path, day: dt.date | None, flow_run_id: str | None
+) -> None:
+    """Record that a run which somebody watches has refused a file. A first run leaves no warehouse for that."""
+    if (folder / MANIFEST).exists():
+        newest = max(load_manifest(folder).newest.values(), default=None)
+        report_failure(error, config, folder, day or newest, flow_run_id, alert=False)
 
 
 def alert_unreported(config: Config, folder: Path) -> None:
@@ -85,14 +105,18 @@ def call_webhook(config: Config, status: RunStatus, note: FailureNote) -> None:
     except EsgflowError as error:
         say(f"The webhook could not be called: {error}")
         return
-    body = webhook_body(operations.webhook_format or _format_of(address), status, note)
+    try:
+        body = webhook_body(operations.webhook_format or _format_of(address), status, note)
+    except ValueError:  # whose text has a part of the address
+        say("The webhook could not be called: its address is not valid.")
+        return
     for attempt in range(operations.retries + 1):
         time.sleep(operations.retry_seconds if attempt else 0)
         try:
             within(WEBHOOK_SECONDS, lambda: httpx.post(address, json=body, timeout=WEBHOOK_SECONDS).raise_for_status())
         except httpx.HTTPStatusError as error:
             cause = f"HTTP {error.response.status_code}"
-        except (httpx.HTTPError, httpx.InvalidURL, EsgflowError) as error:
+        except (httpx.HTTPError, httpx.InvalidURL, UnicodeError, EsgflowError) as error:
             cause = type(error).__name__  # its text has the address, which may be a secret
         else:
             return

@@ -2,7 +2,6 @@
 
 import datetime as dt
 
-import holidays
 import numpy as np
 import pandas as pd
 
@@ -36,6 +35,8 @@ def closure(config: Config, day: dt.date) -> str | None:
     Raises:
         InputError: The configured calendar is unknown, or does not reach that day.
     """
+    import holidays  # slow to import
+
     name = config.operations.calendar
     # The holidays package has the holidays' names, and calendars that exchange_calendars lacks.
     named = holidays.financial_holidays(name) if name in holidays.list_supported_financial() else None
@@ -55,6 +56,14 @@ def closure(config: Config, day: dt.date) -> str | None:
         known = sorted({*calendar_names(), *holidays.list_supported_financial()})
         raise InputError(f"operations.calendar must be one of {', '.join(known)}.")
     return "weekend" if day.weekday() in named.weekend else named.get(day)
+
+
+def unlisted_holiday(config: Config, day: dt.date) -> str | None:
+    """Return the name of a holiday that only the holidays package knows. It counts if no prices come for the day."""
+    import holidays  # slow to import
+
+    name = config.operations.calendar
+    return holidays.financial_holidays(name).get(day) if name in holidays.list_supported_financial() else None
 
 
 def lateness(inputs: Market, day: pd.Timestamp) -> str | None:

@@ -1,12 +1,13 @@
 """A run downloads its remote sources before it loads any input."""
 
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 from esgflow.config import Config
 from esgflow.engine.orchestrator import Orchestrator
 from esgflow.errors import InputError, TransientError
-from esgflow.sources.downloads import download, download_names
+from esgflow.sources.downloads import download, download_names, secrets_of
 from esgflow.sources.files import InputFile
 
 
@@ -24,10 +25,11 @@ def download_all(config: Config, folder: Path, orchestrator: Orchestrator) -> tu
         for name in download_names(source):
             key = f"{source.label} {name}"
             target = folder / f"download{len(files)}"
+            file = InputFile(source.label, name, target, source.reading, downloaded=True, secrets=secrets_of(source))
             try:
                 orchestrator.download(key, name, partial(download, source, name, target), delays)
-                files.append(InputFile(source.label, name, target, source.reading, downloaded=True))
             except (TransientError, InputError) as error:
-                files.append(InputFile(source.label, name, None, source.reading, downloaded=True, failure=error))
+                file = replace(file, path=None, failure=error)
+            files.append(file)
             keys.append(key)
     return files, keys

@@ -6,7 +6,7 @@ import pandas as pd
 
 from esgflow._wording import listing, printable
 from esgflow.config import Config
-from esgflow.engine.alerts import REPORTED, call_webhook, describe, report_failure
+from esgflow.engine.alerts import REPORTED, call_webhook, describe, report_failure, report_refusal
 from esgflow.engine.journal import Entry
 from esgflow.engine.orchestrator import Orchestrator
 from esgflow.errors import InputError, RunFailed
@@ -46,16 +46,19 @@ def abort(
     orchestrator: Orchestrator,
     *,
     scheduled: bool,
+    is_loading: bool,
 ) -> None:
     """Record the error that stopped a run, and alert.
 
-    Somebody who watches the run and passed bad input sees the error, so the warehouse stays as it was.
-    Nor does their Ctrl-C call the webhook.
+    Somebody who watches the run sees the error, so neither bad input nor their Ctrl-C calls the webhook. A file that
+    is refused while the run ``is_loading`` is recorded all the same, but a mistyped argument is not.
     """
     is_watched = not (scheduled or orchestrator.is_deployed())
+    date = None if day is None else day.date()
     if not (is_watched and isinstance(error, InputError)):
         is_known = is_watched and isinstance(error, KeyboardInterrupt)
-        date = None if day is None else day.date()
         report_failure(error, config, folder, date, orchestrator.flow_run_id, alert=not is_known)
+    elif is_loading:
+        report_refusal(error, config, folder, date, orchestrator.flow_run_id)
     if isinstance(error, Exception):
         orchestrator.keep_summary(f"failed: {describe(error)}")

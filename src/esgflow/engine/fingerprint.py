@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel
 
+from esgflow.config import DeclaredSettings
 from esgflow.market.snapshot import Snapshot
 
 
@@ -42,6 +43,8 @@ def _pieces(value: object) -> Iterator[bytes]:
             yield repr(value.tolist()).encode()
     elif isinstance(value, BaseModel):
         yield value.model_dump_json().encode()
+    elif isinstance(value, DeclaredSettings):
+        yield from _pieces(value.readable())
     elif dataclasses.is_dataclass(value) or isinstance(value, Snapshot):
         yield from _pieces(vars(value))
     elif isinstance(value, dict):

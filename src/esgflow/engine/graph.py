@@ -7,13 +7,12 @@ from copy import copy
 from dataclasses import dataclass
 from graphlib import CycleError, TopologicalSorter
 from itertools import pairwise
-from operator import attrgetter
 from typing import TypeVar
 
 import pandas as pd
 
 from esgflow._wording import suggestion
-from esgflow.config import Config
+from esgflow.config import Config, only_settings
 from esgflow.engine.stage import Declaration, InputStage, ModelStage, Names, OrderedStage, OutputStage, SequentialStage
 from esgflow.errors import EsgflowError, InputError
 from esgflow.market.snapshot import Snapshot
@@ -129,8 +128,8 @@ class Graph:
         return before or list(self.of_kind(InputStage))
 
     def has_branches(self) -> bool:
-        """Tell whether some model stages could run side by side."""
-        models = list(self.of_kind(ModelStage))
+        """Tell whether some model stages that are not quick could run side by side."""
+        models = [name for name, stage in self.of_kind(ModelStage).items() if not stage.is_quick(self.config)]
         return any(earlier not in self.links[later].taken for earlier, later in pairwise(models))
 
     def dates(self, day: pd.Timestamp) -> dict[str, dt.date]:
@@ -189,18 +188,15 @@ def _check_names(stage: Declaration, config: Config) -> None:
             raise DeclarationError(stage.name, f"shows '{view}', which is not in sql/contracts.")
     if not isinstance(stage, ModelStage):
         return
-    reads = stage.reads
-    if isinstance(stage, OrderedStage):
-        reads += stage.mentions
-        if stage.days_table not in contracts():
-            raise DeclarationError(stage.name, f"is sequential, but '{stage.days_table}' is not in sql/contracts.")
-    for read in reads:
+    if isinstance(stage, OrderedStage) and stage.days_table not in contracts():
+        raise DeclarationError(stage.name, f"is sequential, but '{stage.days_table}' is not in sql/contracts.")
+    for read in stage.all_reads:
         if not hasattr(Snapshot, read):
             hint = suggestion(read, dir(Snapshot))
             raise DeclarationError(stage.name, f"reads '{read}', which a snapshot does not have.{hint}")
-    for setting in stage.settings:
+    for setting in stage.all_settings:
         try:
-            attrgetter(setting)(config)
+            only_settings(config, [setting])
         except AttributeError as error:
             fault = f"has the setting '{setting}', which the configuration does not have."
             raise DeclarationError(stage.name, fault) from error

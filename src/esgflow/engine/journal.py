@@ -4,7 +4,7 @@ import datetime as dt
 import time
 import uuid
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
@@ -16,6 +16,7 @@ from esgflow._version import code_version
 from esgflow.config import Config
 from esgflow.engine.fingerprint import fingerprint
 from esgflow.engine.outcome import Outcome
+from esgflow.engine.stored_days import Withdrawal, as_condition, read_days
 from esgflow.warehouse import maintenance
 from esgflow.warehouse.contracts import contracts, stage_tables
 from esgflow.warehouse.disk import utc_now
@@ -117,9 +118,8 @@ class Journal:
 
     def record_stage(self, entry: Entry, outcome: Outcome) -> None:
         """Record one stage's outcome, and take its rows from it."""
-        if outcome.outdates is not None:
-            first, last = outcome.outdates
-            self._withdraw_days(outcome.stage, first.date(), last.date())
+        if outcome.outdates:
+            self._withdraw_days(outcome.stage, outcome.outdates)
         if outcome.tables is not None:
             self._replaced[outcome.stage].add(outcome.as_of.date())
             for name, rows in outcome.tables.items():
@@ -128,16 +128,17 @@ class Journal:
         row = {name: getattr(outcome, name) for name in STAGE_COLUMNS}
         self._add("stage_runs", [row | {"as_of": outcome.as_of.date(), "finished_at": utc_now()}], entry)
 
-    def _withdraw_days(self, stage: str, first: dt.date, last: dt.date) -> None:
+    def _withdraw_days(self, stage: str, withdrawals: Sequence[Withdrawal]) -> None:
         self.write()
+        first, last = min(one.first for one in withdrawals), max(one.last for one in withdrawals)
         for table in stage_tables(stage, "date"):
-            self.writer.supersede(table, f"date BETWEEN '{first}' AND '{last}'", first, last)
+            if condition := as_condition(withdrawals, contracts()[table].names):
+                self.writer.supersede(table, f"({condition})", first.date(), last.date())
 
     def read(self, table: str, day: pd.Timestamp | None = None) -> pd.DataFrame:
         """Return a table's rows, or those of one ``date``, whether they are published or only recorded."""
         self.write()
-        query = f"SELECT * EXCLUDE (run_id) FROM {table}" + (f" WHERE date = '{day.date()}'" if day else "")
-        return self.writer.sql.execute(query).df()
+        return read_days(self.writer.sql, table, day)
 
     def stored_outcomes(self, since: pd.Timestamp) -> list[Outcome]:
         """Return the final outcomes that runs from ``since`` on could reuse, oldest first."""

@@ -15,6 +15,7 @@ from esgflow.engine.orchestrator import Orchestrator
 from esgflow.engine.request import Request
 from esgflow.engine.session import Session
 from esgflow.engine.stage import Declaration
+from esgflow.engine.time_limit import Watchdog
 from esgflow.engine.workers import Workers
 from esgflow.progress import say
 from esgflow.sources.sample import write_sample
@@ -33,7 +34,7 @@ def open_session(
         request: The flow's parameters.
         stages: Every stage there is. The request and the configuration choose among them.
         orchestrator: What carries out the tasks.
-        modules: The modules that hold the stages' code, which workers import while the inputs are loaded.
+        modules: The modules that hold the stages' code, which workers import while the work is planned.
 
     Raises:
         RunFailed: A stage failed or the prices were late. What did finish has been published.
@@ -56,13 +57,17 @@ def open_session(
             purpose = f"esgflow {request.name}"
             writer = stack.enter_context(open_writer(folder, purpose, config.operations.lock_wait_seconds))
             alerts.alert_unreported(config, folder)
-            session = Session(request, writer, graph, whole_graph, workers, orchestrator, modules)
+            places = [request.config, str(folder), orchestrator.flow_run_id]
+            watchdog = stack.enter_context(Watchdog(config.operations.stage_limit_minutes, places))
+            workers.on_answer = watchdog.note_progress
+            session = Session(request, writer, graph, whole_graph, workers, orchestrator, watchdog, modules)
             yield session
             files = session.publish()
             queries = summary.queries(session.sql, graph, session.journal.entries[-1])
     except BaseException as error:  # a signal of termination is no Exception
         day = None if session is None else session.day
-        ending.abort(error, config, folder, day, orchestrator, scheduled=request.scheduled)
+        is_loading = session is not None and session.is_loading
+        ending.abort(error, config, folder, day, orchestrator, scheduled=request.scheduled, is_loading=is_loading)
         raise
     entries = session.journal.entries
     is_default = request.config is None and request.warehouse is None

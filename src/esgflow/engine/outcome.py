@@ -4,7 +4,7 @@ import time
 import traceback
 import uuid
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -12,6 +12,7 @@ import pandas as pd
 import pyarrow as pa
 
 from esgflow.engine.result import Result
+from esgflow.engine.stored_days import Withdrawal
 from esgflow.errors import InsufficientData
 from esgflow.warehouse.contracts import contracts
 
@@ -32,7 +33,7 @@ class Outcome:
         seconds: The time that it took.
         traceback: Where a failed stage stopped.
         tables: The rows that replace the stage's for ``as_of``. None leaves those as they are.
-        outdates: The first and last of a sequential stage's stored days that its new rows displace.
+        outdates: The stored days of a sequential stage that go to the history.
         refusals: The bad input that stopped a part of its work.
     """
 
@@ -45,7 +46,7 @@ class Outcome:
     seconds: float = 0.0
     traceback: str | None = None
     tables: dict[str, pa.Table] | None = None
-    outdates: tuple[pd.Timestamp, pd.Timestamp] | None = None
+    outdates: Sequence[Withdrawal] = ()
     refusals: tuple[str, ...] = ()
 
     @property

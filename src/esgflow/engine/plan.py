@@ -3,11 +3,11 @@
 from collections.abc import Collection
 from dataclasses import replace
 from functools import partial
-from operator import attrgetter
 from typing import Any
 
 import pandas as pd
 
+from esgflow.config import only_settings
 from esgflow.engine.by_day import ByDay
 from esgflow.engine.by_span import BySpan
 from esgflow.engine.fingerprint import fingerprint
@@ -15,8 +15,9 @@ from esgflow.engine.graph import Graph
 from esgflow.engine.job import Job, Step, perform
 from esgflow.engine.journal import Journal
 from esgflow.engine.outcome import Outcome
+from esgflow.engine.result import Context
 from esgflow.engine.sequence import Sequence
-from esgflow.engine.stage import ModelStage, OrderedStage, SequentialStage, SpanStage, Stage
+from esgflow.engine.stage import ModelStage, SequentialStage, SpanStage, Stage
 from esgflow.engine.workers import Workers
 from esgflow.market.market import Market
 from esgflow.market.snapshot import Snapshot
@@ -61,6 +62,10 @@ class Planner:
         due = {name for name in self._models if self._is_due(name, day)}
         return self._job(day, self._graph.with_brought(due), due)
 
+    def has_all_stored(self, day: pd.Timestamp) -> bool:
+        """Tell whether every stage has an outcome for ``day`` that could be reused."""
+        return all((name, stage.as_of(day)) in self._latest for name, stage in self._models.items())
+
     def settle(self, stage: str, day: pd.Timestamp, computed: Outcome | None) -> Outcome:
         """Return the outcome to record: the one just ``computed``, or else an echo of the one that stands."""
         key = stage, self._models[stage].as_of(day)
@@ -82,9 +87,7 @@ class Planner:
         if stored.fingerprint != self._fingerprint(name, day):
             self.redone.add(as_of)
             return True
-        if name in self._sequences and stored.status == "ok" and self._sequences[name].days_to_do(day):
-            return True  # a run with other settings has replaced its days since
-        return self._force
+        return self._force or (name in self._sequences and self._sequences[name].is_behind(day, stored.has_results))
 
     def _upstream_job(self, name: str, day: pd.Timestamp) -> Job:
         """Plan what a sequential stage needs and wants on one of its days. None of it is stored."""
@@ -92,18 +95,23 @@ class Planner:
 
     def _job(self, day: pd.Timestamp, names: Collection[str], due: Collection[str]) -> Job:
         steps = {name: self._step(name, day, name in due) for name in self._models if name in names}
-        return Job(day, self._inputs.config, steps)
+        return Job(day, steps)
 
     def _step(self, name: str, day: pd.Timestamp, due: bool) -> Step:
-        stage = self._models[name]
-        links = self._graph.links[name]
         expected = self._fingerprint(name, day)
-        snapshot = self._snapshot(stage.as_of(day))
-        if isinstance(stage, OrderedStage):
-            readable = snapshot.only(stage.reads + stage.mentions)
-            return Step(links, readable, expected, due, self._sequences[name].advance)
-        work = partial(perform, name, expected, self._standalone[name].compute)
-        return Step(links, snapshot.only(stage.reads), expected, due, work)
+        if name in self._sequences:
+            work = partial(self._sequences[name].advance, expected)
+        else:
+            minutes = self._inputs.config.operations.stage_limit_minutes
+            work = partial(perform, name, expected, minutes, self._standalone[name].compute)
+        return Step(self._graph.links[name], self._context(name, day), expected, due, work)
+
+    def _context(self, name: str, day: pd.Timestamp) -> Context:
+        """Return all that a stage can read. Its fingerprint is a hash of this very thing."""
+        stage = self._models[name]
+        as_of = stage.as_of(day)
+        config = only_settings(self._inputs.config.on(as_of), stage.all_settings)
+        return Context(self._snapshot(as_of).only(stage.all_reads), config)
 
     def _snapshot(self, as_of: pd.Timestamp) -> Snapshot:
         """Return a date's snapshot. The last few are kept, so that the stages of a day and its month share theirs."""
@@ -112,16 +120,10 @@ class Planner:
         return snapshot
 
     def _fingerprint(self, name: str, day: pd.Timestamp) -> str:
-        if name in self._sequences:
-            return self._sequences[name].fingerprint(day)
         stage = self._models[name]
-        config = self._inputs.config
-        as_of = stage.as_of(day)
-        if (name, as_of) not in self._fingerprints:
-            self._fingerprints[name, as_of] = fingerprint(
-                (stage.revision, config.seed, as_of.date()),
-                [attrgetter(section)(config) for section in stage.settings],
-                [getattr(self._snapshot(as_of), read) for read in stage.reads],
-                [self._fingerprint(other, day) for other in self._graph.links[name].brought],
-            )
-        return self._fingerprints[name, as_of]
+        key = name, stage.as_of(day)
+        if key not in self._fingerprints:
+            earlier = self._sequences[name].fingerprint(day) if name in self._sequences else None
+            upstream = [self._fingerprint(other, day) for other in self._graph.links[name].brought]
+            self._fingerprints[key] = fingerprint(stage.revision, self._context(name, day), upstream, earlier)
+        return self._fingerprints[key]

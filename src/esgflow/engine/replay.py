@@ -18,6 +18,7 @@ from esgflow.engine.journal import Journal
 from esgflow.engine.outcome import Outcome
 from esgflow.engine.plan import Planner
 from esgflow.engine.stage import Declaration, ModelStage
+from esgflow.engine.upkeep import holdings_moments
 from esgflow.engine.workers import Workers
 from esgflow.errors import InputError
 from esgflow.market.market import Market
@@ -73,8 +74,10 @@ def replay(folder: Path, run_id: str, stages: Sequence[Declaration], workers: in
             why = "was undone" if run["status"] == "undone" else "computed no model"
             raise InputError(f"The run {run_id} {why}, so there is nothing to compare.")
         inputs = Market(Vintages(folder, load_manifest(folder), config, run["finished_at"]), config)
-        if pd.notna(run["holdings_at"]):
-            inputs.holdings_moments[day] = run["holdings_at"]
+        moments = holdings_moments(sql, inputs, graph.of_kind(ModelStage).values(), before=run["finished_at"])
+        inputs.holdings.moments = {
+            date: at for date, at in (moments | {day: run["holdings_at"]}).items() if pd.notna(at)
+        }
         outcomes = _compute(graph.select(list(ran.index)), inputs, day, workers)
         rows = 0
         differences = []
@@ -135,10 +138,13 @@ def _then_and_now(
     table = (now.tables or {}).get(contract.name)
     fresh = stored[:0] if table is None else table.to_pandas()
     if contract.partition == "date":  # a sequential stage's other days were stored by other runs
-        fresh = fresh[fresh["date"].isin(stored["date"])]
+        days = [name for name in ("date", "mandate") if name in stored]
+        fresh = fresh.merge(stored[days].drop_duplicates())
     if is_same_code:
         return stored, fresh
     kept = [name for name in stored if name in contract.key or (name != "fingerprint" and stored[name].notna().any())]
+    if contract.partition == "date" and "is_checkpoint" in kept:  # that followed from the number of workers
+        kept.remove("is_checkpoint")
     if not len(stored):
         fresh = fresh[:0]
     return stored[kept], fresh[kept]

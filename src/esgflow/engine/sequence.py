@@ -3,29 +3,31 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property, partial
-from operator import attrgetter
 from typing import Any, Generic, TypeVar
 
 import pandas as pd
 
+from esgflow.config import only_settings
 from esgflow.engine.fingerprint import fingerprint
 from esgflow.engine.graph import Graph
-from esgflow.engine.job import Attempted, Job
+from esgflow.engine.job import Attempted, Job, perform
 from esgflow.engine.journal import Journal
-from esgflow.engine.outcome import attempt
 from esgflow.engine.result import Context, Result
 from esgflow.engine.stage import OrderedStage
+from esgflow.engine.stored_days import SHARED, Part, StoredDays, Withdrawal, without
 from esgflow.engine.workers import Workers
 from esgflow.errors import InsufficientData
 from esgflow.market.market import Market
-from esgflow.market.snapshot import Snapshot
-from esgflow.warehouse.contracts import stage_tables
 
 Kind = TypeVar("Kind", bound=OrderedStage)
+# The fingerprint of each day, by part and date.
+Chains = dict[Part, pd.Series]
 
 
 class Sequence(ABC, Generic[Kind]):
-    """A sequence chains each day's fingerprint to the day before's, so a change to one day outdates all that follow.
+    """A sequence gives each day a fingerprint that covers the days before, so a change to one outdates all that follow.
+
+    It does so for each part of the stage: for each mandate that has rows of its own, and for what they share.
 
     Args:
         stage: The ordered stage.
@@ -56,79 +58,79 @@ class Sequence(ABC, Generic[Kind]):
         self._force = force
         self._upstream_job = partial(upstream_job, stage.name)
         self._is_taken = any(stage.name in links.taken for links in graph.links.values())
-        self._chain: dict[pd.Timestamp, str] = {}
-        # A backfill asks for every day in turn, so the last state and the rows so far stay in memory.
-        self._latest: tuple[pd.Timestamp, Any] | None = None
+        # A backfill asks for every day in turn, so the last states and the rows so far stay in memory.
+        self._latest: dict[Part, tuple[pd.Timestamp, Any]] = {}
         self._history: dict[str, pd.DataFrame] = {}
 
     def fingerprint(self, day: pd.Timestamp) -> str:
-        """Return the fingerprint of the stage's results for a run on ``day``."""
-        settings = [attrgetter(section)(self._config) for section in self._stage.settings]
-        return fingerprint(self._link(day), settings)
+        """Return a fingerprint of all of the stage's days up to ``day``."""
+        return fingerprint([(part, list(chain.iloc[-1:])) for part, chain in self._chains(day).items()])
 
-    def days_to_do(self, day: pd.Timestamp) -> list[pd.Timestamp]:
-        """Return the days up to ``day``, from the first that is not stored as it would now be computed."""
-        self._link(day)
-        days = self._days[self._days <= day]
-        for position, earlier in enumerate(days):
-            if self._stored.get(earlier) != self._chain[earlier]:
-                return list(days[position:])
-        return []
+    def is_behind(self, day: pd.Timestamp, has_results: bool) -> bool:
+        """Tell whether a run with other settings has changed the stored days since ``day`` was run.
 
-    def advance(self, context: Context) -> Attempted:
-        """Compute the days that are missing up to the date of ``context``, and return the outcome and the value."""
+        A run that was skipped, and so ``has_results`` of none, is not behind for the days that it lacks.
+        """
+        chains = self._chains(day)
+        lacking = self._stored.lacking(chains)
+        return bool(has_results and lacking) or bool(self._stored.outdated(chains, self._starts, lacking))
+
+    def advance(self, expected: str, context: Context) -> Attempted:
+        """Compute the days that are missing up to the date of ``context``, and return the outcome and the value.
+
+        The outcome has the fingerprint ``expected``. A stage that is skipped loses its outdated days all the same.
+        """
         day = context.snapshot.as_of
-        days = self.days_to_do(day)
-        if self._force and not days:
-            days = [day]
-        outcome, value = attempt(self._stage.name, day, self.fingerprint(day), partial(self._advance, context, days))
+        chains = self._chains(day)
+        lacking = self._stored.lacking(chains)
+        withdrawals = self._stored.outdated(chains, self._starts, lacking)
+        if self._force:
+            forced = [part for part, chain in chains.items() if part not in lacking and day in chain.index]
+            withdrawals += [Withdrawal(part, day, day) for part in forced]
+            lacking |= {part: chains[part][day:] for part in forced}
+        work = partial(self._advance, lacking, withdrawals)
+        outcome, value = perform(self._stage.name, expected, self._config.operations.stage_limit_minutes, work, context)
         if outcome.status != "ok":
-            self._latest = None
-            self._history = {}
-        elif days:
-            outcome.outdates = self._replace_stored(days)
+            self._latest, self._history, lacking = {}, {}, {}
+        if outcome.status != "failed":
+            outcome.outdates = withdrawals
+            self._stored.replace(withdrawals, lacking)
         return outcome, value
 
     @cached_property
-    def _days(self) -> pd.DatetimeIndex:
-        days = self._inputs.trading_days
+    def _starts(self) -> dict[Part, pd.Timestamp]:
+        """Return the first date of each part. A stage that is not configured has none."""
         try:
-            return days[days >= pd.Timestamp(self._stage.start(self._config))]
+            return {SHARED: pd.Timestamp(self._stage.start(only_settings(self._config, self._stage.rules)))}
         except InsufficientData:
-            return days[:0]  # `_advance` asks again, and gives the reason
+            return {}  # `_advance` asks again, and gives the reason
 
     @cached_property
-    def _stored(self) -> dict[pd.Timestamp, str]:
-        """Return the fingerprint of each stored day."""
-        days = self._journal.read(self._stage.days_table)
-        return dict(zip(days["date"], days["fingerprint"], strict=True))
+    def _stored(self) -> StoredDays:
+        return StoredDays(self._journal.read(self._stage.days_table))
 
-    def _link(self, day: pd.Timestamp) -> str:
-        """Extend the chain of fingerprints up to ``day``, and return its last link."""
-        link = fingerprint(self._stage.revision, self._config.seed, self._stage.rules(self._config))
-        for earlier in self._days[self._days <= day]:
-            if earlier not in self._chain:
-                self._chain[earlier] = fingerprint(link, self._news(earlier))
-            link = self._chain[earlier]
-        return link
+    @abstractmethod
+    def _chains(self, day: pd.Timestamp) -> Chains:
+        """Return each part's fingerprints, from its start up to ``day``."""
 
-    def _snapshot(self, day: pd.Timestamp) -> Snapshot:
-        return Snapshot(self._inputs, day).only(self._stage.reads)
+    @abstractmethod
+    def _walk(self, lacking: Chains, today: Context) -> Result[Any]:
+        """Compute the rows of these days of each part, and keep the last states."""
 
-    def _advance(self, context: Context, days: list[pd.Timestamp]) -> Result[Any]:
+    @abstractmethod
+    def _state_after(self, day: pd.Timestamp) -> Any:
+        """Return the whole stage's state after a day that is stored or has just been computed."""
+
+    def _advance(self, lacking: Chains, withdrawals: list[Withdrawal], context: Context) -> Result[Any]:
         stage = self._stage
         day = context.snapshot.as_of
-        start = stage.start(self._config)
+        start = stage.start(context.config)
         if self._inputs.trading_days.empty:
             raise InsufficientData("needs daily prices")
-        if day not in self._days:
+        if day < pd.Timestamp(start):
             raise InsufficientData(f"it starts on {start}")
-        result: Result[Any] = Result()
-        if days:
-            result = self._walk(days, context)
-            self._latest = days[-1], result.value
-            result.value = None
-        history = {table: self._rows_so_far(table, result, days, day) for table in stage.summarises}
+        result = self._walk(lacking, context) if lacking else Result()
+        history = {table: self._rows_so_far(table, result, withdrawals, day) for table in stage.summarises}
         closing = stage.summarise(context, history)
         result.include(closing)
         result.summary = closing.summary
@@ -137,50 +139,9 @@ class Sequence(ABC, Generic[Kind]):
             result.value = state if stage.hand_on is None else stage.hand_on(state, history)
         return result
 
-    def _state_before(self, day: pd.Timestamp) -> Any:
-        earlier = self._days[self._days < day]
-        if len(earlier):
-            return self._state_after(earlier[-1])
-        return self._stage.open(Context(self._snapshot(day), self._config))
-
-    @abstractmethod
-    def _news(self, day: pd.Timestamp) -> object:
-        """Return what the day's rows depend on, besides the days before."""
-
-    @abstractmethod
-    def _walk(self, days: list[pd.Timestamp], today: Context) -> Result[Any]:
-        """Compute the rows of ``days``, with the last state as value."""
-
-    def _state_after(self, day: pd.Timestamp) -> Any:
-        if self._latest is not None and self._latest[0] == day:
-            return self._latest[1]
-        return self._restored(day)
-
-    def _restored(self, day: pd.Timestamp) -> Any:
-        rows = {table: self._journal.read(table, day) for table in stage_tables(self._stage.name, "date")}
-        return self._stage.restore(Context(self._snapshot(day), self._config), rows)
-
-    def _rows_so_far(self, table: str, new: Result[Any], redone: list[pd.Timestamp], day: pd.Timestamp) -> pd.DataFrame:
-        """Return a table's rows up to ``day``, with the ``new`` ones in place of those that were ``redone``."""
-        rows = self._history[table] if table in self._history else self._journal.read(table)
-        if redone:
-            stays = rows["date"].between(self._days[0], redone[0], inclusive="left") | (rows["date"] > day)
-            rows = pd.concat([rows[stays], *new.tables[table]])
-        self._history[table] = rows
-        return rows[rows["date"] <= day]
-
-    def _replace_stored(self, days: list[pd.Timestamp]) -> tuple[pd.Timestamp, pd.Timestamp] | None:
-        """Count ``days`` as stored, and return the first and last of the stored days that go.
-
-        Those are the days redone and, unless nothing changed, all that were built on them.
-        """
-        if all(self._stored.get(day) == self._chain[day] for day in days):
-            outdated = days
-        elif days[0] == self._days[0]:
-            outdated = list(self._stored)  # with any from before a start that has moved
-        else:
-            outdated = [day for day in self._stored if day >= days[0]]
-        for day in outdated:
-            del self._stored[day]
-        self._stored.update({day: self._chain[day] for day in days})
-        return (min(outdated), max(outdated)) if outdated else None
+    def _rows_so_far(self, table: str, new: Result[Any], gone: list[Withdrawal], day: pd.Timestamp) -> pd.DataFrame:
+        """Return a table's rows up to ``day``, with the ``new`` ones and without those that are ``gone``."""
+        rows = without(self._history[table] if table in self._history else self._journal.read(table), gone)
+        self._history[table] = rows = pd.concat([rows, *new.tables.get(table, [])])
+        is_later = rows["date"] > day
+        return rows[~is_later] if is_later.any() else rows

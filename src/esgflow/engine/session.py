@@ -1,5 +1,6 @@
 """A session is one flow run on one warehouse. Its methods are the moves that the two flows are written in."""
 
+import datetime as dt
 import time
 from collections.abc import Callable, Sequence
 from functools import cached_property, partial
@@ -20,7 +21,9 @@ from esgflow.engine.outcome import Outcome, over_days
 from esgflow.engine.plan import Planner
 from esgflow.engine.request import Request
 from esgflow.engine.scheduler import Scheduler
+from esgflow.engine.settled import is_settled, mark_as_settled
 from esgflow.engine.stage import Delivery, InputStage, ModelStage, OrderedStage, OutputStage, Publication
+from esgflow.engine.time_limit import Watchdog, time_limit
 from esgflow.engine.workers import Workers
 from esgflow.market.market import Market
 from esgflow.progress import say, track
@@ -39,13 +42,15 @@ class Session:
         whole_graph: All stages, with those that this run leaves out.
         workers: The processes that compute.
         orchestrator: What carries out the tasks.
-        modules: The modules that workers import while the inputs are loaded.
+        watchdog: What ends the run if it hangs.
+        modules: The modules that workers import while the work is planned.
 
     Attributes:
         config: The configuration.
         day: The date that the run is for, once that is known. A failure is recorded under it.
         journal: The dates that have been run so far.
         messages: The lines that end the run's summary.
+        is_loading: Whether the inputs are being loaded, or were when an error came.
     """
 
     def __init__(
@@ -56,13 +61,16 @@ class Session:
         whole_graph: Graph,
         workers: Workers,
         orchestrator: Orchestrator,
+        watchdog: Watchdog,
         modules: Sequence[str],
     ) -> None:
         self.config: Config = graph.config
         self.day: pd.Timestamp | None = None
         self.journal = Journal(writer, self.config, orchestrator.flow_run_id)
         self.messages: list[str] = []
+        self.is_loading = False
         self._request = request
+        self._watch = watchdog.watch
         self._writer = writer
         self._graph = graph
         self._whole_graph = whole_graph
@@ -75,6 +83,7 @@ class Session:
         self._started_at = utc_now()
         self._loaded: list[Outcome] = []
         self._planner: Planner | None = None
+        self._held_at: dict[pd.Timestamp, dt.datetime] = {}
 
     @property
     def sql(self) -> Connection:
@@ -89,13 +98,13 @@ class Session:
     def ingest(self) -> None:
         """Download and load the inputs, and retire the results of dates that have lost their prices."""
         started = time.perf_counter()
-        if self._can_run_side_by_side:
-            self._workers.warm_up(self._modules)
+        self.is_loading = True
         downloads, download_tasks = download_all(self.config, self._writer.scratch, self._orchestrator)
         delivery = Delivery(downloads, self._first_run_id, self._request.accept_loss)
 
         def load(stage: InputStage) -> Outcome:
-            result = stage.load(self._writer, self.config, delivery)
+            with self._watch(stage.name), time_limit(self.config.operations.stage_limit_minutes):
+                result = stage.load(self._writer, self.config, delivery)
             notes = "\n".join(result.notes) or None
             return Outcome(stage.name, pd.NaT, "ok", notes, result.summary, seconds=time.perf_counter() - started)
 
@@ -103,18 +112,26 @@ class Session:
             outcome = self._scheduler.run(name, partial(load, stage), after=download_tasks)
             self._loaded.append(outcome)
             say(f"{name}: {outcome.summary}")
+        self.is_loading = False
 
         all_models = list(self._whole_graph.of_kind(ModelStage).values())
         if retired := upkeep.retire_vanished_dates(self._writer, self.inputs, all_models):
             self.messages.append(f"Results were retired for dates that have no prices any more: {listing(retired)}.")
-        is_backfill = self._request.name == "backfill"
-        self.inputs.holdings_moments = upkeep.holdings_moments(self.sql, self.inputs, all_models, of_newest=is_backfill)
+        self.inputs.holdings.moments = upkeep.holdings_moments(self.sql, self.inputs, all_models)
 
     def run_day(self, day: pd.Timestamp) -> None:
         """Compute one date, each stage as a task. With several workers, independent branches run side by side."""
         self.day = day
         planner = self._plan_from(day)
-        job = planner.plan(day)
+        self.inputs.holdings.renew_if_newest(day)
+        may_reuse_all = not self._request.force and not self.journal.entries and planner.has_all_stored(day)
+        if may_reuse_all and is_settled(self._writer, self._graph, day):
+            job = Job(day, {})
+            self._note_holdings(day)
+        else:
+            if self._can_run_side_by_side:
+                self._workers.warm_up(self._modules)
+            job = self._plan(day)
         settled: dict[str, Outcome] = {}
         # A sequential stage reads the warehouse, so its steps stay here. It hands out its days itself.
         sequential = self._graph.of_kind(OrderedStage)
@@ -122,7 +139,8 @@ class Session:
 
         def work(name: str) -> Outcome:
             if name in job.steps:
-                job.run(name, self._workers.call if side_by_side and name not in sequential else None)
+                with self._watch(name):
+                    job.run(name, self._workers.call if side_by_side and name not in sequential else None)
             computed = job.news(name)
             if computed is not None:
                 say(f"{name}: {computed.status}")
@@ -151,12 +169,13 @@ class Session:
         planner = self._plan_from(days[0])
         entries_before = len(self.journal.entries)
         in_sequence = self._graph.in_sequence()
-        jobs, to_send = tee(map(planner.plan, days))
+        jobs, to_send = tee(map(self._plan, days))
         replies = self._workers.map((job.without(in_sequence) for job in to_send), len(days))
-        for reply, job in zip(track(replies, title, len(days)), jobs, strict=True):
-            self._finish_day(job, reply, planner)
-            if job.day != days[-1] and len(self.journal.entries) > entries_before and self.journal.is_full:
-                self._orchestrator.publish(self.journal.publish)
+        with self._watch(f"a day of the {title}", stages=len(self._models)):
+            for reply, job in zip(track(replies, title, len(days)), jobs, strict=True):
+                self._finish_day(job, reply, planner)
+                if job.day != days[-1] and len(self.journal.entries) > entries_before and self.journal.is_full:
+                    self._orchestrator.publish(self.journal.publish)
         computed = self.journal.entries[entries_before:]
         for name in self._models:
             outcomes = [outcome for entry in computed for outcome in entry.outcomes if outcome.stage == name]
@@ -188,7 +207,11 @@ class Session:
             self.note(self.day, "ok", None)
         computed = [entry for entry in self.journal.entries if entry.status is None]
         placings = self._draft_outputs(computed[-1]) if computed else {}
-        self._orchestrator.publish(self.journal.publish)
+        last = self.journal.entries[-1]
+        if self._request.name == "nightly" and last.verdict.status == "ok":
+            mark_as_settled(self._writer, self._graph, last.day)
+        with self._watch("publishing"):
+            self._orchestrator.publish(self.journal.publish)
         return {name: place() for name, place in placings.items()}
 
     @property
@@ -199,6 +222,20 @@ class Session:
         if self._planner is None:
             self._planner = Planner(self._graph, self.journal, self.inputs, self._workers, day, self._request.force)
         return self._planner
+
+    def _plan(self, day: pd.Timestamp) -> Job:
+        with self._watch("planning"):
+            job = self._plan_from(day).plan(day)
+        self._note_holdings(day)
+        return job
+
+    def _note_holdings(self, day: pd.Timestamp) -> None:
+        """Note whose holdings a planned date has. For later dates, a new one counts as decided with those of now."""
+        moments = self.inputs.holdings.moments
+        if day in moments:
+            self._held_at[day] = moments[day]
+        elif self.config.holdings:
+            moments[day] = utc_now()
 
     def _finish_day(self, job: Job, reply: Job, planner: Planner) -> None:
         """Do the steps that had to wait for the day before, and record the day if anything is new."""
@@ -217,7 +254,7 @@ class Session:
         publication = Publication(self._writer, self.config, entry.day, dates, self._request.force)
         placings: dict[str, Callable[[], Path]] = {}
         for name, stage in self._graph.of_kind(OutputStage).items():
-            with self.journal.written_with_run(entry):
+            with self._watch(name), self.journal.written_with_run(entry):
                 outcome = self._scheduler.run(name, partial(stage.draft, publication))
             entry.outcomes.append(outcome)
             self.journal.record_stage(entry, outcome)
@@ -227,7 +264,7 @@ class Session:
 
     def _new_entry(self, day: pd.Timestamp, outcomes: list[Outcome]) -> Entry:
         """Make a date's entry. The first of a flow run is the one that loaded the inputs, and the others reuse them."""
-        held_at = self.inputs.holdings_moments.get(day)
+        held_at = self._held_at.get(day)
         if self.journal.entries:
             reused = [Outcome(loaded.stage, day, "reused") for loaded in self._loaded]
             return Entry(day, outcomes=[*reused, *outcomes], holdings_at=held_at)

@@ -65,9 +65,10 @@ class ModelStage(Declaration, Producer[Value]):
 
     Attributes:
         reads: The properties of the snapshot that it uses.
-        settings: The parts of the configuration that it uses, as dotted names.
+        settings: The parts of the configuration that it uses, as dotted names. To read any other is an error.
         revision: A number to raise when a change to the code changes the results.
         describes_inputs: Whether it only describes the inputs. A scheduled night fails if all others were skipped.
+        is_quick: Tells whether it takes less time than a worker needs to start. No worker is started for its sake.
         shortfalls: Lists what somebody is waiting for that a date's stored results lack. That fails a scheduled night.
     """
 
@@ -75,7 +76,18 @@ class ModelStage(Declaration, Producer[Value]):
     settings: tuple[str, ...] = ()
     revision: int = 1
     describes_inputs: bool = False
+    is_quick: Callable[[Config], bool] = lambda config: False
     shortfalls: Callable[[Connection, Config, pd.Timestamp], list[str]] | None = None
+
+    @property
+    def all_reads(self) -> tuple[str, ...]:
+        """Return every property of the snapshot that its results for a date may rest on."""
+        return self.reads
+
+    @property
+    def all_settings(self) -> tuple[str, ...]:
+        """Return every setting that its results for a date may rest on."""
+        return self.settings
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -98,9 +110,7 @@ class OrderedStage(ModelStage[Value], Generic[Value, State]):
 
     Attributes:
         start: Gives its first date. It raises ``InsufficientData`` to skip the stage.
-        rules: Gives the settings that decide a day's rows.
-        open: Gives the state before the first day. It too may raise ``InsufficientData``.
-        restore: Gives the state after a stored day, from that day's rows.
+        rules: The settings that decide a day's rows, as dotted names. Only ``summarise`` may read its ``settings`` too.
         summarise: Gives the rows for the run's date, from all rows so far of the tables in ``summarises``.
         summarises: The tables that ``summarise`` and ``hand_on`` receive.
         mentions: Further properties of the snapshot, which ``summarise`` may read for its notes.
@@ -109,13 +119,19 @@ class OrderedStage(ModelStage[Value], Generic[Value, State]):
 
     cadence: Literal["sequential"]
     start: Callable[[Config], dt.date]
-    rules: Callable[[Config], object]
-    open: Callable[[Context], State]
-    restore: Callable[[Context, Tables], State]
+    rules: tuple[str, ...] = ()
     summarise: Callable[[Context, Tables], Result]
     summarises: tuple[str, ...] = ()
     mentions: tuple[str, ...] = ()
     hand_on: Callable[[State, Tables], Value] | None = None
+
+    @property
+    def all_reads(self) -> tuple[str, ...]:
+        return self.reads + self.mentions
+
+    @property
+    def all_settings(self) -> tuple[str, ...]:
+        return self.rules + self.settings
 
     @property
     def days_table(self) -> str:
@@ -128,28 +144,42 @@ class SequentialStage(OrderedStage[Value, State], Generic[Value, State, Prepared
     """A sequential stage goes a day at a time.
 
     Attributes:
+        open: Gives the state before the first day. It too may raise ``InsufficientData``.
+        restore: Gives the state after a stored day, from that day's rows.
         prepare: Does the part of a day that needs no state, on any worker.
         step: Takes yesterday's state and the prepared day, and gives the day's rows with the new state as value.
     """
 
+    open: Callable[[Context], State]
+    restore: Callable[[Context, Tables], State]
     prepare: Callable[[Context], Prepared]
     step: Callable[[State, Prepared], Result[State]]
 
 
 @dataclass(frozen=True, kw_only=True)
-class SpanStage(OrderedStage[Value, State], Generic[Value, State, Prepared, Sent]):
+class SpanStage(OrderedStage[Value, dict[str, State]], Generic[Value, State, Prepared, Sent]):
     """A span stage goes through many days at a time, since a day's work is too small to be worth its own snapshot.
+
+    It keeps a ``State`` for each mandate that has a `start`, whose rows are those with its name in ``mandate``.
 
     Attributes:
         send: Takes from a span what ``prepare`` needs.
         prepare: Does the part of a span that needs no state, on any worker.
-        step: Takes the state, the span and its prepared part, and gives dated rows with the new state as value.
-            The rows of the span's ``checkpoints`` must be enough to ``restore`` from.
+        step: Takes the states, the span and its prepared part, and gives dated rows with the new states as value.
+        restores: The tables whose rows of one of the span's ``checkpoints`` are enough to resume from.
+        restore: Gives the states from those rows.
     """
 
     send: Callable[[Span], Sent]
     prepare: Callable[[Sent, Config], Prepared]
-    step: Callable[[State, Span, Prepared], Result[State]]
+    step: Callable[[dict[str, State], Span, Prepared], Result[dict[str, State]]]
+    restores: tuple[str, ...]
+    restore: Callable[[Tables], dict[str, State]]
+
+    @property
+    def mandates_table(self) -> str:
+        """Return the name of the table that lists each mandate's finished days with their fingerprints."""
+        return f"{self.name}_mandates"
 
 
 @dataclass(frozen=True)

@@ -37,20 +37,18 @@ def retire_vanished_dates(writer: Writer, inputs: Market, stages: Iterable[Model
 
 
 def holdings_moments(
-    sql: Connection, inputs: Market, stages: Iterable[ModelStage], *, of_newest: bool
+    sql: Connection, inputs: Market, stages: Iterable[ModelStage], before: dt.datetime = dt.datetime.max
 ) -> dict[pd.Timestamp, dt.datetime]:
-    """Return, for each date that has been decided, when its holdings were the current ones.
-
-    The newest date is left out unless ``of_newest``, so that tonight's orders can be made from corrected holdings.
-    """
+    """Return, for each date that was decided ``before`` a moment, when its holdings were the current ones."""
     readers = [stage.name for stage in stages if "holdings" in stage.reads]
     if not inputs.config.holdings or inputs.run_dates.empty:
         return {}
     query = """
         SELECT runs.as_of::TIMESTAMP, arg_max(coalesce(holdings_at, runs.finished_at), runs.finished_at)
         FROM runs JOIN stage_runs USING (run_id)
-        WHERE list_contains($1, stage) AND stage_runs.status = 'ok' AND synthetic = $2 AND runs.as_of <= $3
+        WHERE list_contains($1, stage) AND synthetic = $2 AND runs.as_of <= $3 AND runs.finished_at < $4
         GROUP BY 1 ORDER BY 1
     """
-    rows = sql.execute(query, [readers, inputs.config.synthetic, inputs.run_dates.max()]).fetchall()
-    return {pd.Timestamp(day): moment for day, moment in (rows if of_newest else rows[:-1])}
+    last = inputs.run_dates[-1] + (pd.offsets.MonthEnd() if inputs.trading_days.empty else pd.Timedelta(0))
+    rows = sql.execute(query, [readers, inputs.config.synthetic, last, before]).fetchall()
+    return {pd.Timestamp(day): moment for day, moment in rows}

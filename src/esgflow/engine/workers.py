@@ -27,6 +27,9 @@ class Workers(ExitStack):
 
     Args:
         count: How many processes. None means one per core, up to 8. With one, ``map`` does its work here.
+
+    Attributes:
+        on_answer: Is called whenever ``map`` has another answer.
     """
 
     def __init__(self, count: int | None) -> None:
@@ -34,6 +37,7 @@ class Workers(ExitStack):
         if count is not None and count < 1:
             raise InputError(f"The number of workers must be 1 or more, not {count}.")
         self.count = count or min(loky.cpu_count(), MAX_DEFAULT_WORKERS)
+        self.on_answer: Callable[[], None] = lambda: None
         self._pool: Any = None
         self._pools: list[Any] = []
         self._modules: Sequence[str] = ()
@@ -77,6 +81,11 @@ class Workers(ExitStack):
             depth: How many may be under way for each worker, so that memory does not grow with ``size``. The default
                 is deep enough for other workers to go on while one has a month's slow stages.
         """
+        for answer in self._answers(works, size, depth):
+            self.on_answer()
+            yield answer
+
+    def _answers(self, works: Iterable[Callable[[], Answer]], size: int, depth: int) -> Iterator[Answer]:
         if not self._is_worth_sending(size):
             for work in works:
                 self._refuse_if_stopped()

@@ -8,6 +8,7 @@ from pydantic import ValidationError
 from esgflow._wording import no_such_mandate, suggestion
 from esgflow.config import Config, explain
 from esgflow.errors import InputError
+from esgflow.reference.limits import LIMITS
 
 
 def with_changed_mandate(config: Config, name: str, changes: Mapping[str, Any]) -> Config:
@@ -26,7 +27,9 @@ def with_changed_mandate(config: Config, name: str, changes: Mapping[str, Any]) 
     if fixed := sorted({"holdings", "holdings_decimal", "start"} & set(changes)):
         raise InputError(f"A preview starts from the stored positions, so {fixed[0]} cannot be set.")
     keys = _merged(config.mandates[name].model_dump(exclude_defaults=True), changes)
-    keys["relax"] = [key for key in keys.get("relax", ()) if key in keys or "relax" in changes]
+    if "relax" not in changes:  # a limit that is taken out cannot give way, unless `climate` still sets it
+        implied = [key for key, limit in LIMITS.items() if "emissions" in limit.needs and "climate" in keys]
+        keys["relax"] = [key for key in keys.get("relax", ()) if key in keys or key in implied]
     sources = [source for source in config.sources if source.kind != "holdings"]
     if name in config.holdings:
         sources.append(config.holdings[name])

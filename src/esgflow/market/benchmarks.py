@@ -53,7 +53,7 @@ class BenchmarkHistory:
         self._cached: dict[str, Benchmark | None] = {}
         self._month_ends: dict[pd.Timestamp, pd.Series] = {}
 
-    @property
+    @cached_property
     def given_rows(self) -> pd.DataFrame:
         """Return the date, ticker, believed weight and benchmark's name of every row that a source gives."""
         return self._checked[0]
@@ -78,14 +78,16 @@ class BenchmarkHistory:
     @cached_property
     def _given(self) -> dict[str, dict[pd.Timestamp, pd.Series]]:
         """Return each given benchmark's weights by date, oldest first."""
-        return {
-            name: {day: members.set_index("ticker")["weight"] for day, members in rows.groupby("date")}
-            for name, rows in self.given_rows.groupby("name")
-        }
+        given: dict[str, dict[pd.Timestamp, pd.Series]] = {}
+        for name, rows in self.given_rows.groupby("name"):
+            weights, dates = rows.set_index("ticker")["weight"], pd.DatetimeIndex(rows["date"])
+            edges = [*dates.searchsorted(dates.unique()), len(dates)]
+            given[name] = {dates[start]: weights.iloc[start:end] for start, end in pairwise(edges)}
+        return given
 
     def is_given(self, name: str) -> bool:
         """Say whether a source gives the benchmark, so that it is not a built-in one."""
-        return name in self._config.benchmark_sources.values()
+        return name in self._config.given_benchmarks
 
     def first_date(self, name: str) -> pd.Timestamp:
         """Return the first date of a benchmark's weights, or NaT if it has none."""
@@ -98,18 +100,27 @@ class BenchmarkHistory:
         return next(iter(self.default_names(day)), "equal")
 
     def default_names(self, day: pd.Timestamp) -> list[str]:
-        """Return the candidates for the default benchmark. Several that follow one another in time count as one."""
-        if self._config.benchmark:
-            return [self._config.benchmark]
-        names = sorted(set(self._config.benchmark_sources.values()))
-        if len(names) < 2:
-            return names
-        spans = sorted((min(dates), max(dates), name) for name, dates in self._given.items())
-        in_order = [name for _, _, name in spans]
-        if in_order and all(self._continues(earlier, later) for earlier, later in pairwise(in_order)):
-            begun = [name for first, _, name in spans if first <= day]
-            return [begun[-1] if begun else in_order[0]]
-        return ["benchmark"] if "benchmark" in names else names
+        """Return the candidates for the default benchmark on ``day``."""
+        begun = [(date, name) for date, name in self._default_pairs if date <= day]
+        return [name for date, name in begun if date == begun[-1][0]]
+
+    @cached_property
+    def _default_pairs(self) -> list[tuple[pd.Timestamp, str]]:
+        return list(self.defaults.itertuples(index=False))
+
+    @cached_property
+    def defaults(self) -> pd.DataFrame:
+        """Return the name of each candidate for the default benchmark, and the date from which it is one.
+
+        Several that follow one another in time count as one.
+        """
+        names = [self._config.benchmark] if self._config.benchmark else self._config.given_benchmarks
+        rows = [(UNDATED, name) for name in (["benchmark"] if "benchmark" in names else names)]
+        if len(names) > 1:
+            spans = sorted((min(dates), max(dates), name) for name, dates in self._given.items())
+            if spans and all(self._continues(earlier[2], later[2]) for earlier, later in pairwise(spans)):
+                rows = [(UNDATED, spans[0][2]), *((first, name) for first, _, name in spans[1:])]
+        return pd.DataFrame(rows, columns=["date", "name"]).astype({"date": "M8[us]"})
 
     def _continues(self, earlier: str, later: str) -> bool:
         """Say whether ``later`` starts after ``earlier`` ends, with at least half of its members taken from it."""
@@ -178,7 +189,7 @@ class BenchmarkHistory:
         Returns:
             The weights of the members that trade, (days, all assets). They are not scaled to sum to 1.
         """
-        if name is not None or len(set(self._config.benchmark_sources.values())) < 2:
+        if name is not None or len(self._config.given_benchmarks) < 2:
             return self._daily_weights(name or self.default_name(days[0]), days)
         defaults = np.array([self.default_name(day) for day in days])
         weights = np.zeros((len(days), len(self._prices.first_dates)))
@@ -188,7 +199,7 @@ class BenchmarkHistory:
 
     def daily_coverage(self, name: str | None, days: pd.DatetimeIndex) -> np.ndarray:
         """Return ``Benchmark.coverage`` on many days at once, (days,). The arguments are those of ``daily_weights``."""
-        has_one_default = len(set(self._config.benchmark_sources.values())) < 2
+        has_one_default = len(self._config.given_benchmarks) < 2
         names = [name or self.default_name(days[0])] * len(days)
         if name is None and not has_one_default:
             names = [self.default_name(day) for day in days]
@@ -201,10 +212,10 @@ class BenchmarkHistory:
                 date, rows = dates[place], np.flatnonzero(latest == place)
                 weights = self._given[given][date]
                 columns = self._prices.levels.columns.get_indexer(weights.index)
-                is_covered = is_listed[np.ix_(rows, columns)] & (columns >= 0)
+                is_covered = is_listed[np.ix_(rows, columns)]
                 if date != UNDATED:  # one that has delisted since leaves its weight to the others
-                    is_covered |= weights.index.isin(self._prices.trading(date))
-                coverage[rows] = 1 - np.where(is_covered, 0.0, weights.to_numpy()).sum(axis=1)
+                    is_covered |= self._prices.is_trading(date)[columns]
+                coverage[rows] = 1 - np.where(is_covered & (columns >= 0), 0.0, weights.to_numpy()).sum(axis=1)
         return coverage.clip(0.0)
 
     def _daily_weights(self, name: str, days: pd.DatetimeIndex) -> np.ndarray:

@@ -57,16 +57,16 @@ class PriceCalendars:
 
     def states(self, tickers: pd.Index, rows: slice) -> States:
         """Return each day's state in each asset's calendar, (those ``rows`` of ``dates``, tickers)."""
-        calendars, places = self._calendars
+        calendars, places = self.calendars
         return np.asarray(calendars[rows][:, places.reindex(tickers, fill_value=0)])
 
     def has_calendar(self, tickers: pd.Index) -> Mask:
         """Say which assets have a calendar. For one that is alone in its file, nothing tells holidays from gaps."""
-        _, places = self._calendars
+        _, places = self.calendars
         return np.asarray(places.reindex(tickers, fill_value=0) > 0)
 
     @cached_property
-    def _calendars(self) -> tuple[States, pd.Series]:
+    def calendars(self) -> tuple[States, pd.Series]:
         """Return the states, (dates, calendars), and each ticker's column. The first column has no open days."""
         query = "SELECT ticker, exchange FROM listings WHERE list_contains($1::VARCHAR[], exchange)"
         # A calendar goes by an exchange's MIC, or by the files that an asset with no exchange shares with others.

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import pandas as pd
 
-from esgflow.config import Checks
+from esgflow.config import Config
 from esgflow.market.doubts.doubt import Doubt
 from esgflow.market.doubts.rates import Rates
 from esgflow.market.doubts.sizes import check_caps
@@ -19,16 +19,16 @@ class MarketCaps:
 
     Args:
         tables: The input tables.
-        checks: What is confirmed.
+        config: The settings, which say what is confirmed.
         prices: The prices that the caps move with.
         rates: The exchange rates.
         share_classes: Gives the issuer of each asset that is one of several, by ticker.
     """
 
     def __init__(
-        self, tables: InputTables, checks: Checks, prices: Prices, rates: Rates, share_classes: Callable[[], pd.Series]
+        self, tables: InputTables, config: Config, prices: Prices, rates: Rates, share_classes: Callable[[], pd.Series]
     ) -> None:
-        self._checks = checks
+        self._config = config
         self._rates = rates
         self._share_classes = share_classes
         self._tables = tables
@@ -38,7 +38,7 @@ class MarketCaps:
         self._rows_seen = 0
         self._last_rows = pd.DataFrame()
 
-    @property
+    @cached_property
     def given(self) -> pd.DataFrame:
         """Return the date, ticker and believed market_cap of every given row, by date. Each is of one share class."""
         return self._checked[0]
@@ -56,7 +56,7 @@ class MarketCaps:
             return rows[columns], []
         rows["market_cap"] *= self._rates.of(rows["currency"], rows["date"])
         rows = caps_of_classes(rows, self._share_classes())
-        believed, doubts = check_caps(rows, self._prices.facts_for(rows["ticker"], rows["date"]), self._checks)
+        believed, doubts = check_caps(rows, self._prices.facts_for(rows["ticker"], rows["date"]), self._config.checks)
         return rows[columns].assign(market_cap=believed), doubts
 
     def on(self, day: pd.Timestamp) -> pd.Series:

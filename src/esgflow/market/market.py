@@ -1,6 +1,5 @@
 """A market holds the inputs' whole history in memory. Models see it only through snapshots and spans."""
 
-import datetime as dt
 from functools import cached_property
 from pathlib import Path
 
@@ -16,6 +15,7 @@ from esgflow.market.doubts.doubt import Doubt
 from esgflow.market.doubts.metrics import check_emissions
 from esgflow.market.doubts.rates import Rates
 from esgflow.market.firm_years import dated_metrics, firm_years
+from esgflow.market.holdings import HoldingsHistory
 from esgflow.market.identity import with_names_resolved
 from esgflow.market.issuers import caps_of_firms, for_every_class, share_classes, with_main_classes, with_shared_isins
 from esgflow.market.panels import daily_values
@@ -41,20 +41,30 @@ class Market:
         prices: The returns and trading days.
         caps: The market caps.
         benchmarks: The benchmarks' weights.
-        holdings_moments: For each date that is run again, a moment at which its holdings were the current ones.
+        holdings: What each mandate held.
         disclosed: The properties of each quarter end's snapshot, kept here since every later day needs them.
     """
 
     def __init__(self, tables: InputTables, config: Config) -> None:
+        self._set_up(tables, with_names_resolved(config.without_secrets(), tables.sql, tables.moved))
+
+    def _set_up(self, tables: InputTables, config: Config) -> None:
         self.tables = tables
-        self.config = with_names_resolved(config.without_secrets(), tables.sql, tables.moved)
-        self.rates = Rates(tables, self.config.checks)
-        self.prices = Prices(tables, self.config, self.rates)
-        self.caps = MarketCaps(tables, self.config.checks, self.prices, self.rates, lambda: self.share_classes)
-        self.benchmarks = BenchmarkHistory(tables, self.config, self.prices, self.caps)
-        self.holdings_moments: dict[pd.Timestamp, dt.datetime] = {}
+        self.config = config
+        self.rates = Rates(tables, config)
+        self.prices = Prices(tables, config, self.rates)
+        self.caps = MarketCaps(tables, config, self.prices, self.rates, lambda: self.share_classes)
+        self.benchmarks = BenchmarkHistory(tables, config, self.prices, self.caps)
+        self.holdings = HoldingsHistory(tables, config, lambda: self.known_tickers)
         self.disclosed: dict[pd.Timestamp, dict[str, object]] = {}
         self._metric_rows: dict[str, pd.DataFrame] = {}
+
+    @classmethod
+    def with_resolved(cls, tables: InputTables, config: Config) -> "Market":
+        """Return a market whose ``config`` is taken as it is, since another market has resolved it."""
+        market = cls.__new__(cls)
+        market._set_up(tables, config)
+        return market
 
     @classmethod
     def published(cls, folder: Path, config: Config) -> "Market":
@@ -122,7 +132,7 @@ class Market:
         """
         summing = [provider for provider in self.config.providers if rater_named(provider).pillars_add_up]
         rows = fetch(self.tables, query, self.config.checks.rating_lapse_months, summing)
-        return for_every_class(rows, self.share_classes, ["dated", "known_on", "provider"]).drop(columns="dated")
+        return for_every_class(rows, self.share_classes, ["dated", "known_on", "provider"])
 
     def daily_scores(self, provider: str, days: pd.DatetimeIndex) -> np.ndarray:
         """Return a provider's total scores, (days, all assets), with NaN where none is current."""
@@ -204,7 +214,7 @@ class Market:
         seconds = [venues.groupby(kind)["date"].min().sort_values()[1:2] for kind in ("exchange", "currency")]
         return min((date for dates in seconds for date in dates), default=pd.NaT)
 
-    @property
+    @cached_property
     def metrics(self) -> pd.DataFrame:
         """Return every believed value of a metric, with money in the base currency, in order of period."""
         return self._metrics[0]
@@ -251,30 +261,6 @@ class Market:
                 rows = rows[rows["provider"] == provider]
             self._metric_rows[name] = rows[rows["metric"] == metric]
         return self._metric_rows[name]
-
-    @cached_property
-    def holdings(self) -> pd.DataFrame:
-        """Return the mandate, date, ticker, shares, price and currency of each position in today's files."""
-        return self._holdings_among("FROM holdings")
-
-    def holdings_for(self, day: pd.Timestamp) -> pd.DataFrame:
-        """Return the ``holdings`` to use on ``day``.
-
-        A past date keeps those that it had. A mandate that had none then takes today's.
-        """
-        if day not in self.holdings_moments:
-            return self.holdings
-        then = self._holdings_among(self.tables.at("holdings", self.holdings_moments[day]))
-        then = then[then["mandate"].isin(self.config.mandates_with_holdings)]
-        return pd.concat([then, self.holdings[~self.holdings["mandate"].isin(then["mandate"])]])
-
-    def _holdings_among(self, rows: str) -> pd.DataFrame:
-        # A source of holdings is labelled "holdings:" and then its mandate's name.
-        query = f"""
-            SELECT regexp_replace(source, '^holdings:', '') AS mandate, date, ticker, shares, price, currency
-            FROM ({rows}) ORDER BY ALL
-        """
-        return fetch(self.tables, query)
 
     @cached_property
     def known_tickers(self) -> list[str]:

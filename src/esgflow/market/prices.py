@@ -58,17 +58,17 @@ class Prices(PriceCalendars):
         """Return the believed log returns on the trading days alone, (trading days, all assets)."""
         return on_trading_days(corrected(self.all_returns, self.corrections), self.trading_days)
 
-    @property
+    @cached_property
     def levels(self) -> pd.DataFrame:
         """Return the sum of each asset's believed log returns so far, (every date with any price, all assets)."""
         return self._levels_and_priced[0]
 
-    @property
+    @cached_property
     def is_priced(self) -> Mask:
         """Say whether there is a price, in the shape of ``levels``."""
         return self._levels_and_priced[1]
 
-    @property
+    @cached_property
     def corrections(self) -> pd.DataFrame:
         """Return what turns the returns as given into the believed ones."""
         return self._levels_and_priced[2]
@@ -122,9 +122,10 @@ class Prices(PriceCalendars):
 
     def trading(self, day: pd.Timestamp) -> pd.Index:
         """Return the assets that have listed by ``day``, and not delisted."""
-        return self.levels.columns[self._is_trading(day)]
+        return self.levels.columns[self.is_trading(day)]
 
-    def _is_trading(self, day: pd.Timestamp) -> Mask:
+    def is_trading(self, day: pd.Timestamp) -> Mask:
+        """Say which assets are among those of ``trading``, (all assets,)."""
         end = self.levels.index.searchsorted(day, "right")
         has_daily_prices = self.dates.searchsorted(day, "right") > 0
         if has_daily_prices:
@@ -143,7 +144,7 @@ class Prices(PriceCalendars):
             The factors of the tickers that still trade on ``day``.
         """
         columns = self.levels.columns.get_indexer(since.index)
-        is_kept = np.append(self._is_trading(day), False)[columns]  # a ticker with no prices has the column -1
+        is_kept = np.append(self.is_trading(day), False)[columns]  # a ticker with no prices has the column -1
         since = since[is_kept]
         columns = columns[is_kept]
         today = self.levels.index.searchsorted(day, "right") - 1

@@ -37,6 +37,6 @@ def quarters_to_disclose(market: Market, as_of: pd.Timestamp) -> dict[pd.Timesta
 def _has_holdings(market: Market, day: pd.Timestamp, as_of: pd.Timestamp) -> bool:
     if not market.config.mandates_with_holdings:
         return False
-    if day == as_of or day in market.holdings_moments:
+    if day == as_of or day in market.holdings.moments:
         return True
-    return bool(market.holdings["date"].between(UNDATED, day, inclusive="right").any())
+    return bool(market.holdings.today["date"].between(UNDATED, day, inclusive="right").any())

@@ -8,6 +8,7 @@ import pandas as pd
 from esgflow.market.gaps import Mask
 from esgflow.market.market import Market
 from esgflow.market.periods import last_of_each
+from esgflow.models.risk.estimator import LEAST_DAYS
 from esgflow.reference.exchanges import sessions_among
 
 PERIODS = {"weekly": "W-SAT", "monthly": "M", "quarterly": "Q"}
@@ -44,6 +45,41 @@ def opening_day(market: Market, name: str) -> pd.Timestamp | None:
     if start is None:
         return None
     return next(iter(days[days.searchsorted(pd.Timestamp(start)) :]), None)
+
+
+def why_too_early(market: Market, name: str) -> str | None:
+    """Return why a mandate has too little data on its opening day, or None. The words name a later date."""
+    opening = opening_day(market, name)
+    if opening is None:
+        return None
+    needs = _needs_to_decide(market, name)
+    need = max(needs, key=lambda need: pd.Timestamp.max if pd.isna(needs[need]) else needs[need])
+    first = market.trading_days[market.trading_days >= needs[need]].min()
+    if pd.isna(first):
+        return f"its `start` is too early: it needs {need}, and no date has that yet"
+    if first > opening:
+        return f"its `start` is too early: it needs {need}, so the first possible date is {first:%Y-%m-%d}"
+    return None
+
+
+def _needs_to_decide(market: Market, name: str) -> dict[str, pd.Timestamp]:
+    """Return the date from which each thing that a mandate needs is known, or NaT, by the words for it."""
+    config, days = market.config, market.trading_days
+    mandate = config.mandates[name]
+    history_days = LEAST_DAYS if mandate.follows_index else config.scenarios.window_days
+    needs = {f"{history_days} days of prices": days[history_days - 1] if len(days) >= history_days else pd.NaT}
+    needs["its benchmark's weights"] = market.benchmarks.first_date(benchmark_of(market, name, days[0]))
+    if mandate.uses_scores:
+        ratings = market.ratings
+        for provider in mandate.providers or config.providers:
+            needs[f"ratings of {provider}"] = ratings["known_on"][ratings["provider"] == provider].min()
+    for metric in mandate.metrics:
+        needs[f"values of {metric}"] = market.metric_rows(metric)["known_on"].min()
+    if mandate.uses_carbon:
+        rows = market.firm_years[mandate.emissions_provider or min(market.firm_years)]
+        complete = rows.dropna(subset=[*mandate.scope_names, "evic"])
+        needs["emissions, with an EVIC or market cap"] = complete["known_on"].min()
+    return needs
 
 
 def benchmark_of(market: Market, name: str, day: pd.Timestamp) -> str:

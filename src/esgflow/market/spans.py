@@ -14,13 +14,14 @@ from esgflow.market.gaps import Mask
 from esgflow.market.market import Market
 from esgflow.market.periods import last_of_each
 from esgflow.market.risk_history import RiskInputs, risk_inputs_on
-from esgflow.market.schedule import benchmark_of, decides, opening_day
+from esgflow.market.schedule import decides, opening_day, why_too_early
 from esgflow.market.snapshot import Snapshot
 
 MOST_CELLS = 4_000_000  # days x assets
 MOST_MODELLED = 150_000  # decisions x assets
 MOST_WINDOWS = 10
 LEAST_PARALLEL_DAYS = 120
+LEAST_PARALLEL_CELLS = 4_000_000  # the risk models of fewer take less time than a worker needs to start
 
 
 @dataclass(frozen=True)
@@ -48,21 +49,21 @@ class Span:
     Args:
         market: The market.
         days: Consecutive trading days.
+        checkpoints: The days after which the state is stored. By default, each month's last and the span's.
 
     Attributes:
         config: The market's settings.
         tickers: All assets that have prices.
         sectors: The assets' sectors, by ticker.
-        checkpoints: The days after which the state is stored: each month's last, and the span's.
     """
 
-    def __init__(self, market: Market, days: pd.DatetimeIndex) -> None:
+    def __init__(self, market: Market, days: pd.DatetimeIndex, checkpoints: pd.DatetimeIndex | None = None) -> None:
         self._market = market
         self.days = days
         self.config = market.config
         self.tickers = market.prices.all_returns.columns
         self.sectors = market.sectors
-        self.checkpoints = last_of_each("M", days)
+        self.checkpoints = last_of_each("M", days) if checkpoints is None else checkpoints
         eve = max(market.trading_days.get_loc(days[0]) - 1, 0)
         self._rows = market.trading_days[eve : eve + 1].append(days)
         self._snapshots: dict[pd.Timestamp, Snapshot] = {}
@@ -131,33 +132,9 @@ class Span:
         """Return each provider's total scores, with NaN where none is current."""
         return {name: self._market.daily_scores(name, self._rows) for name in self.config.providers}
 
-    def first_possible(self, name: str, history_days: int) -> tuple[pd.Timestamp, str]:
-        """Find the first day with enough data for a mandate to decide. This looks ahead, so it is only for a message.
-
-        Args:
-            name: The mandate's name.
-            history_days: How many days of prices it needs.
-
-        Returns:
-            That day or NaT, and words for the data that comes last.
-        """
-        market = self._market
-        mandate = self.config.mandates[name]
-        days = market.trading_days
-        needs = {f"{history_days} days of prices": days[history_days - 1] if len(days) >= history_days else pd.NaT}
-        needs["its benchmark's weights"] = market.benchmarks.first_date(benchmark_of(market, name, days[0]))
-        if mandate.uses_scores:
-            ratings = market.ratings
-            for provider in mandate.providers or self.config.providers:
-                needs[f"ratings of {provider}"] = ratings["known_on"][ratings["provider"] == provider].min()
-        for metric in mandate.metrics:
-            needs[f"values of {metric}"] = market.metric_rows(metric)["known_on"].min()
-        if mandate.uses_carbon:
-            rows = market.firm_years[mandate.emissions_provider or min(market.firm_years)]
-            complete = rows.dropna(subset=[*mandate.scope_names, "evic"])
-            needs["emissions, with an EVIC or market cap"] = complete["known_on"].min()
-        last = max(needs, key=lambda need: pd.Timestamp.max if pd.isna(needs[need]) else needs[need])
-        return days[days >= needs[last]].min(), last
+    def why_too_early(self, name: str) -> str | None:
+        """Return why a mandate has too little data to open its record, or None if it has enough."""
+        return why_too_early(self._market, name)
 
     def opening(self, name: str) -> pd.Timestamp | None:
         """Return the day of the first decision in a mandate's record, if it has one and the prices reach that far."""
@@ -189,12 +166,12 @@ def cut_into_spans(market: Market, days: pd.DatetimeIndex, workers: int) -> list
     deciding = {name: days.isin(decision_days(market, name, days[-1])) for name in config.mandates_with_records}
     with_scenarios = [is_due for name, is_due in deciding.items() if not config.mandates[name].follows_index]
     most_days = MOST_CELLS / assets
-    if workers > 1:
+    if workers > 1 and (with_scenarios or len(days) * assets > LEAST_PARALLEL_CELLS):
         most_days = min(most_days, max(len(days) / (2 * workers), LEAST_PARALLEL_DAYS))
     # Each day's share of a full span, by each of the three limits.
     loads = [
         np.ones(len(days)) / most_days,
-        np.any(list(deciding.values()), axis=0) * assets / MOST_MODELLED,
+        np.any([np.zeros(len(days)), *deciding.values()], axis=0) * assets / MOST_MODELLED,
         np.any([np.zeros(len(days)), *with_scenarios], axis=0) / MOST_WINDOWS,
     ]
     load = max(loads, key=np.sum)

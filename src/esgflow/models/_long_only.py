@@ -2,19 +2,22 @@
 
 import threading
 import warnings
+from typing import TYPE_CHECKING
 
-import cvxpy as cp
 import numpy as np
 
 from esgflow.errors import SolverError
 from esgflow.models.common import Array
+
+if TYPE_CHECKING:
+    import cvxpy as cp
 
 DUST = 1e-8
 # cvxpy keeps its mode of analysis in a global, which one thread would change under another.
 CVXPY_LOCK = threading.Lock()
 
 
-def solve_precisely(problem: cp.Problem) -> bool:
+def solve_precisely(problem: "cp.Problem") -> bool:
     """Solve a problem with Clarabel, to the tightest tolerance that it can reach.
 
     Returns:
@@ -23,6 +26,8 @@ def solve_precisely(problem: cp.Problem) -> bool:
     Raises:
         SolverError: The solver ended in any other way.
     """
+    import cvxpy as cp  # slow to import
+
     # Rounding can keep the solver from the tighter tolerance; its own default is then still a full answer.
     for tolerance in (1e-11, 1e-9, 1e-8):
         try:
@@ -53,6 +58,8 @@ def long_only(curvature: Array, reward: Array, *, budget: float = 1.0, fully_inv
         budget: The most that the weights may sum to.
         fully_invested: Whether they must sum to exactly that.
     """
+    import cvxpy as cp  # slow to import
+
     scale = float(np.diag(curvature).mean())
     weights = cp.Variable(len(reward), nonneg=True)
     objective = (reward / scale) @ weights - cp.quad_form(weights, cp.psd_wrap(curvature / scale)) / 2

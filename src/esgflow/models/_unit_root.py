@@ -3,14 +3,15 @@
 import warnings
 
 import numpy as np
-from arch.unitroot import ADF
-from arch.utility.exceptions import InfeasibleTestException
 
 from esgflow.models.common import Array
 
 
 def adf_test(series: Array) -> tuple[float, float]:
     """Return the test's statistic and p-value, with a constant and lags by AIC. Both are NaN where no test exists."""
+    from arch.unitroot import ADF  # slow to import
+    from arch.utility.exceptions import InfeasibleTestException
+
     if np.ptp(series) == 0:
         return np.nan, np.nan
     # Scores move once a year, so a long lag search can be singular where the plain test is not.

@@ -1,6 +1,7 @@
 """Charts are built here as plain Plotly JSON, which is far quicker than Plotly's own classes."""
 
 import html
+import math
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
@@ -35,7 +36,7 @@ def _plain(values: Iterable[Any]) -> list[Any]:
     if series.dtype.kind == "M":
         return list(series.dt.strftime("%Y-%m-%d"))
     if series.dtype.kind in "fiu":
-        return [float(f"{value:.6g}") if np.isfinite(value) else None for value in series.astype(float)]
+        return [float(f"{value:.6g}") if math.isfinite(value) else None for value in series.astype(float).tolist()]
     return [_escaped(value) for value in series]
 
 

@@ -12,11 +12,12 @@ import time
 import uuid
 from collections.abc import Callable
 from pathlib import Path, PurePosixPath
-from urllib.parse import urlsplit
+from urllib.parse import quote_plus, urlsplit
 
 import httpx
 
 from esgflow._extras import import_extra
+from esgflow._secrets import public_file_name, secret_parts, without_secrets
 from esgflow.config import Source
 from esgflow.errors import InputError, TransientError
 from esgflow.sources.formats.text import looks_like_web_page
@@ -40,7 +41,7 @@ def download_names(source: Source) -> list[str]:
         return [f"{source.french}_CSV.zip"]
     if source.fred or source.yahoo:
         return list(source.fred or source.yahoo)
-    return [PurePosixPath(urlsplit(source.url).path).name or "download"] if source.url else []
+    return [public_file_name(PurePosixPath(urlsplit(source.url).path).name) or "download"] if source.url else []
 
 
 def download(source: Source, name: str, target: Path) -> None:
@@ -128,7 +129,7 @@ def _get(url: str, query: dict[str, str], source: Source, target: Path) -> None:
             if reply.status_code in (408, 425, 429) or reply.status_code >= 500:
                 raise TransientError(f"HTTP {reply.status_code}", _retry_after(reply))
             if reply.status_code != 200:
-                raise InputError(f"HTTP {reply.status_code}; {_stated_cause(reply, address)}")
+                raise InputError(f"HTTP {reply.status_code}; {_stated_cause(reply, source)}")
             with target.open("wb") as stream:
                 for chunk in reply.iter_bytes():
                     stream.write(chunk)
@@ -138,7 +139,7 @@ def _get(url: str, query: dict[str, str], source: Source, target: Path) -> None:
                         raise InputError("the reply is larger than the limit of 2 GB")
     except (httpx.InvalidURL, httpx.UnsupportedProtocol):
         raise InputError("its address is not valid") from None
-    except httpx.HTTPError as error:
+    except (httpx.HTTPError, UnicodeError) as error:
         raise TransientError(f"the connection failed ({type(error).__name__})") from None
     with target.open("rb") as stream:
         head = stream.read(2000).decode("utf-8-sig", "replace")
@@ -146,17 +147,21 @@ def _get(url: str, query: dict[str, str], source: Source, target: Path) -> None:
         raise TransientError("the reply is an error page" if head.strip() else "the reply is empty")
 
 
-def _stated_cause(reply: httpx.Response, address: httpx.URL) -> str:
+def secrets_of(source: Source) -> frozenset[str]:
+    """Return what may be a key in a source's requests: parts of its address, and values from the environment."""
+    variables = [*re.findall(r"\$\{(\w+)\}", source.url or ""), FRED_KEY]
+    values = {os.environ.get(name, "") for name in variables} - {""}
+    address = re.sub(r"\$\{(\w+)\}", lambda name: os.environ.get(name[1], ""), source.url or "")
+    return frozenset({*values, *map(quote_plus, values), *secret_parts(address)} - {""})
+
+
+def _stated_cause(reply: httpx.Response, source: Source) -> str:
     """Return FRED's `error_message`, without any key that it repeats."""
     text = next(reply.iter_bytes(), b"")[:2000].decode("utf-8", "replace")
     match = re.search(r'error_message"?\s*[:=]\s*"([^"]+)"|<error [^>]*message="([^"]+)"', text)
     if match is None:
         return "check the source's address, name and key"
-    cause = match[1] or match[2]
-    for name, value in address.params.items():
-        if name not in ("series_id", "id", "file_type") and value:
-            cause = cause.replace(value, "***")
-    return " ".join(cause.split())
+    return " ".join(without_secrets(match[1] or match[2], secrets_of(source)).split())
 
 
 def _retry_after(reply: httpx.Response) -> float:

@@ -2,13 +2,13 @@
 
 import glob
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path, PurePath
 
 from esgflow.config import Reading
 from esgflow.errors import EsgflowError, InputError
 
-_SUFFIXES = re.compile(r"(\.(csv|tsv|txt|parquet|xlsx|xls|zip|gz))+$", re.I)
+_SUFFIXES = re.compile(r"(\.(csv|tsv|txt|parquet|xlsx|xls|zip|gz|zst))+$", re.I)
 
 
 @dataclass(frozen=True)
@@ -22,6 +22,7 @@ class InputFile:
         reading: How to read it.
         downloaded: Whether it comes from a service.
         failure: Why its download failed, if it did.
+        secrets: The parts of its address that no message may repeat.
     """
 
     source: str
@@ -30,6 +31,7 @@ class InputFile:
     reading: Reading
     downloaded: bool = False
     failure: EsgflowError | None = None
+    secrets: frozenset[str] = field(default=frozenset(), repr=False)
 
 
 def find_files(folder: Path, pattern: str, source: str, reading: Reading) -> list[InputFile]:

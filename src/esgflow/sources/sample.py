@@ -5,11 +5,9 @@ from dataclasses import dataclass
 from importlib.resources import as_file, files
 from pathlib import Path
 
-import holidays
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from scipy.signal import lfilter
 
 from esgflow.sources._sample_firms import SECTORS, describe_firms
 
@@ -51,6 +49,8 @@ def make_sample(
     Returns:
         The inputs of every stage, and the true betas.
     """
+    import holidays  # slow to import
+
     generator = np.random.default_rng(seed)
     tickers = [f"SYN{number:03d}" for number in range(1, stocks + 1)]
     closed = holidays.financial_holidays("XNYS", years=range(first_year, last_year + 1))
@@ -125,6 +125,8 @@ def _listed(generator: np.random.Generator, days: int, stocks: int) -> NDArray[n
 
 def _wander(generator: np.random.Generator, size: tuple[int, ...], persistence: float, spread: float) -> Floats:
     """Draw a stationary AR(1) along the first axis, with the standard deviation ``spread``."""
+    from scipy.signal import lfilter  # slow to import
+
     shocks = generator.normal(0, spread, size)
     shocks[1:] *= np.sqrt(1 - persistence**2)
     return np.asarray(lfilter([1], [1, -persistence], shocks, axis=0))

@@ -159,6 +159,14 @@ def draft_catalog(folder: Path, manifest: Manifest, scratch: Path, start_from: P
     return draft
 
 
+def empty_catalog(scratch: Path, synthetic: bool) -> Path:
+    """Build the catalog of an empty warehouse in a new folder under ``scratch``, and return that folder."""
+    folder = scratch / "empty"
+    folder.mkdir()
+    draft_catalog(folder, Manifest(synthetic=synthetic), folder, start_from=None)
+    return folder
+
+
 def install_catalog(draft: Path, folder: Path) -> None:
     """Make ``draft`` the warehouse's catalog, in one rename."""
     target = folder / CATALOG

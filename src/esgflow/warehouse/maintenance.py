@@ -10,6 +10,7 @@ from esgflow.warehouse.catalog import NEWER_CATALOG, catalog_state, select_files
 from esgflow.warehouse.contracts import contracts
 from esgflow.warehouse.disk import checksum, utc_now
 from esgflow.warehouse.manifest import Manifest, StoredFile, load_manifest
+from esgflow.warehouse.raw import has_content
 from esgflow.warehouse.writer import Writer
 
 FAN_IN = 8  # files of a like size that are merged into one
@@ -41,7 +42,8 @@ def damaged_files(folder: Path, manifest: Manifest) -> dict[str, str]:
 def _fault(path: Path, sha256: str) -> str | None:
     if not path.is_file():
         return f"{path} is missing."
-    return None if checksum(path) == sha256 else f"{path} is damaged: its checksum differs."
+    is_whole = has_content(path, sha256) if path.parent.name == "raw" else checksum(path) == sha256
+    return None if is_whole else f"{path} is damaged: its checksum differs."
 
 
 def compact(writer: Writer, *, fully: bool = False) -> int:

@@ -81,6 +81,8 @@ class Manifest(BaseModel):
         retired: When each file that is no longer listed left. It stays a while for open connections' sake.
         moved: The present name of each renamed source, by its earlier name.
         undo: The publications that can be undone, oldest first.
+        checked: A hash of the code and settings under which the inputs were last checked, while that still holds.
+        settled: A hash of the date, the code and the settings of the last run that left nothing due.
     """
 
     format_version: int = FORMAT_VERSION
@@ -93,6 +95,8 @@ class Manifest(BaseModel):
     retired: dict[str, dt.datetime] = {}
     moved: dict[str, str] = {}
     undo: list[UndoPoint] = []
+    checked: str | None = None
+    settled: str | None = None
 
     def of(self, table: str, *, current: bool = True) -> list[StoredFile]:
         """Return a table's current files, or else those of its history."""

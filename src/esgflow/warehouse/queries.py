@@ -1,6 +1,5 @@
 """This module runs users' own queries, which may only read."""
 
-import datetime as dt
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -47,21 +46,3 @@ def _only_reads(connection: Connection, query: str) -> bool:
     # A PIVOT is several statements inside, so its first word has to tell what it does.
     is_pivot = kinds == ["MULTI"] and re.match(r"(\s|\(|--.*)*(pivot|select|from|with)\b", query, re.IGNORECASE)
     return kinds == ["SELECT"] or bool(is_pivot)
-
-
-def run_date(sql: Connection, wanted: dt.date | None) -> tuple[dt.date, bool]:
-    """Return the ``wanted`` date, or else the newest that was run, and whether the results are synthetic.
-
-    Raises:
-        InputError: That date was not run, or none was.
-    """
-    is_synthetic = sql.execute("SELECT synthetic FROM warehouse").fetchall()[0][0]
-    query = """
-        SELECT DISTINCT runs.as_of FROM runs JOIN stage_runs USING (run_id)
-        WHERE stage <> 'ingest' AND synthetic = ? ORDER BY 1
-    """
-    days = [row[0] for row in sql.execute(query, [is_synthetic]).fetchall()]
-    if not days or (wanted is not None and wanted not in days):
-        others = f" There are runs from {days[0]} to {days[-1]}." if days else ""
-        raise InputError(f"There are no results for {wanted or 'any date'}. Run `esgflow run` for it first.{others}")
-    return wanted or days[-1], is_synthetic

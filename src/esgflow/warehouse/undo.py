@@ -7,6 +7,7 @@ from esgflow.warehouse.catalog import select_files
 from esgflow.warehouse.contracts import contracts
 from esgflow.warehouse.maintenance import damaged_files
 from esgflow.warehouse.manifest import Manifest, UndoPoint
+from esgflow.warehouse.raw import has_content
 from esgflow.warehouse.writer import Writer
 
 # The tables that record runs, and so outlast an undo, with the key of each.
@@ -84,6 +85,10 @@ def apply_undo(writer: Writer, undo: UndoPlan) -> None:
             writer.append(table, rows)
     for name in ("synthetic", "newest", "withdrawing", "moved"):
         setattr(manifest, name, getattr(before, name))
+    for sha256 in before.raw:
+        if sha256 not in manifest.raw and has_content(writer.folder / "raw" / sha256, sha256):
+            manifest.retired.pop(f"raw/{sha256}", None)
+            manifest.raw.append(sha256)
     manifest.undo.pop()
 
 

@@ -48,6 +48,7 @@ class TableChange:
         since: The earliest date among those.
         kept: How many stored rows stay although no file has them, by source.
         losses: What each source lost, by the name under which its rows are stored.
+        rests_on_earlier_files: Whether files from before tonight's were read again for it.
     """
 
     added: int = 0
@@ -55,6 +56,7 @@ class TableChange:
     since: dt.date | None = None
     kept: Mapping[str, int] = field(default_factory=dict)
     losses: Mapping[str, RowLoss] = field(default_factory=dict)
+    rests_on_earlier_files: bool = False
 
 
 @dataclass(frozen=True)
@@ -104,14 +106,14 @@ def update_table(
     define_incoming(sql, contract, readings, earlier)
     if not writer.manifest.of(table):
         rows = readings[0] if len(readings) == 1 and not earlier else f"SELECT * REPLACE ({stamp}) FROM incoming"
-        return TableChange(writer.append(table, rows))
+        return TableChange(writer.append(table, rows), rests_on_earlier_files=earlier is not None)
 
     key = ", ".join(contract.key)
     dated = contract.partition or "NULL::DATE"
     flags = ", ".join(f'({condition}) AS "{name}"' for name, condition in vars(policy).items())
     stored = f"(SELECT *, {flags} FROM {table}) stored"
-    _find_changed(writer, contract, stored)
     _find_absent(writer, contract, stored, readings)
+    _find_changed(writer, contract, stored)
     sql.execute(f"""
         CREATE OR REPLACE TEMP TABLE outdated AS
         SELECT {key}, origin, restates, false AS goes, misread FROM changed WHERE origin IS NOT NULL
@@ -127,7 +129,7 @@ def update_table(
     writer.append(table, f"SELECT * REPLACE ({stamp}) FROM changed")
     added = sql.execute("SELECT count(*) FROM changed WHERE origin IS NULL").fetchall()[0][0]
     kept = sql.execute("SELECT origin, count(*) FROM absent WHERE NOT goes GROUP BY 1 ORDER BY 1").fetchall()
-    return TableChange(added, restated, since, dict(kept), losses)
+    return TableChange(added, restated, since, dict(kept), losses, earlier is not None)
 
 
 def _find_changed(writer: Writer, contract: Contract, stored: str) -> None:
@@ -147,29 +149,36 @@ def _find_changed(writer: Writer, contract: Contract, stored: str) -> None:
             FROM {joined} WHERE origin IS NULL OR restates OR {renewed}
         """)
         return
-    # A file's first price has no return, nor its older prices a traded one. The stored ones hold unless wrong.
+    # A file's first price has no return, nor its older prices a traded one. The stored ones hold,
+    # unless they are wrong or the price before goes.
     writer.sql.execute(f"""
         CREATE OR REPLACE TEMP TABLE changed AS
         WITH candidates AS (
             SELECT {key}, {new_values}, stored.source AS origin, misread,
                 stored.simple_return AS old_return, stored.previous_date AS old_start, stored.traded_price AS old_price,
                 nullif(incoming.simple_return - stored.simple_return, 0) AS gap,
-                coalesce(incoming.previous_date <> stored.previous_date, false) AS respanned,
+                incoming.rounding + coalesce(stored.rounding, incoming.rounding) AS most_gap,
+                stored.rounding AS old_rounding,
+                coalesce(incoming.previous_date <> stored.previous_date, first_goes IS NOT NULL) AS respanned,
                 untraded AND incoming.traded_price IS NULL AND old_price IS NOT NULL AS loses_price,
                 incoming.source <> origin OR (old_start IS NULL AND incoming.previous_date IS NOT NULL)
                     OR (old_return IS NULL AND incoming.simple_return IS NOT NULL)
                     OR incoming.split IS DISTINCT FROM stored.split
                     OR abs(incoming.traded_price / coalesce(old_price, -1) - 1) > {SAME_RETURN} AS completes
-            FROM {joined} WHERE origin IS NULL OR abs(gap) > 1e-12 OR respanned OR loses_price OR completes
+            FROM {joined} LEFT JOIN (SELECT ticker AS owner, date AS first_goes FROM absent WHERE goes)
+                ON (owner, first_goes) = (stored.ticker, stored.previous_date)
+            WHERE origin IS NULL OR abs(gap) > 1e-12 OR respanned OR loses_price OR completes
         ),
+        rounded AS (({_WITHIN_ROUNDING}) UNION ({_LIKE_ROUNDING})),
         judged AS (
-            FROM candidates ANTI JOIN ({_ROUNDED}) USING (ticker, date)
+            FROM candidates ANTI JOIN rounded USING (ticker, date)
             SELECT *, respanned OR coalesce(abs(gap) > {SAME_RETURN}, false) AS restates
             UNION ALL
-            FROM candidates SEMI JOIN ({_ROUNDED}) USING (ticker, date) SELECT *, respanned
+            FROM candidates SEMI JOIN rounded USING (ticker, date) SELECT *, respanned
         )
         SELECT * REPLACE (
             if(restates, simple_return, coalesce(old_return, simple_return)) AS simple_return,
+            if(restates OR old_return IS NULL, rounding, coalesce(old_rounding, rounding)) AS rounding,
             if(restates, previous_date, coalesce(previous_date, old_start)) AS previous_date,
             if(restates OR loses_price, traded_price, coalesce(traded_price, old_price)) AS traded_price
         )
@@ -177,8 +186,15 @@ def _find_changed(writer: Writer, contract: Contract, stored: str) -> None:
     """)
 
 
-# Rounding moves many neighbouring returns by a like amount, and cancels out. A correction stands alone, or adds up.
-_ROUNDED = f"""
+# A new adjustment rounds all earlier prices anew, and so moves a run of returns. A correction stands alone.
+_WITHIN_ROUNDING = """
+    SELECT ticker, date FROM candidates WHERE abs(gap) > 1e-12
+    WINDOW near AS (PARTITION BY ticker ORDER BY date ROWS BETWEEN 10 PRECEDING AND 10 FOLLOWING)
+    QUALIFY abs(gap) <= most_gap AND count(*) OVER near >= 3
+        AND max(date) OVER near - min(date) OVER near <= count(*) OVER near * if(frequency = 'daily', 5, 62)
+"""
+# Where the decimals do not show it, rounding moves many neighbouring returns by a like amount, and cancels out.
+_LIKE_ROUNDING = f"""
     SELECT ticker, date FROM candidates
     WHERE abs(gap) > 1e-12 AND NOT misread
         AND ticker IN (SELECT ticker FROM candidates WHERE abs(gap) > {SAME_RETURN})

@@ -25,16 +25,23 @@ class Vintages:
         self._folder = folder
         self._manifest = manifest
         self._moment = moment
+        self._labels = [source.label for source in config.sources]
         first = {source.label for source in config.sources if source.restatements == "first"}
-        self._as_first_published = first | {old for old, new in manifest.moved.items() if new in first}
+        self._as_first_published = first | {old for old, new in self.moved.items() if new in first}
         self._contracts = [contract for contract in contracts().values() if contract.group == "inputs"]
         self._connection = connect(memory_limit="1GB", temp_directory=str(folder / "scratch" / "inputs"))
         self._shown_files: list[str] | None = None
 
     @property
     def moved(self) -> dict[str, str]:
-        """Return the present name of each source that was renamed, by the earlier name that its rows may have."""
-        return self._manifest.moved
+        """Return the name that the settings give a source, by each other name that its rows may have.
+
+        The settings of a past run may be from before it was renamed.
+        """
+        moved = self._manifest.moved
+        labels = {moved.get(label, label): label for label in self._labels}
+        names = {name: moved.get(name, name) for name in (*moved, *moved.values())}
+        return {name: labels.get(last, last) for name, last in names.items() if name not in self._labels}
 
     @property
     def sql(self) -> Connection:

@@ -4,7 +4,8 @@ import datetime as dt
 import re
 import shutil
 import uuid
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -19,6 +20,7 @@ from esgflow.warehouse.disk import Connection, checksum, connect, literal, scan,
 from esgflow.warehouse.failures import read_notes
 from esgflow.warehouse.lock import LOCK, writer_lock
 from esgflow.warehouse.manifest import MANIFEST, Manifest, StoredFile, UndoPoint, load_manifest
+from esgflow.warehouse.raw import copy_compressed
 
 OWN_FOLDERS = ("tables", "raw", "cache", "reports", "undo")
 REPAIR = "Restore that file from a backup, or run `esgflow warehouse repair`."
@@ -34,6 +36,7 @@ class Writer:
 
     Attributes:
         scratch: A folder for drafts, which is removed when the writer closes.
+        has_news: Whether it has changed any input or result.
     """
 
     def __init__(self, folder: Path, manifest: Manifest, purpose: str = "") -> None:
@@ -45,9 +48,11 @@ class Writer:
             UndoPoint(generation=manifest.generation, at=utc_now(), purpose=purpose),
             manifest.model_dump_json(),
         )
-        self._has_news = False
+        self.has_news = False
         self._unpublished: set[Path] = set()
         self._stale_views = set(contracts())
+        self._threads = ThreadPoolExecutor(1)
+        self._head_start: Future[Path] | None = None
         self._connection = connect(memory_limit="1GB", temp_directory=str(self.scratch / "spill"))
 
     @property
@@ -67,13 +72,31 @@ class Writer:
         self._unpublished.add(path)
         return path
 
-    def keep_raw(self, source: Path, sha256: str) -> Path:
-        """Copy an input file to raw/ under its checksum unless it is there already, and return the copy's path."""
-        if sha256 not in self.manifest.raw:
-            self.manifest.retired.pop(f"raw/{sha256}", None)
-            shutil.copyfile(source, self.new_file(f"raw/{sha256}"))
-            self.manifest.raw.append(sha256)
-        return self.folder / "raw" / sha256
+    @contextmanager
+    def keeping_raw(self, source: Path, sha256: str) -> Iterator[None]:
+        """Copy an input file to raw/ while the block reads it. The copy is kept only if the block succeeds."""
+        if sha256 in self.manifest.raw:
+            yield
+            return
+        draft = self.scratch / "raw"
+        with ThreadPoolExecutor(1) as thread:
+            copying = thread.submit(copy_compressed, source, draft)
+            yield
+            copying.result()
+        was_retired = self.manifest.retired.pop(f"raw/{sha256}", None)
+        # An undo may need a retired copy, so that one stays even if this writer is not committed.
+        draft.replace(self.folder / "raw" / sha256 if was_retired else self.new_file(f"raw/{sha256}"))
+        self.manifest.raw.append(sha256)
+
+    def retire_raw(self, checksums: Collection[str]) -> None:
+        """Unlist files of raw/ that nothing can use any more."""
+        self.manifest.retired |= {f"raw/{sha256}": utc_now() for sha256 in self.manifest.raw if sha256 in checksums}
+        self.manifest.raw = [sha256 for sha256 in self.manifest.raw if sha256 not in checksums]
+
+    def start_first_catalog(self) -> None:
+        """If there is no catalog, start on one for the commit to go on from. Most of its views are of empty tables."""
+        if not (self.folder / catalog.CATALOG).exists():
+            self._head_start = self._threads.submit(catalog.empty_catalog, self.scratch, self.manifest.synthetic)
 
     def append(self, table: str, rows: pa.Table | Path | str, *, current: bool = True) -> int:
         """Add rows to a table in a new file, and return their number.
@@ -98,7 +121,7 @@ class Writer:
         if not stored.rows:
             self.retire(stored)
         elif contract.group != "runs":
-            self._has_news = True
+            self.has_news = True
         return stored.rows
 
     def _describe(self, path: Path, contract: Contract, current: bool) -> StoredFile:
@@ -144,7 +167,7 @@ class Writer:
             if count == file.rows and not ending:
                 file.current = False
                 self._stale_views.add(table)
-                self._has_news |= contract.group != "runs"
+                self.has_news |= contract.group != "runs"
             else:
                 self.require_intact([file])
                 self.append(table, f"SELECT *{ending} FROM {rows} WHERE {condition}", current=False)
@@ -176,9 +199,9 @@ class Writer:
     @contextmanager
     def housekeeping(self) -> Iterator[None]:
         """Open a block whose writes make no publication to undo."""
-        had_news = self._has_news
+        had_news = self.has_news
         yield
-        self._has_news = had_news
+        self.has_news = had_news
 
     def list_files(self, files: list[StoredFile]) -> None:
         """Make ``files`` the warehouse's. Those that leave are retired."""
@@ -186,6 +209,7 @@ class Writer:
         self.manifest.retired |= {file.path: utc_now() for file in self.manifest.files}
         self.manifest.retired = {path: time for path, time in self.manifest.retired.items() if path not in wanted}
         self.manifest.files = list(files)
+        self.manifest.checked = None
         self._stale_views = set(contracts())
 
     def replace_rows(self, table: str, rows: pa.Table) -> None:
@@ -217,7 +241,7 @@ class Writer:
 
     def commit(self, *, can_be_undone: bool = True) -> None:
         """Publish all that was written. If ``can_be_undone``, keep the state from before this writer's changes."""
-        if can_be_undone and self._has_news and self._opened:  # all commits of one writer are undone together
+        if can_be_undone and self.has_news and self._opened:  # all commits of one writer are undone together
             point, text = self._opened
             self._opened = None
             self.new_file(point.path).write_text(text, "utf-8")
@@ -227,7 +251,9 @@ class Writer:
         if (self.folder / "tables").exists():
             sync(self.folder / "tables")
         self.manifest.generation += 1
-        draft = catalog.draft_catalog(self.folder, self.manifest, self.scratch, start_from=self.folder)
+        start_from = self.folder if self._head_start is None else self._head_start.result()
+        self._head_start = None
+        draft = catalog.draft_catalog(self.folder, self.manifest, self.scratch, start_from)
         # From here on the files may be listed, so they stay. If they are not, a later clean-up takes them.
         self._unpublished.clear()
         self.manifest.save(self.folder, self.scratch)
@@ -240,6 +266,7 @@ class Writer:
 
     def close(self) -> None:
         """Close the connection, and remove the drafts and every file that was not committed."""
+        self._threads.shutdown()
         self._connection.close()
         for path in self._unpublished:
             path.unlink(missing_ok=True)

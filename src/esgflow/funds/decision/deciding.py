@@ -189,7 +189,7 @@ class _Decider:
         benchmark = mandate.benchmark or night.snapshot.benchmark_name
         members = () if problem.limits.benchmark is None else problem.limits.benchmark.index
         subjects: dict[str, Container[str]] = {
-            "weight": members if benchmark in night.config.benchmark_sources.values() else (),
+            "weight": members if benchmark in night.config.given_benchmarks else (),
             "market_cap": members if benchmark == "market_cap" else (),
             "metric": {ALL_EVIC, *problem.tickers} if mandate.uses_carbon or mandate.metrics else (),
         }

@@ -3,7 +3,7 @@
 import datetime as dt
 import json
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, Literal
 
 import pandas as pd
@@ -34,13 +34,16 @@ class PublishedFund:
 
     def rows(self, view: str) -> pd.DataFrame:
         """Return its rows of a view that has an ``as_of``."""
-        rows = self.results.rows(view)
+        return self.own_answer(f"FROM {view} WHERE as_of = $day ORDER BY ALL")
+
+    def own_answer(self, query: str) -> pd.DataFrame:
+        """Return its rows of a query about every mandate, which the funds ask only once between them."""
+        rows = self.results.query(query)
         return rows[rows["mandate"] == self.name]
 
     def history(self, view: str) -> pd.DataFrame:
         """Return its rows of a view of its track record, by date and up to its own."""
-        query = f"FROM {view} WHERE date <= $day AND mandate = $name ORDER BY date"
-        return self.results.query(query, name=self.name).set_index("date")
+        return self.own_answer(f"FROM {view} WHERE date <= $day ORDER BY date").set_index("date")
 
     def on(self, day: dt.date) -> "PublishedFund":
         """Return the fund with another date's rows, and with this date's configuration."""
@@ -94,7 +97,7 @@ class PublishedFund:
         config = self.config
         record = _config_records(self.results).get(self.name)
         if record is not None:  # an earlier date may have been run with other limits
-            config = Config.from_record(json.loads(record))
+            config = _config_of(record)
         return config.mandates.get(self.name, self.settings).limit_names(config.providers, self.results.sectors())
 
     @cached_property
@@ -106,10 +109,10 @@ class PublishedFund:
     def decided_on(self) -> dt.date | None:
         """Return the day of the decision that gave it its weights, in a run or in its record."""
         query = """
-            SELECT max(day) AS day FROM (
+            SELECT mandate, max(day) AS day FROM (
                 SELECT as_of AS day, mandate, status FROM mandate_summary
                 UNION ALL SELECT date, mandate, status FROM fund_decisions
-            ) WHERE mandate = $name AND status = 'ok' AND day <= $day
+            ) WHERE status = 'ok' AND day <= $day GROUP BY mandate
         """
         return self._day(query) if self.has_weights else None
 
@@ -124,11 +127,11 @@ class PublishedFund:
     @cached_property
     def night_before(self) -> "PublishedFund | None":
         """Return the fund on the last earlier date that was run."""
-        day = self._day("SELECT max(as_of) AS day FROM mandate_summary WHERE mandate = $name AND as_of < $day")
+        day = self._day("SELECT mandate, max(as_of) AS day FROM mandate_summary WHERE as_of < $day GROUP BY mandate")
         return self.on(day) if day else None
 
     def _day(self, query: str) -> dt.date | None:
-        day = self.results.query(query, name=self.name)["day"].iloc[0]
+        day = self.own_answer(query)["day"].max()
         return None if pd.isna(day) else day.date()
 
 
@@ -138,15 +141,18 @@ def funds_of(results: Results) -> list[PublishedFund]:
     Raises:
         WarehouseError: The configuration that a fund was run with is not stored.
     """
-    records = _config_records(results)
-    configs = {record: Config.from_record(json.loads(record)) for record in set(records.values()) if record}
     funds = []
-    for name, record in records.items():
-        config = None if record is None else configs[record]
+    for name, record in _config_records(results).items():
+        config = None if record is None else _config_of(record)
         if config is None or name not in config.mandates:
             raise WarehouseError(f"The record of the run that solved {name} is lost. Run that date with --force.")
         funds.append(PublishedFund(name, results, config))
     return funds
+
+
+@lru_cache(maxsize=8)
+def _config_of(record: str) -> Config:
+    return Config.from_record(json.loads(record))
 
 
 def _config_records(results: Results) -> dict[str, str | None]:

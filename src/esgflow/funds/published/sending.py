@@ -8,6 +8,7 @@ Orders are sent as they come, so whatever suggests that they are not the date's 
 - Holdings that may be old are only remarked on.
 """
 
+import json
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
@@ -34,12 +35,12 @@ NEWER_PRICES = """
     WHERE date > $day AND frequency = 'daily' AND $day >= ALL (SELECT as_of FROM runs WHERE status = 'ok')
     HAVING max(date) <= $day + 7
 """
-_FILES_USED = """
-    SELECT sha256 FROM run_inputs WHERE inputs_hash = (
-        SELECT arg_max(inputs_hash, runs.finished_at) FROM runs JOIN stage_runs USING (run_id)
-        WHERE stage = 'mandates' AND stage_runs.as_of = $day
-    )
+_LAST_RUN = """
+    SELECT inputs_hash, config FROM runs JOIN stage_runs USING (run_id) JOIN run_configs USING (config_hash)
+    WHERE stage = 'mandates' AND stage_runs.as_of = $day ORDER BY runs.finished_at DESC LIMIT 1
 """
+# No order rests on these sections. A change to any other, as to one that is added later, makes the orders stale.
+PAPERS_SECTIONS = ("sort", "regress", "signals", "var", "options", "shadow_rate", "backtest", "allocate", "preferences")
 
 
 @dataclass(frozen=True)
@@ -178,30 +179,50 @@ def _missed_nights(results: Results) -> list[str]:
 
 
 def _changes_since_run(results: Results, funds: list[PublishedFund], config: Config | None) -> list[str]:
-    """Compare the files and the settings with those of the last run, since a run that refuses one leaves no trace."""
+    """Name the files and the settings that are no longer those of the date's last run."""
     if config is None:
         return []
     from esgflow.market.loading.ingest import local_files  # slow to import, and the report has no use for it
 
-    used = set(results.query(_FILES_USED)["sha256"])
+    run = next(results.query(_LAST_RUN).itertuples())
+    used = results.query("FROM run_inputs WHERE inputs_hash = $hash", hash=run.inputs_hash)
     try:
-        changed = [file.name for file in local_files(config) if file.path and checksum(file.path) not in used]
+        files = local_files(config)
     except InputError as error:
         return [str(error)]
-    settings = {name: mandate.model_dump() for name, mandate in config.mandates.items()}
-    changed += [
-        f"the settings of {fund.name}" for fund in funds if settings.get(fund.name) != fund.settings.model_dump()
-    ]
+    then = {(file.source, file.source_file): file.sha256 for file in used.itertuples()}
+    now = {(file.source, file.name): checksum(file.path) for file in files if file.path}
+    local = {source.label for source in config.all_sources if source.path}
+    changed = sorted(
+        {
+            name
+            for source, name in {*now, *then}
+            if source in local and now.get((source, name)) != then.get((source, name))
+        }
+    )
+    before, after = (_deciding_settings(one, funds) for one in (Config.from_record(json.loads(run.config)), config))
+    changed += [name for name in dict.fromkeys([*after, *before]) if before.get(name) != after.get(name)]
     return [f"These have changed since the run: {listing(changed)}."] if changed else []
+
+
+def _deciding_settings(config: Config, funds: list[PublishedFund]) -> dict[str, object]:
+    """Return the settings on which these funds' orders may rest, by the words for them."""
+    settings = json.loads(Config.from_record(json.loads(config.as_json())).as_json())
+    mandates = settings.pop("mandates")
+    settings["optimize"] = settings["optimize"]["universe"]
+    return {
+        **{f"the settings of {fund.name}": mandates.get(fund.name) for fund in funds},
+        **{f"the setting `{key}`": value for key, value in settings.items() if key not in PAPERS_SECTIONS},
+    }
 
 
 def _fall_in_worth(fund: PublishedFund) -> str | None:
     """Doubt holdings that are worth far less than the last ones, since a file that was cut short is still valid."""
     query = """
-        SELECT as_of, worth FROM mandate_summary
-        WHERE mandate = $name AND as_of < $day AND worth IS NOT NULL ORDER BY as_of DESC LIMIT 1
+        SELECT mandate, max(as_of) AS as_of, arg_max(worth, as_of) AS worth FROM mandate_summary
+        WHERE mandate_summary.as_of < $day AND mandate_summary.worth IS NOT NULL GROUP BY mandate
     """
-    before = next(fund.results.query(query, name=fund.name).itertuples(), None)
+    before = next(fund.own_answer(query).itertuples(), None)
     if before is not None and fund.summary.worth < (1 - LARGEST_FALL) * before.worth:
         return (
             f"The holdings of {fund.name} are worth {fund.summary.worth:,.0f}, against {before.worth:,.0f} in the "

@@ -1,5 +1,6 @@
 """This module holds the rows of a fund's track record."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields
 
@@ -31,10 +32,15 @@ class RecordRows:
     climate_states: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @classmethod
-    def of(cls, mandate: str, tables: Mapping[str, pd.DataFrame]) -> "RecordRows":
-        """Pick one mandate's rows from stored tables, of which some may be left out."""
+    def by_mandate(cls, tables: Mapping[str, pd.DataFrame]) -> "defaultdict[str, RecordRows]":
+        """Split stored tables, of which some may be left out. A mandate that has no rows gets none."""
         stored = {part.name: tables[part.name] for part in fields(cls) if part.name in tables}
-        return cls(**{table: rows[rows["mandate"] == mandate] for table, rows in stored.items()})
+        empty = {table: rows[:0] for table, rows in stored.items()}
+        own: dict[str, dict[str, pd.DataFrame]] = defaultdict(dict)
+        for table, rows in stored.items():
+            for name, its_rows in rows.groupby("mandate"):
+                own[name][table] = its_rows
+        return defaultdict(lambda: cls(**empty), {name: cls(**empty | parts) for name, parts in own.items()})
 
     @classmethod
     def joined(cls, spans: Iterable["RecordRows"]) -> "RecordRows":

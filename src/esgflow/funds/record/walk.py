@@ -17,7 +17,6 @@ from esgflow.market.spans import Span
 from esgflow.models.common import Array, Mask, aligned, among, total
 from esgflow.models.drift import cost_of, drift
 from esgflow.models.mandates import MandateSolution
-from esgflow.models.risk.estimator import LEAST_DAYS
 from esgflow.reference.limits import CARBON_PATH
 
 DECISION_FIGURES = ("tracking_error", "turnover", "names")
@@ -37,21 +36,11 @@ def walk(name: str, book: Book, span: Span, models: SpanModels) -> tuple[Book, R
     """
     opening = span.opening(name)
     assert opening is not None, "a span has decisions only for the records that have started"
-    reason = _why_too_early(name, span, opening)
+    reason = span.why_too_early(name)
     if reason is None:
         return _Walk(name, book, span, models).run()
     refusals = [_decision_row(opening, "too_early", reason)] if opening in span.days else []
     return book, RecordRows(fund_decisions=pd.DataFrame(refusals))
-
-
-def _why_too_early(name: str, span: Span, opening: pd.Timestamp) -> str | None:
-    history_days = LEAST_DAYS if span.config.mandates[name].follows_index else span.config.scenarios.window_days
-    first, need = span.first_possible(name, history_days)
-    if pd.isna(first):
-        return f"its `start` is too early: it needs {need}, and no date has that yet"
-    if first > opening:
-        return f"its `start` is too early: it needs {need}, so the first possible date is {first:%Y-%m-%d}"
-    return None
 
 
 def _decision_row(day: pd.Timestamp, status: RecordedStatus, message: str | None) -> dict[str, object]:
@@ -196,12 +185,10 @@ class _Walk:
 
     def _rows(self) -> RecordRows:
         span = self._span
-        positions = {column: np.concatenate([day[column] for day in self._positions]) for column in self._positions[0]}
-        labels = {"date": span.days[positions["date"]], "ticker": span.tickers[positions["ticker"]]}
         rows = RecordRows(
             fund_decisions=pd.DataFrame(self._decisions),
             fund_forecasts=pd.DataFrame(self._forecasts),
-            fund_positions=pd.DataFrame(positions | labels),
+            fund_positions=self._position_rows(),
             climate_path=pd.DataFrame(self._intensities),
             climate_states=pd.DataFrame(self._carbon_paths),
         )
@@ -213,6 +200,13 @@ class _Walk:
             fund_effects=effect_rows(self._closes, span, self._models),
             fund_weights=filled_weights(self._closes, span),
         )
+
+    def _position_rows(self) -> pd.DataFrame:
+        if not self._positions:
+            return pd.DataFrame()
+        positions = {column: np.concatenate([day[column] for day in self._positions]) for column in self._positions[0]}
+        labels = {"date": self._span.days[positions["date"]], "ticker": self._span.tickers[positions["ticker"]]}
+        return pd.DataFrame(positions | labels)
 
     def _held(self, weights: Array) -> pd.Series:
         return pd.Series(weights[weights > 0], self._span.tickers[weights > 0])

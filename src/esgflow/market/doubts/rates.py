@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from esgflow.config import Checks
+from esgflow.config import Config
 from esgflow.market.doubts.arrays import Mask
 from esgflow.market.doubts.corrections import corrections_for, joined
 from esgflow.market.doubts.doubt import Doubt, Ending
@@ -26,9 +26,9 @@ _QUOTES = """
 class Rates:
     """The rates say what a unit of each currency is worth in the fund's. Frames are (calendar days, currencies)."""
 
-    def __init__(self, tables: InputTables, checks: Checks) -> None:
+    def __init__(self, tables: InputTables, config: Config) -> None:
         self._tables = tables
-        self._checks = checks
+        self._config = config
 
     @cached_property
     def base(self) -> str | None:
@@ -119,7 +119,7 @@ class Rates:
             dates, rates = pd.DatetimeIndex(rows["date"]), rows["rate"].to_numpy()
             clock = trading_clock(dates, dates[:0])
             limits = np.log1p(np.where(np.diff(clock, prepend=clock[0]) > DAYS_IN_DOUBT, MONTHLY_JUMP, DAILY_JUMP))
-            is_confirmed = are_confirmed(dates, self._checks, "fx", subject)
+            is_confirmed = are_confirmed(dates, self._config.checks, "fx", subject)
             for spell in find_spells(np.log(rates), clock, limits, is_confirmed, _is_another_quotation):
                 since, value, good = dates[spell.first], float(rates[spell.first]), float(rates[spell.first - 1])
                 change = value / good - 1

@@ -16,6 +16,7 @@ from esgflow.sources import Known, read_file
 from esgflow.warehouse.contracts import Contract, contracts
 from esgflow.warehouse.disk import scan, texts
 from esgflow.warehouse.incoming import DATED_LIST, SERIES
+from esgflow.warehouse.versions import TableChange
 from esgflow.warehouse.vintages import Vintages
 from esgflow.warehouse.writer import Writer
 
@@ -23,6 +24,28 @@ from esgflow.warehouse.writer import Writer
 def complete_rows(contract: Contract) -> str:
     """Return a WHERE clause that leaves out each file's first price, whose return an earlier file may have."""
     return " WHERE simple_return IS NOT NULL" if "simple_return" in contract.names else ""
+
+
+def retire_spare_files(writer: Writer, config: Config, change: TableChange | None) -> None:
+    """Let raw/ drop a source's earlier files of prices, if tonight's give all of its stored rows again.
+
+    Args:
+        writer: The warehouse's open transaction, with tonight's rows of source_files.
+        config: Today's settings.
+        change: How price_history has changed tonight, if it has.
+    """
+    if change is None or change.rests_on_earlier_files:
+        return
+    whole: set[str] = set()
+    for source in config.sources:
+        names = names_of(source.label, writer.manifest.moved)
+        if KINDS[source.kind].table == "price_history" and source.restatements != "first":
+            whole |= set() if names & change.kept.keys() else names
+    versions = Vintages(writer.folder, writer.manifest, config).versions("source_files")
+    query = (
+        f"SELECT sha256 FROM ({versions}) GROUP BY 1 HAVING bool_and(until IS NOT NULL AND source IN ({texts(whole)}))"
+    )
+    writer.retire_raw({sha256 for (sha256,) in writer.sql.execute(query).fetchall()})
 
 
 @dataclass
@@ -117,7 +140,7 @@ class PastFiles:
         return Vintages(self.writer.folder, self.writer.manifest, self.config)
 
     def _versions(self, source: str) -> list[FileRecord]:
-        """Return the record of every file that the source has had for this table, newest first."""
+        """Return the record of each of the source's files for this table that raw/ should have, newest first."""
         kinds = texts(kind.key for kind in KINDS.values() if kind.table == self.table)
         query = f"""
             FROM ({self._vintages.versions("source_files")})
@@ -125,7 +148,8 @@ class PastFiles:
             ORDER BY ingested_at DESC
         """
         versions: list[FileRecord] = self.writer.sql.sql(query).to_arrow_table().to_pylist()
-        return versions
+        kept = set(self.writer.manifest.raw)
+        return [version for version in versions if version["sha256"] in kept or version["until"] is None]
 
     def _date_of(self, version: FileRecord) -> dt.date | None:
         """Return the `date` that an undated file had in the run that loaded it."""

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -11,13 +11,14 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from esgflow.errors import InputError
+from esgflow.market.loading._checksums import signature
 from esgflow.market.loading._matches import MatchLog
 from esgflow.market.loading._store import FileRecord, Stamp
 from esgflow.reference.source_kinds import KINDS
 from esgflow.sources import MAX_BYTES, READER_REVISION, TOO_LARGE, Known, read_file
 from esgflow.sources.files import InputFile
 from esgflow.warehouse.contracts import Contract, contracts
-from esgflow.warehouse.disk import checksum, put_in_place
+from esgflow.warehouse.disk import put_in_place
 from esgflow.warehouse.writer import Writer
 
 # Stored rows count as misread when the hash of their settings changes, so a new reader must not change it.
@@ -37,6 +38,7 @@ def read_once(
     stored: FileRecord | None,
     stamp: Stamp,
     matches: MatchLog,
+    checksum: Callable[[Path], str],
 ) -> FileRecord:
     """Keep a copy of a file, and read it unless the cache has its rows.
 
@@ -48,6 +50,7 @@ def read_once(
         stored: Its stored row of source_files, if it has one.
         stamp: The ingested_at and run_id of new rows.
         matches: Takes what became of the file's identifiers, if it is read.
+        checksum: Gives the SHA-256 of the content at a path.
 
     Returns:
         Its row of source_files. That equals ``stored`` if nothing about the file has changed.
@@ -55,7 +58,7 @@ def read_once(
     try:
         if path.stat().st_size > MAX_BYTES:
             raise InputError(f"{file.name}: {TOO_LARGE}.")
-        sha256 = checksum(path)
+        before, sha256 = signature(path), checksum(path)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from error
     # A new `date` on a new file is the next release, not a correction of how the last was read.
@@ -63,12 +66,13 @@ def read_once(
     others = known.bearing_on(file.reading.kind)
     reading = _digest(READER_REVISION, settings, str(file.reading.date), sha256, file.source, file.name, others)
     unchanged = stored is not None and stored["reading"] == reading
-    raw = writer.keep_raw(path, sha256)
     is_cached = unchanged and cache_path(writer, reading).exists()
-    if stored is not None and is_cached and not matches.lacks(file.source, file.name, file.reading.kind):
-        return dict(stored)
-
-    rows = read_file(raw, file.reading, file.name, known)
+    with writer.keeping_raw(path, sha256):
+        if stored is not None and is_cached and not matches.lacks(file.source, file.name, file.reading.kind):
+            return dict(stored)
+        rows = read_file(path, file.reading, file.name, known)
+    if signature(path) != before:
+        raise InputError(f"{file.name} was changed while it was being read. Run again once it is whole.")
     matches.add(file.source, file.name, rows.remarks.matches)
     if stored is not None and is_cached:
         return dict(stored)
@@ -114,7 +118,7 @@ def with_lineage(rows: pa.Table, contract: Contract, lineage: Mapping[str, objec
 
 
 def _write(rows: pa.Table, path: Path) -> None:
-    repeating = [field.name for field in rows.schema if field.type != pa.float64()]
+    repeating = [field.name for field in rows.schema if field.type != pa.float64() or field.name == "rounding"]
     packing = {name: "snappy" if name in repeating else "none" for name in rows.column_names}  # returns do not shrink
     options = {"store_schema": False, "write_statistics": ["date"], "write_batch_size": 1 << 16}
     pq.write_table(rows, path, use_dictionary=repeating, compression=packing, **options)

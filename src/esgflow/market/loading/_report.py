@@ -4,8 +4,6 @@ import json
 from collections.abc import Collection
 from dataclasses import dataclass, field
 
-import pandas as pd
-
 from esgflow.market.loading._steps import DataIssue
 from esgflow.market.loading._store import FileRecord
 from esgflow.warehouse.disk import Connection
@@ -38,14 +36,15 @@ class IngestLog:
         """
         return {table: change for table, change in self.changes.items() if change.restated and table != "holdings"}
 
-    def summary(self, issues: pd.DataFrame) -> str:
-        """Return one line that counts the files, the new rows and the warnings among ``issues``."""
+    def summary(self, sql: Connection) -> str:
+        """Return one line that counts the files, the new rows and the warnings of the checks."""
         added = sum(change.added for change in self.changes.values())
         restated = sum(change.restated for change in self.restatements.values())
         news = f"{added:,} new rows"
         if restated:
             news += f", {restated:,} restated"
-        return f"{len(self.files)} files, {news}; {(issues['severity'] == 'warning').sum()} data warnings"
+        warnings = sql.execute("SELECT count(*) FROM data_issues WHERE severity = 'warning'").fetchall()[0][0]
+        return f"{len(self.files)} files, {news}; {warnings} data warnings"
 
     def notes(self, sql: Connection, undecided: Collection[str]) -> list[str]:
         """Return what may need action. ``undecided`` are the sources that do not say what a dropped row means."""

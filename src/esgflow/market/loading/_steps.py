@@ -77,7 +77,7 @@ def finish_loading(
     stamp: Stamp,
     exchanges: Mapping[str, str],
     findings: Iterable[DataIssue],
-) -> pd.DataFrame:
+) -> None:
     """Settle the listings and the splits, check the filled tables, and store what was found as data_issues.
 
     Args:
@@ -87,9 +87,6 @@ def finish_loading(
         stamp: The ingested_at and run_id of new rows.
         exchanges: Each asset's MIC, by ticker.
         findings: What was noticed while the sources were read. Repeats count once.
-
-    Returns:
-        The rows of data_issues.
 
     Raises:
         InputError: A price cannot be converted, or the configuration names something that the data lacks.
@@ -108,7 +105,6 @@ def finish_loading(
     issues = pd.concat([checked, undated])
     rows = contracts()["data_issues"].conform(issues)
     store.replace_rows("data_issues", rows.append_column("run_id", pa.repeat(stamp["run_id"], len(issues))))
-    return issues
 
 
 def _unpriced_universe(sql: Connection, config: Config) -> list[DataIssue]:

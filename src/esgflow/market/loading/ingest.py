@@ -1,13 +1,18 @@
 """This module brings the input tables in line with the configured files, and then checks them."""
 
+import hashlib
 from dataclasses import dataclass
 
 import pyarrow as pa
 
+from esgflow._secrets import without_secrets
+from esgflow._version import code_version
 from esgflow.config import Config
 from esgflow.errors import InputError, RunFailed
+from esgflow.market.loading._checksums import Checksums
 from esgflow.market.loading._loss import refuse_losses
 from esgflow.market.loading._matches import MatchLog
+from esgflow.market.loading._past_files import retire_spare_files
 from esgflow.market.loading._readings import read_once
 from esgflow.market.loading._report import IngestLog
 from esgflow.market.loading._steps import finish_loading, require_sources, tables_in_order
@@ -56,16 +61,18 @@ def ingest(writer: Writer, config: Config, downloads: list[InputFile], run_id: s
     """
     files = local_files(config) + downloads
     _keep_sample_apart(writer, config)
+    writer.start_first_catalog()
     stamp = {"ingested_at": utc_now(), "run_id": run_id}
     records = writer.sql.sql("FROM source_files").to_arrow_table().to_pylist()
     stored = {(row["source"], row["source_file"]): row for row in records}
     log = IngestLog()
-    matches = MatchLog(writer, stamp)
+    matches, checksums = MatchLog(writer, stamp), Checksums(writer.folder)
     for table, known in tables_in_order(writer, config, writer.manifest.moved):
         now = []
         for file in files:
             if KINDS[file.reading.kind].table == table:
-                record, outage = _read(writer, file, known, stored.get((file.source, file.name)), stamp, matches)
+                last = stored.get((file.source, file.name))
+                record, outage = _read(writer, file, known, last, stamp, matches, checksums)
                 now.append(record)
                 if outage:
                     log.stale.append((file.source, outage))
@@ -81,12 +88,17 @@ def ingest(writer: Writer, config: Config, downloads: list[InputFile], run_id: s
         refuse_losses(log.losses)
     writer.manifest.withdrawing = sorted(sources_with_missing_rows(config, "withdraw"))
     matches.store((row["source"], row["source_file"]) for row in log.files)
-    issues = finish_loading(writer, config, writer.manifest.moved, stamp, known.exchanges, log.findings)
+    checked = hashlib.sha256(repr([code_version(), config.as_json(), log.findings]).encode()).hexdigest()[:24]
+    if writer.has_news or writer.manifest.checked != checked:
+        finish_loading(writer, config, writer.manifest.moved, stamp, known.exchanges, log.findings)
+        writer.manifest.checked = checked
+    checksums.save()
     writer.replace_rows("source_files", pa.Table.from_pylist(log.files, contracts()["source_files"].schema))
+    retire_spare_files(writer, config, log.changes.get("price_history"))
     undecided = set()
     for source in sources_with_missing_rows(config, None):
         undecided |= names_of(source, writer.manifest.moved)
-    return IngestReport(summary=log.summary(issues), notes=log.notes(writer.sql, undecided))
+    return IngestReport(summary=log.summary(writer.sql), notes=log.notes(writer.sql, undecided))
 
 
 def _is_outdated(writer: Writer, config: Config, now: list[FileRecord], before: list[FileRecord]) -> bool:
@@ -114,23 +126,30 @@ def _keep_sample_apart(writer: Writer, config: Config) -> None:
 
 
 def _read(
-    writer: Writer, file: InputFile, known: Known, stored: FileRecord | None, stamp: Stamp, matches: MatchLog
+    writer: Writer,
+    file: InputFile,
+    known: Known,
+    stored: FileRecord | None,
+    stamp: Stamp,
+    matches: MatchLog,
+    checksums: Checksums,
 ) -> tuple[FileRecord, str | None]:
     """Return the file's record, and a message if that is the stored one after an empty feed or a failed download."""
     failure = file.failure
     if file.path is not None:
         try:
-            return read_once(writer, file, file.path, known, stored, stamp, matches), None
+            return read_once(writer, file, file.path, known, stored, stamp, matches, checksums.of), None
         except InputError as error:
             is_outage = file.downloaded or (isinstance(error, NoRows) and file.reading.kind != "holdings")
-            if stored is None or not is_outage:
+            if not is_outage or (stored is None and not file.downloaded):
                 raise
             failure = error
-    cause = str(failure).rstrip(".")
+    cause = without_secrets(str(failure), file.secrets).rstrip(".")
     if file.path is None:
         cause = f"cannot download {file.name}: {cause}"
     if stored is None:
         fault = InputError if isinstance(failure, InputError) else RunFailed
         raise fault(f"{file.source}: {cause}. No earlier copy is stored.")
     outage = f"stale source: {cause}. Its data of {stored['ingested_at']:%Y-%m-%d} is kept"
-    return read_once(writer, file, writer.folder / "raw" / stored["sha256"], known, stored, stamp, matches), outage
+    kept = writer.folder / "raw" / stored["sha256"]
+    return read_once(writer, file, kept, known, stored, stamp, matches, lambda _: stored["sha256"]), outage

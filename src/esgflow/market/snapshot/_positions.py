@@ -8,10 +8,11 @@ import pandas as pd
 
 from esgflow._wording import listing, suggestion
 from esgflow.market.gaps import missed_days
+from esgflow.market.holdings import stocks_among
 from esgflow.market.snapshot._dated import Dated
 from esgflow.market.snapshot._doubts import RECENT_DAYS
 from esgflow.market.split_history import ratios_since
-from esgflow.reference.tickers import CASH, STOCK_NAMED_CASH, is_money
+from esgflow.reference.tickers import CASH, STOCK_NAMED_CASH
 from esgflow.reference.undated import UNDATED
 
 
@@ -72,7 +73,9 @@ class KnownPositions(Dated):
 
         ``growth`` is the stock's total return since that date plus 1, in its own currency.
         """
-        known = self._market.holdings_for(self.as_of)
+        return self._latest_among(self._market.holdings.to_decide_on(self.as_of))
+
+    def _latest_among(self, known: pd.DataFrame) -> dict[str, pd.DataFrame]:
         known = known[known["date"] <= self.as_of]
         latest = known[known["date"] == known.groupby("mandate")["date"].transform("max")].assign(growth=1.0)
         is_old = latest["date"].between(UNDATED, self.as_of, inclusive="neither") & latest["price"].notna()
@@ -89,7 +92,7 @@ class KnownPositions(Dated):
         known = self._market.known_tickers if self.holdings else []
         messages = {}
         for name, positions in self.holdings.items():
-            unknown = sorted(_stocks(positions.index) - set(known))
+            unknown = sorted(stocks_among(positions.index) - set(known))
             if unknown:
                 first, *others = unknown
                 more = f" So are {len(others)} more: {listing(others, 20)}." if others else ""
@@ -111,7 +114,7 @@ class KnownPositions(Dated):
 
     @cached_property
     def _held(self) -> list[str]:
-        return sorted({ticker for positions in self.holdings.values() for ticker in _stocks(positions.index)})
+        return sorted({ticker for positions in self.holdings.values() for ticker in stocks_among(positions.index)})
 
     @cached_property
     def quotes(self) -> Quotes:
@@ -154,8 +157,3 @@ class KnownPositions(Dated):
         priced = prices.dates.to_numpy()[rows, None] <= last.to_numpy()
         missed = missed_days(prices.states(last.index, rows), priced).any(axis=0)
         return last.index[~missed & prices.has_calendar(last.index)]
-
-
-def _stocks(positions: pd.Index) -> set[str]:
-    """Return the tickers of the positions that are not money."""
-    return {CASH if ticker == STOCK_NAMED_CASH else ticker for ticker in positions if not is_money(ticker)}

@@ -132,22 +132,22 @@ class Snapshot(KnownBenchmarks, KnownDoubts, KnownEconomy, KnownFirms, KnownPosi
         """Return a detached snapshot of each quarter's end so far that had a record or known holdings."""
         if not self._market.config.has_metrics:
             return {}
-        kept = self._market.disclosed
-        quarters = quarters_to_disclose(self._market, self.as_of)
-        for day, has_holdings in quarters.items():
+        kept, disclosed = self._market.disclosed, {}
+        for day, has_holdings in quarters_to_disclose(self._market, self.as_of).items():
+            if day == self.as_of:
+                disclosed[day] = self._disclosed(has_holdings)
+                continue
             if day not in kept:
-                kept[day] = self._disclosed_on(day, has_holdings)
-        return {day: Snapshot._detached(day, kept[day]) for day in quarters}
+                past = Snapshot(self._market, day)
+                past.holdings = past._latest_among(self._market.holdings.on_record(day))
+                kept[day] = past._disclosed(has_holdings)
+            disclosed[day] = kept[day]
+        return {day: Snapshot._detached(day, properties) for day, properties in disclosed.items()}
 
-    def _disclosed_on(self, day: pd.Timestamp, has_holdings: bool) -> dict[str, object]:
-        """Return the properties of a quarter end's snapshot that disclosures need, by name."""
-        snapshot = Snapshot(self._market, day)
+    def _disclosed(self, has_holdings: bool) -> dict[str, object]:
+        """Return the properties that disclosures need of a quarter's end, by name."""
         names = DISCLOSED + FOR_HOLDINGS if has_holdings else DISCLOSED
-        holdings = snapshot.holdings if has_holdings else {}
-        # An undated file of holdings says nothing of a past day, unless that day was run with it.
-        if day != self.as_of and day not in self._market.holdings_moments:
-            holdings = {name: rows for name, rows in holdings.items() if rows["date"].iloc[0] != UNDATED}
-        return {name: getattr(snapshot, name) for name in names} | {"holdings": holdings}
+        return {"holdings": {}} | {name: getattr(self, name) for name in names}
 
     @cached_property
     def risk_inputs(self) -> RiskInputs:

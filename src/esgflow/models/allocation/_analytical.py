@@ -3,8 +3,8 @@
 import threading
 from dataclasses import dataclass
 from functools import cache
+from typing import TYPE_CHECKING
 
-import cvxpy as cp
 import numpy as np
 import pandas as pd
 from scipy.linalg import cho_solve
@@ -14,6 +14,9 @@ from esgflow.models._long_only import CVXPY_LOCK, DUST, solve_precisely
 from esgflow.models.allocation._floor import EsgFloor
 from esgflow.models.allocation._moments import HorizonMoments
 from esgflow.models.common import MONTHS, Array
+
+if TYPE_CHECKING:
+    import cvxpy as cp
 
 
 @dataclass(frozen=True)
@@ -111,8 +114,10 @@ def allocate_analytically(
 
 
 @cache
-def _program(size: int, thread: int) -> cp.Problem:
+def _program(size: int, thread: int) -> "cp.Problem":
     """Build the program once for hundreds of solves of one size. It holds their data, so each thread has its own."""
+    import cvxpy as cp  # slow to import
+
     weights = cp.Variable(size, nonneg=True)
     reward = cp.Parameter(size, name="reward")
     surplus = cp.Parameter(size, name="surplus")

@@ -1,6 +1,6 @@
 """This module solves ESG-valued efficient frontiers, and finds their tangent portfolios."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -100,6 +100,7 @@ def solve_frontier(
     held: pd.Series | None = None,
     turnover_limit: float | None = None,
     days_per_year: float = 255,
+    progress: Callable[[int, int], object] | None = None,
 ) -> Frontier:
     """Find the long-only, fully invested portfolio that minimises -alpha E[Z] + (1 - alpha) V[Z] at each point.
 
@@ -115,6 +116,7 @@ def solve_frontier(
         held: Today's weights by ticker, 0 or more and summing to 1. Only ``turnover_limit`` uses them.
         turnover_limit: The most that the absolute changes from ``held`` may sum to.
         days_per_year: The days in a year, which make the yield and the reward for the score daily.
+        progress: Is called after each point, with the number of those that are done and the number of all.
 
     Returns:
         The portfolios. A point that cannot be solved says so in its status.
@@ -140,12 +142,14 @@ def solve_frontier(
         valuation = Valuation(affinity, days_per_year)
         # Every other curve is walked backwards, so that each point starts next to the last.
         direction = -1 if row % 2 else 1
-        for column in range(len(alphas))[::direction]:
+        for done, column in enumerate(range(len(alphas))[::direction], row * len(alphas) + 1):
             try:
                 weights[row, column] = optimiser.solve(ordered_scores, valuation, alphas[column])
             except SolverError as error:
                 status[row, column] = f"failed: {error}"
                 optimiser = Optimiser(market, risk_measure, start, turnover_limit)
+            if progress is not None:
+                progress(done, status.size)
     index = pd.MultiIndex.from_product([affinities, alphas], names=["affinity", "alpha"])
     table = pd.DataFrame(weights.reshape(len(index), -1), index, pd.Index(tickers, name="ticker"))
     statuses = pd.Series(status.ravel(), index)

@@ -1,5 +1,7 @@
 """This module measures a backtest, on daily log returns (Lauria et al. 2022, section 4.2)."""
 
+from functools import lru_cache
+
 import numpy as np
 import pandas as pd
 
@@ -88,20 +90,30 @@ def return_intervals(
         ``excess_return``, ``excess_low`` and ``excess_high`` by strategy, with 252 days to a year. The interval is NaN
         for fewer than two blocks of days.
     """
-    from arch.bootstrap import StationaryBootstrap  # slow to import
-
     gaps = TRADING_DAYS * np.diff(np.log(finite(values.div(benchmark, axis=0), "values")), axis=0)
     days = len(gaps)
     table = pd.DataFrame(np.nan, values.columns, ["excess_return", "excess_low", "excess_high"])
     if days:
         table["excess_return"] = gaps.mean(axis=0)
     if days >= MIN_BOOTSTRAP_BLOCKS * block_days:
-        bootstrap = StationaryBootstrap(block_days, np.arange(days), seed=seed)
-        counts = np.empty((draws, days))
-        for draw in counts:
-            draw[:] = np.bincount(bootstrap.update_indices(), minlength=days)
+        counts = _times_drawn(days, draws, block_days, seed)
         table[["excess_low", "excess_high"]] = np.quantile(counts @ gaps / days, [0.025, 0.975], axis=0).T
     return table
+
+
+@lru_cache(maxsize=1)  # records of the same length share their draws
+def _times_drawn(days: int, draws: int, block_days: int, seed: int) -> Array:
+    """Return how often each sample of a stationary bootstrap has each day, (draws, days).
+
+    These are the samples of arch's ``StationaryBootstrap``, whose import would cost every night a second.
+    """
+    generator, places = np.random.default_rng(seed), np.arange(days)
+    counts = np.empty((draws, days))
+    for draw in counts:
+        firsts, is_new_block = generator.integers(days, size=days), generator.random(days) <= 1 / block_days
+        block_starts = np.maximum.accumulate(places * is_new_block)
+        draw[:] = np.bincount((firsts[block_starts] + places - block_starts) % days, minlength=days)
+    return counts
 
 
 def valued_prices(values: pd.Series, scores: pd.Series, affinity: float, days_per_year: float = 255) -> pd.Series:

@@ -4,9 +4,6 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
-from scipy.stats import chi2
-from statsmodels.regression.linear_model import OLS
-from statsmodels.stats.stattools import durbin_watson, jarque_bera
 
 from esgflow.errors import InsufficientData
 from esgflow.models.common import Array
@@ -64,6 +61,9 @@ def regress_stock(
     Raises:
         InsufficientData: There are too few months, the returns never change, or the regressors are collinear.
     """
+    from statsmodels.regression.linear_model import OLS  # slow to import
+    from statsmodels.stats.stattools import durbin_watson, jarque_bera
+
     sample = factors[[*FACTORS, "rf"]].assign(stock=returns, esg=scores).dropna()
     if len(sample) < min_months:
         raise InsufficientData(f"{len(sample)} months have a return, factors and a score; {min_months} needed")
@@ -103,6 +103,8 @@ def regress_stock(
 
 def _white_p_value(residuals: Array, design: Array) -> float:
     # statsmodels' het_white assumes full rank, which fails when a score has taken only two values.
+    from scipy.stats import chi2  # slow to import
+
     left, right = np.triu_indices(design.shape[1])
     products = design[:, left] * design[:, right]
     products /= np.linalg.norm(products, axis=0)

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pandas as pd
-from scipy.stats import t as student
 
 
 def summarise_terms(estimates: pd.DataFrame) -> pd.DataFrame:
@@ -15,6 +14,8 @@ def summarise_terms(estimates: pd.DataFrame) -> pd.DataFrame:
         ``stocks``, ``mean``, ``deviation``, ``least``, ``median``, ``most`` and ``p_value`` by term. The p-value is the
         thesis's t-test, which takes the firms to be independent; ``placebo_test`` does not.
     """
+    from scipy.stats import t as student  # slow to import
+
     stocks = estimates.count()
     deviation = estimates.std()
     statistic = estimates.mean() / deviation.where(deviation > 0) * np.sqrt(stocks)

@@ -4,8 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.stats import linregress
-from statsmodels.tsa.adfvalues import mackinnonp
 
 from esgflow.errors import InputError, InsufficientData
 from esgflow.models._unit_root import adf_test
@@ -133,6 +131,9 @@ def _supported_reversion(before: Array, after: Array, levels: Array) -> tuple[fl
 
     A random walk's fitted slope is nearly always below 1, so the unit root must be rejected.
     """
+    from scipy.stats import linregress  # slow to import
+    from statsmodels.tsa.adfvalues import mackinnonp
+
     fit = linregress(before, after)
     if fit.slope <= 0:
         raise InsufficientData("its score has no memory from one month to the next")

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.stats import rankdata
 
 from esgflow.models.common import Array, Integers, Mask
 from esgflow.models.risk.series import ratio
@@ -32,6 +31,8 @@ def rank_signal(values: Array, weights: Array, has_return: Mask, groups: list[In
         groups: The columns of each group.
         quantiles: How many quantiles there are.
     """
+    from scipy.stats import rankdata  # slow to import
+
     counts = np.isfinite(values)
     known = np.nan_to_num(values)
     stocks = counts.sum(axis=1, keepdims=True)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from sklearn.cluster import KMeans
+from threadpoolctl import threadpool_limits
 
 from esgflow.errors import InputError, InsufficientData
 from esgflow.models.common import PILLARS, Integers
@@ -67,6 +67,8 @@ def _upper_half(scores: pd.Series) -> pd.Series:
 
 
 def _cluster(years: Sequence[pd.DataFrame], tickers: pd.Index, starts: int, seed: int) -> Integers:
+    from sklearn.cluster import KMeans  # slow to import
+
     blocks = []
     for pillar in PILLARS:
         history = pd.DataFrame([year[pillar].reindex(tickers).to_numpy() for year in years])
@@ -77,7 +79,8 @@ def _cluster(years: Sequence[pd.DataFrame], tickers: pd.Index, starts: int, seed
         raise InsufficientData(f"K-means needs {BUCKETS} stocks with different scores.")
     features = features[:, np.ptp(features, axis=0) > 0]
     standardised = (features - features.mean(axis=0)) / features.std(axis=0)
-    return np.asarray(KMeans(BUCKETS, n_init=starts, random_state=seed).fit_predict(standardised))
+    with threadpool_limits(1):  # a limit from before the import does not reach its threads
+        return np.asarray(KMeans(BUCKETS, n_init=starts, random_state=seed).fit_predict(standardised))
 
 
 def bucket_returns(sort: Sort, monthly_returns: pd.DataFrame, sizes: pd.DataFrame | None = None) -> pd.DataFrame:

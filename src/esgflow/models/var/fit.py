@@ -4,8 +4,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-from scipy.stats import kurtosis, skew
-from statsmodels.regression.linear_model import OLS
 
 from esgflow.errors import InsufficientData
 from esgflow.models._unit_root import adf_test
@@ -66,6 +64,8 @@ def estimate_var(
     long: pd.DataFrame, short: pd.DataFrame, ridge: float, min_months: int
 ) -> tuple[VarFit, dict[str, Array]]:
     """Do what ``fit_var`` does, but return each variable's sample in place of its statistics, which are slow."""
+    from statsmodels.regression.linear_model import OLS  # slow to import
+
     data = long.join(short).asfreq("ME")
     k = long.shape[1]
     size = data.shape[1]
@@ -146,6 +146,8 @@ def _ridge_projection(regressors: Array, ridge: float) -> Array:
 
 
 def _describe(samples: dict[str, Array]) -> pd.DataFrame:
+    from scipy.stats import kurtosis, skew  # slow to import
+
     rows = [
         (len(x), x.mean(), x.std(ddof=1), x.min(), x.max(), skew(x), kurtosis(x), *adf_test(x))
         for x in samples.values()

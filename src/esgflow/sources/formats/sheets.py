@@ -15,10 +15,13 @@ from python_calamine import CalamineError, CalamineWorkbook
 from esgflow._wording import listing
 from esgflow.errors import InputError
 from esgflow.sources._remarks import Refusal
+from esgflow.sources.formats.workbook_size import refuse_vast_sheets
 
 TOP_ROWS = 120
 TYPED_TOP_ROWS = 3  # enough where the header is known to be the first row
 MAX_COLUMNS = 50_000
+MAX_ROWS = 100_000_000  # about as many as 2 GB of text can hold
+MAX_CELLS = 500_000_000
 _DATE_MODE_1904 = b"\x22\x00\x02\x00\x01\x00"  # the record that says so, among an xls file's first
 
 Columns = dict[int, pa.ChunkedArray]
@@ -89,6 +92,7 @@ def as_text(cell: object) -> str:
 
 def workbook_sheets(path: Path, wanted: str | None) -> list[Sheet]:
     """Return every sheet of a workbook, or only the ``wanted`` one."""
+    refuse_vast_sheets(path, wanted)
     try:
         with path.open("rb") as stream:
             book = CalamineWorkbook.from_filelike(stream)
@@ -122,13 +126,22 @@ def _counts_from_1904(path: Path) -> bool:
 def parquet_sheet(path: Path) -> Sheet:
     """Return a Parquet file's cells, with the names of its columns as the first row."""
     file = pq.ParquetFile(path)
-    names = file.schema_arrow.names
+    names, count = file.schema_arrow.names, file.metadata.num_rows
+    if count > MAX_ROWS:
+        raise InputError(f"it has {count:,} rows, and the limit is {MAX_ROWS:,}. Split it into several files")
     sample = next(file.iter_batches(batch_size=TYPED_TOP_ROWS), None)
     columns = [] if sample is None else [column.to_pylist() for column in sample.columns]
     rows = list(zip(*columns, strict=True))
 
+    def refuse_if_too_many(width: int) -> None:
+        if count * width > MAX_CELLS:
+            raise InputError(
+                f"it has {count * width:,} cells, and the limit is {MAX_CELLS:,}. Split it into several files"
+            )
+
     def load(first_row: int, text: Collection[int], numbers: Collection[int]) -> Columns:
         wanted = sorted({*text, *numbers})
+        refuse_if_too_many(len(wanted))
         reader = pq.ParquetFile(path, read_dictionary=[names[index] for index in text])
         table = reader.read([names[index] for index in wanted]).slice(first_row - 1)
         return {index: table[names[index]] for index in wanted}
@@ -136,6 +149,7 @@ def parquet_sheet(path: Path) -> Sheet:
     header = ["" if name.startswith("__index_level") else name.strip() for name in names]
 
     def whole() -> list[list[str]]:
+        refuse_if_too_many(len(names))
         return [header, *([as_text(cell) for cell in row.values()] for row in file.read().to_pylist())]
 
     return Sheet("Parquet", [header, *([as_text(cell) for cell in row] for row in rows)], load, whole)

@@ -1,4 +1,4 @@
-"""This module takes a table out of its zip or gzip wrapping, within the size limit."""
+"""This module takes a table out of its zip, gzip or zstd wrapping, within the size limit."""
 
 import gzip
 import shutil
@@ -6,6 +6,8 @@ import zipfile
 import zlib
 from pathlib import Path
 from typing import Literal
+
+import pyarrow as pa
 
 from esgflow._wording import listing
 from esgflow.errors import InputError
@@ -40,6 +42,8 @@ def unpack(path: Path, name: str, member: str | None, scratch: Path) -> tuple[Pa
             target = scratch / f"layer{layer}"
             if magic[:2] == b"\x1f\x8b":
                 _gunzip(path, target)
+            elif magic == b"\x28\xb5\x2f\xfd":
+                _unzstd(path, target)
             elif magic in (b"PK\x03\x04", b"PK\x05\x06"):
                 with zipfile.ZipFile(path) as archive:
                     if sum(entry.file_size for entry in archive.infolist()) > MAX_BYTES:
@@ -68,6 +72,21 @@ def _gunzip(path: Path, target: Path) -> None:
         packed.seek(0)
         with target.open("wb") as unpacked:
             shutil.copyfileobj(packed, unpacked)
+
+
+def _unzstd(path: Path, target: Path) -> None:
+    with target.open("wb") as unpacked, pa.CompressedInputStream(str(path), "zstd") as packed:
+        while chunk := _next_chunk(packed):
+            unpacked.write(chunk)
+            if unpacked.tell() > MAX_BYTES:
+                raise InputError(TOO_LARGE)
+
+
+def _next_chunk(packed: pa.CompressedInputStream) -> bytes:
+    try:
+        return bytes(packed.read(1 << 22))
+    except OSError as error:  # as Arrow calls a damaged stream
+        raise InputError(f"it cannot be unpacked ({error})") from error
 
 
 def _choose_member(archive: zipfile.ZipFile, member: str | None) -> str:

@@ -7,13 +7,13 @@ from esgflow.sources.formats.cells import Mask
 from esgflow.sources.formats.dates import Dates
 from esgflow.sources.kinds.prices._closed_days import follows_closure
 from esgflow.sources.kinds.prices._panel import Floats, Panel
-from esgflow.sources.kinds.prices._returns import (
-    adjusted_prices,
-)
+from esgflow.sources.kinds.prices._returns import adjusted_prices
 from esgflow.sources.kinds.prices._splits import closes_as_traded
 from esgflow.sources.tables.series import Frequency, month_ends
 
 MAX_CLOSURE = np.timedelta64(5, "D")  # Easter, from Thursday to Tuesday
+DECIMALS = range(2, 6)
+SAMPLED_PRICES = 10_000
 
 
 def _period_starts(panel: Panel, first: Mask, frequency: Frequency) -> Dates:
@@ -54,7 +54,7 @@ def history_rows(panel: Panel, frequency: Frequency, returns: Floats, is_shaped:
     nothing = pa.nulls(len(days), pa.float64())
     if panel.main == "return":
         previous = pa.array(_period_starts(panel, first, frequency))
-        traded = prices = nothing
+        traded = prices = rounding = nothing
     else:
         starts = np.roll(days, 1)
         unknown = np.isnan(returns) | first
@@ -64,6 +64,7 @@ def history_rows(panel: Panel, frequency: Frequency, returns: Floats, is_shaped:
         previous = pa.array(starts, pa.date32(), mask=unknown)
         prices = pa.array(adjusted_prices(panel, returns) if is_shaped else panel[panel.main], from_pandas=is_shaped)
         traded = _traded_prices(panel, returns)
+        rounding = nothing if is_shaped else _rounding(panel[panel.main])
     return pa.table(
         {
             "ticker": pa.DictionaryArray.from_arrays(
@@ -75,9 +76,27 @@ def history_rows(panel: Panel, frequency: Frequency, returns: Floats, is_shaped:
             "simple_return": pa.array(returns, mask=np.isnan(returns)),
             "traded_price": traded,
             "split": pa.array(panel["file_split"], from_pandas=True) if "file_split" in panel.columns else nothing,
+            "rounding": rounding,
             "price": prices,
         }
     )
+
+
+def _rounding(prices: Floats) -> pa.Array:
+    """Return how far the return that ends in each price can be off, if all prices have the same few decimals.
+
+    That is half a unit of the last decimal in each of two prices. They count as the power of two below, so that the
+    column has few values and takes next to no room.
+    """
+    sample = prices[:: max(len(prices) // SAMPLED_PRICES, 1)]
+    sample = sample[np.isfinite(sample)]
+    decimals = next((count for count in DECIMALS if np.array_equal(sample.round(count), sample)), None)
+    if decimals is None:
+        return pa.nulls(len(prices), pa.float64())
+    # A number is at least 2 to the power of its exponent, which its bits hold with 1023 added.
+    exponents = np.clip((np.ascontiguousarray(prices).view(np.int64) >> 52).astype(np.int16) - 1023, -20, 40) + 20
+    lower = np.minimum(exponents, np.roll(exponents, 1)).astype(np.int8)
+    return pa.DictionaryArray.from_arrays(lower, 10.0**-decimals / 2.0 ** np.arange(-20, 41))
 
 
 def _traded_prices(panel: Panel, returns: Floats) -> pa.Array:
