@@ -11,7 +11,7 @@ from tests.servers import prefect_server
 NAMES = (
     *("waiting", "edits", "frontiers", "shapes", "fits", "steady", "options", "backtest", "scale", "markets"),
     *("allocate", "stages", "mandates"),
-    *("tracking", "risk", "records", "whole_market", "forecasts", "claims"),
+    *("tracking", "risk", "records", "studies", "race", "whole_market", "forecasts", "claims"),
     *("ingest", "matching", "consent", "night", "commands", "operations"),
 )
 

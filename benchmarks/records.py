@@ -40,7 +40,8 @@ def record_seconds(setup):
 
     def work():
         tables = STAGE.step({}, loaded, STAGE.prepare(sent, inputs.config)).tables
-        return STAGE.summarise(context, {name: pd.concat(rows) for name, rows in tables.items()})
+        nothing = [pd.DataFrame(columns=["mandate"])]
+        return STAGE.summarise(context, {name: pd.concat(tables[name] or nothing) for name in STAGE.summarises})
 
     work()
     summary, seconds = timed(work, repeats=3)
@@ -56,7 +57,7 @@ def witnesses():
     _ = prices.dates, prices.first_dates, prices.all_returns, prices.trading_days, market.share_classes
     seconds = timed(lambda: (prices.jumps, market.rates.doubts))[1]
     _ = prices.is_listed
-    seconds += timed(lambda: (market.doubts, prices.trading_day_returns))[1]
+    seconds += timed(lambda: (market.doubts, prices.run_date_returns))[1]
     row("The witnesses, over ten years", span(seconds), f"the run {span(whole)}", seconds / whole, at_most=0.1)
 
 
@@ -78,8 +79,7 @@ def peer_seconds(market, solve):
     return market.simulate(decide)["realised"], sum(spent)
 
 
-def peers():
-    market = real_market("index.toml", "2014-12-31", LAST)
+def with_skfolio(market, counts_updates):
     model = _fund_peers.SkfolioModel(market)
 
     def skfolio(day, tickers, problem):
@@ -87,12 +87,23 @@ def peers():
         loadings = risk.loadings[risk.tickers.get_indexer(tickers)]
         problem = replace(problem, loadings=loadings, specific=risk.specific[tickers].to_numpy())
         weights, solving = timed(_skfolio_fund.skfolio_tracker, problem, _skfolio_fund.skfolio_distribution(problem))
-        return weights, updating + solving
+        return weights, counts_updates * updating + solving
+
+    return peer_seconds(market, skfolio)
+
+
+def skfolio_solving():
+    """Its realised tracking error, and the seconds of its solves alone, as if the risk models were shared."""
+    return with_skfolio(real_market("index.toml", "2014-12-31", LAST), counts_updates=False)
+
+
+def peers():
+    market = real_market("index.toml", "2014-12-31", LAST)
 
     def cvxportfolio(day, tickers, problem):
         return timed(_fund_peers.cvxportfolio_tracker, market.returns.loc[:day, tickers].iloc[-756:], problem)
 
-    return {"skfolio": peer_seconds(market, skfolio), "cvxportfolio": peer_seconds(market, cvxportfolio)}
+    return {"skfolio": with_skfolio(market, counts_updates=True), "cvxportfolio": peer_seconds(market, cvxportfolio)}
 
 
 def night_seconds(start):

@@ -1,7 +1,6 @@
 """This module decides a mandate with some settings changed, from a warehouse's inputs. Nothing is stored."""
 
 import datetime as dt
-import json
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
@@ -20,7 +19,7 @@ from esgflow.errors import InputError, InsufficientData, RunFailed
 from esgflow.funds.changes import with_changed_mandate
 from esgflow.funds.decision.deciding import decide_each
 from esgflow.funds.models import DayModels
-from esgflow.funds.published.fund import PublishedFund
+from esgflow.funds.published.fund import PublishedFund, last_config
 from esgflow.funds.published.results import Results
 from esgflow.funds.record.book import Book
 from esgflow.market.dates import given_date
@@ -69,7 +68,7 @@ def preview_mandate(
         changes: The new value of each key. None takes the key out.
     """
     with open_catalog(folder) as sql, threadpool_limits(1):
-        config = config or _last_config(sql)
+        config = config or last_config(sql)
         manifest = load_manifest(folder)
         changed = with_changed_mandate(config, name, changes)
         check_references(sql, changed, manifest.moved)
@@ -110,11 +109,3 @@ def _stored_books(sql: Connection, market: Market, name: str, day: pd.Timestamp)
     if read_days(sql, track_record.STAGE.days_table, day).empty:
         raise InputError(f"It starts from its track record, which does not reach {day:%Y-%m-%d}. Run that date first.")
     return SpanWalker(track_record.STAGE, market, Workers(1)).stored_states([name], partial(read_days, sql), day)
-
-
-def _last_config(sql: Connection) -> Config:
-    query = "SELECT config FROM runs JOIN run_configs USING (config_hash) ORDER BY finished_at DESC LIMIT 1"
-    records = sql.execute(query).fetchall()
-    if not records:
-        raise InputError("The warehouse has no run yet. Run `esgflow run` first.")
-    return Config.from_record(json.loads(records[0][0]))

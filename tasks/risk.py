@@ -5,8 +5,9 @@ from esgflow.engine.result import Context, Result, long_form
 from esgflow.engine.stage import Stage
 from esgflow.market.risk_model import fit_risk
 from esgflow.models.risk import RiskModel
-from esgflow.models.risk.estimator import LEAST_FACTOR_DAYS, LEAST_STOCKS
+from esgflow.models.risk.estimator import LEAST_STOCKS
 from esgflow.models.risk.exposures import LEAST_STYLE_STOCKS
+from esgflow.models.risk.windows import DAILY, MONTHLY
 
 
 def compute(context: Context) -> Result[RiskModel]:
@@ -20,13 +21,16 @@ def compute(context: Context) -> Result[RiskModel]:
     statistical = sum(name.startswith("statistical_") for name in model.exposures)
     factors = counted(model.exposures.shape[1], "factor")
     result.summary = f"{factors}, {statistical} of them statistical, for {counted(len(model.tickers), 'asset')}"
-    span = context.snapshot.risk_inputs.span
+    inputs = context.snapshot.risk_inputs
+    span, windows = inputs.span, MONTHLY if inputs.is_monthly else DAILY
+    if inputs.is_monthly:
+        result.summary += ", on monthly returns"
     if span > 1:
         result.summary += f", on overlapping {span}-day returns"
     if unused := [name for name in context.config.risk.styles if name not in model.exposures]:
         result.notes.append(
             f"these styles are not in the model: {listing(unused)}. One needs {LEAST_STOCKS} stocks, of which "
-            f"{LEAST_STYLE_STOCKS} have values that differ, now and on {LEAST_FACTOR_DAYS} earlier days"
+            f"{LEAST_STYLE_STOCKS} have values that differ, now and on {windows.least_factor} earlier {windows.unit}"
         )
     return result
 

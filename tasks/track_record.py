@@ -78,7 +78,7 @@ def summarise(context: Context, so_far: Tables) -> Result:
         raise InsufficientData("; ".join(result.notes))
     doubts = [doubt for doubt in snapshot.past_doubts if doubt.until > pd.Timestamp(start(config))]
     result.add("past_doubts", as_rows(doubts))
-    days = counted(so_far["fund_daily"]["date"].nunique(), "day")
+    days = counted(so_far["fund_daily"]["date"].nunique(), "month" if snapshot.monthly_close else "day")
     result.summary = f"{counted(result.count('fund_summary'), 'record')} over {days}"
     if doubts:
         result.summary += f", through {counted(len(doubts), 'doubt')} (see past_doubts)"

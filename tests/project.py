@@ -200,7 +200,7 @@ class Project:
 
     def results(self):
         """Every stored result, without the lineage that differs from run to run."""
-        names = [c.name for c in contracts().values() if c.query is None and c.group not in ("runs", "inputs")]
+        names = [c.name for c in contracts().values() if c.query is None and c.group not in ("runs", "inputs", "study")]
         by_how_it_was_run = ("fund_positions", "climate_states", "track_record_days", "track_record_mandates")
         names = [name for name in [*names, "excluded_assets"] if name not in by_how_it_was_run]
         return {name: self.query(f"SELECT * EXCLUDE (run_id) FROM {name} ORDER BY ALL") for name in names}

@@ -82,7 +82,7 @@ def public_callables(module):
     "name",
     [
         *(package for package in MODELS if "__all__" in FILES[f"{package}.__init__"].read_text("utf-8")),
-        *("esgflow.api", "esgflow.flows.nightly", "esgflow.flows.backfill"),
+        *("esgflow.api", "esgflow.flows.nightly", "esgflow.flows.backfill", "esgflow.flows.study"),
     ],
 )
 def test_public_names_explain_every_parameter(name):

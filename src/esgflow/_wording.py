@@ -2,7 +2,7 @@
 
 import datetime as dt
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from difflib import get_close_matches
 
 
@@ -47,3 +47,8 @@ def printable(text: str) -> str:
 def figure(value: float, digits: int = 6) -> str:
     """Return a number with so many significant digits, and with thousands marked in the place of an exponent."""
     return f"{float(f'{value:.{digits}g}'):,.15g}"
+
+
+def either(choices: Sequence[str]) -> str:
+    """Join choices as in "a, b or c"."""
+    return " or ".join(filter(None, [", ".join(choices[:-1]), choices[-1]]))

@@ -36,7 +36,7 @@ def test_a_run_fills_every_view_with_unique_keys(finished):
         ),
         *("metric_history", "company_metrics", "mandate_reasons", "mandate_tradeoffs"),
         *("risk_factor_history", "risk_factor_returns"),  # need 50 stocks
-        *(name for name, contract in contracts().items() if contract.group in ("track_record", "disclosures")),
+        *(name for name, contract in contracts().items() if contract.group in ("track_record", "disclosures", "study")),
     }
     alarms = ("data_issues", "doubted_prices", "mandate_alerts")
     for name in alarms:

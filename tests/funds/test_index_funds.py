@@ -156,7 +156,7 @@ def test_convex_limits_and_relax_work_under_the_papers_objective_beside_a_fund_w
     ("keys", "message"),
     [
         ({"objective": "max_score"}, "needs a max_tracking_error"),
-        ({"objective": "esg_valued", "max_names": 10}, "needs the objective track or max_score"),
+        ({"objective": "esg_valued", "max_names": 10}, "needs the objective track, max_score, tilt"),
         ({"affinity": 0.5}, "needs the objective esg_valued"),
         ({"max_names": 10, "max_weight": 0.05}, "too little to invest"),
         ({"min_weight": 0.1, "max_weight": 0.05}, "above max_weight"),

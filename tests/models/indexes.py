@@ -2,13 +2,14 @@
 
 import contextlib
 import warnings
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import cvxpy as cp
 import numpy as np
 import pandas as pd
 
-from esgflow.models.mandates import Limits, solve_index_mandate
+from esgflow.models.mandates import Limits, Preference, solve_index_mandate
+from esgflow.models.preferences import esg_characteristics, exponents_from_scores
 from esgflow.models.risk import RiskModel
 
 AVERSION, COST = 10, 5e-4
@@ -28,6 +29,7 @@ class Fund:
     scores: pd.DataFrame
     limits: Limits
     objective: str = "track"
+    preference: Preference = field(default_factory=Preference)
 
     @classmethod
     def made_up(cls, seed, stocks=40, factors=5, sectors=4, objective="track", holds=False, **limits):
@@ -52,7 +54,13 @@ class Fund:
 
     def solve(self):
         return solve_index_mandate(
-            self.risk, self.limits, self.scores, self.objective, risk_aversion=AVERSION, cost_bps=1e4 * COST
+            self.risk,
+            self.limits,
+            self.scores,
+            self.objective,
+            risk_aversion=AVERSION,
+            cost_bps=1e4 * COST,
+            preference=self.preference,
         )
 
     def weights(self, solution):
@@ -69,6 +77,25 @@ class Fund:
             out |= set(limits.issuers.index)
         out |= set(means.index[means.isna()]) - set(limits.unrated)
         return self.risk.tickers.isin(out - set(limits.frozen))
+
+    def pull(self):
+        """Each stock's e and p, by the formulas of docs/papers.md."""
+        own, tickers, nothing = self.preference, self.risk.tickers, pd.Series(0.0, self.risk.tickers)
+        scores, e, p = self.scores.mean(axis=1, skipna=False), nothing, nothing
+        if self.objective == "tilt":
+            covariance = self.risk.loadings @ self.risk.loadings.T + np.diag(self.risk.specific)
+            p = own.tilt * esg_characteristics(scores, pd.DataFrame(covariance, tickers, tickers))
+        elif self.objective == "green_brown":
+            a = exponents_from_scores(scores.fillna(scores.mean()), scores.mean(), own.market_exponent, own.kappa)
+            e = self.risk.specific * ((1 - a[tickers]) / (1 - own.market_exponent) - 1)
+        elif self.objective == "stochastic_esg":
+            growth, a = own.yearly_scores.pct_change(), 1 - own.b
+            k = 1 / (a * (1 - a * (1 - own.gamma)))
+            e = k * own.b * (1 - own.b * (1 - own.gamma)) * growth.var().fillna(growth.var().mean())
+            p = k * own.b * (growth.mean() - growth.mean().mean())
+        elif self.objective == "max_alpha":
+            p = (own.alphas - own.alphas.mean()) / (2 * AVERSION)
+        return (figures.reindex(tickers).fillna(0.0).to_numpy() for figures in (e, p))
 
     def plain(self, solver=cp.CLARABEL, **options):
         """The least objective and its weights, or None."""
@@ -110,9 +137,13 @@ class Fund:
                     sign * (limits.metrics[metric] - bound).reindex(tickers).fillna(0).to_numpy() @ w / 100 <= 0
                 )
         kept += self._whole_positions(w, held, free)
-        if self.objective == "track":
+        if self.objective != "max_score":
             costs = 0 if limits.held is None else 1e4 * COST * cp.norm1(w - held)
-            objective, unit = AVERSION * cp.sum_squares(risk) + costs, 1e4
+            # Its e may be negative, so the specific risk is multiplied out for cvxpy to see that the sum is convex.
+            (e, p), d = self.pull(), self.risk.specific.to_numpy()
+            own = (d + e) @ cp.square(w) - 2 * (d * b + p) @ w + d @ b**2
+            pulled = 1e4 * own + cp.sum_squares(risk[: self.risk.loadings.shape[1]])
+            objective, unit = AVERSION * (cp.sum_squares(risk) if self.objective == "track" else pulled) + costs, 1e4
         else:
             objective, unit = -scores.mean(axis=0) @ w / (1 - (limits.cash_buffer or 0)), 1
         problem = cp.Problem(cp.Minimize(objective), kept)
@@ -195,6 +226,16 @@ def random_fund(seed):
         scores.iloc[-1, 0] = np.nan
         chosen["unrated"] = {tickers[-1]: limits.benchmark.iloc[-1]} if seed % 2 else {}
     return replace(fund, scores=scores).having(**chosen)
+
+
+def with_preference(fund, objective, seed):
+    """The last stock has no history of scores, and no alpha."""
+    generator, tickers = np.random.default_rng([seed, 2]), fund.risk.tickers
+    uniform, steps = generator.uniform, generator.normal(0.02, 0.1, (6, len(tickers)))
+    yearly = pd.DataFrame(50 * np.exp(steps.cumsum(axis=0)), columns=tickers).assign(**{tickers[-1]: np.nan})
+    alphas = pd.Series(generator.normal(0.01, 0.02, len(tickers)), tickers)[:-1]
+    own = uniform(0, 3), uniform(0, 1), uniform(-5, -0.5), uniform(0, 0.4), uniform(0.5, 8), yearly, alphas
+    return replace(fund, objective=objective, preference=Preference(*own))
 
 
 def whole_fund(seed):

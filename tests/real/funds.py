@@ -35,7 +35,7 @@ class IndexHistory:
 
     @classmethod
     def of(cls, inputs, first, last):
-        returns = np.expm1(inputs.prices.trading_day_returns.loc[:last])
+        returns = np.expm1(inputs.prices.run_date_returns.loc[:last])
         ends = returns.index[~returns.index.to_period("M").duplicated(keep="last")]
         weights, scores = {}, {}
         for snapshot in (Snapshot(inputs, day) for day in ends):

@@ -16,7 +16,11 @@ STYLES = {
     "holdings": ("plain", "broker", "isin"),
 }
 # Drawn apart from those, so that a new one leaves every seed's world as it was.
-LATER_STYLES = {"combine_scores": ("mean", "standardised"), "rating_dates": ("published", "period_end")}
+LATER_STYLES = {
+    "combine_scores": ("mean", "standardised"),
+    "rating_dates": ("published", "period_end"),
+    "objective": ("track", "tilt", "green_brown"),
+}
 LIMITS = {"max_weight": 0.4, "min_esg_gain": 1, "carbon_cut": 0.1, "carbon_yearly_cut": 0.07, "scopes": [1, 2, 3]}
 
 
@@ -49,7 +53,12 @@ class Vendors:
         for name, frame, _ in files:
             written = self.edits.get(name, lambda frame: frame)(frame)
             texts[name] = written if isinstance(written, str) else written.to_csv(index=False)
-        mandate = {"objective": "track", "start": RECORD_START.date(), "rebalance": "monthly", "cost_bps": 0}
+        mandate = {
+            "objective": self.style["objective"],
+            "start": RECORD_START.date(),
+            "rebalance": "monthly",
+            "cost_bps": 0,
+        }
         mandate |= {"exclude": [self.world.banned], "relax": ["carbon_yearly_cut"], **LIMITS}
         mandate["combine_scores"] = self.style["combine_scores"]
         settings = {

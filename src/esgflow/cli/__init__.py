@@ -28,6 +28,7 @@ app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_
 for command in (
     _run.run,
     _run.backfill,
+    _run.study,
     _sql.sql,
     _inspect.inspect,
     _preview.preview,

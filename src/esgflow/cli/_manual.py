@@ -8,7 +8,7 @@ from esgflow.config import Config
 from esgflow.engine.graph import Graph
 from esgflow.reference.limit import Limit
 from esgflow.reference.limits import LIMITS
-from esgflow.reference.objectives import INDEX_OBJECTIVES, OBJECTIVES
+from esgflow.reference.objectives import OBJECTIVES
 from esgflow.reference.source_kinds import source_kinds_table
 from esgflow.tasks.registry import STAGES
 from esgflow.warehouse.dictionary import data_dictionary
@@ -59,7 +59,7 @@ def _meaning(limit: Limit) -> str:
     if "positions" in limit.needs:
         sentences.append("Needs `holdings` or a `start`")
     if not limit.is_convex:
-        sentences.append("Only under " + " or ".join(f"`{key}`" for key in INDEX_OBJECTIVES))
+        sentences.append("Only for an [index fund](index-funds.md)")
     return ". ".join(sentences)
 
 

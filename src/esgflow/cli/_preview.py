@@ -1,17 +1,16 @@
 """The command ``esgflow preview`` shows a mandate under other settings, beside its stored result."""
 
-import tomllib
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from esgflow._wording import formatted, printable
 from esgflow.cli._options import ConfigFile, Warehouse, parse_day
 from esgflow.cli._output import print_table
+from esgflow.cli._settings import parse_changes
 from esgflow.config import load_config, locate_config, locate_warehouse
-from esgflow.errors import InputError, RunFailed
+from esgflow.errors import RunFailed
 from esgflow.progress import say
-from esgflow.reference.limits import LIMITS
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -51,7 +50,7 @@ def preview(
     path = locate_config(config)
     loaded = None if path is None else load_config(path)
     day = None if date is None else parse_day(date, "--date")
-    changes = _parse_changes(settings or [])
+    changes = parse_changes(settings or [])
     from esgflow.tasks.preview import preview_mandate
 
     previewed = preview_mandate(locate_warehouse(warehouse, loaded), loaded, mandate, day, changes)
@@ -70,37 +69,6 @@ def preview(
         print(f"\nWarning: over its record, {failure}.")
     if isinstance(summary["message"], str):
         print(printable(f"\nNote: {summary['message']}."))
-
-
-def _parse_changes(settings: list[str]) -> dict[str, Any]:
-    changes: dict[str, Any] = {}
-    for setting in settings:
-        key, equals, text = (part.strip() for part in setting.partition("="))
-        if not equals:
-            raise InputError(f"--set takes KEY=VALUE, not '{setting}'.")
-        key, _, part = key.partition(".")
-        value = _value(text, is_list=_takes_list(key))
-        changes[key] = {**(changes.get(key) or {}), part.strip('"'): value} if part else value
-    return changes
-
-
-def _takes_list(key: str) -> bool:
-    if key in LIMITS:
-        return LIMITS[key].form in ("tickers", "sectors")
-    return key in ("providers", "relax")
-
-
-def _value(text: str, *, is_list: bool) -> Any:
-    """Read a value as in TOML, but text needs no quotes, and a list no brackets."""
-    if text.lower() in ("", "none"):
-        return None
-    try:
-        value = tomllib.loads(f"value = {text}")["value"]
-    except (tomllib.TOMLDecodeError, RecursionError):
-        value = text
-    if is_list and not isinstance(value, list):
-        return [item.strip(" \"'") for item in text.strip("[]").split(",")]
-    return value
 
 
 def _cell(rows: "pd.DataFrame", key: object, column: str, form: str) -> str:

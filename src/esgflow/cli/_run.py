@@ -11,6 +11,7 @@ from typing import Annotated
 import typer
 
 from esgflow.cli._options import ConfigFile, Warehouse, parse_day
+from esgflow.cli._settings import parse_choices
 from esgflow.config import Config, load_config, locate_config, locate_warehouse, salvage_config
 from esgflow.errors import InputError
 from esgflow.progress import say
@@ -25,6 +26,7 @@ Force = Annotated[bool, typer.Option("--force", help="Compute again what is alre
 AcceptLoss = Annotated[
     bool, typer.Option("--accept-loss", help="Go on although a source would lose dates, rows or tickers.")
 ]
+Dask = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to compute on.")]
 WorkerCount = Annotated[int | None, typer.Option(min=1, metavar="N", help="Processes. Default: one per core, up to 8.")]
 
 
@@ -62,7 +64,7 @@ def backfill(
     stages: Stages = None,
     force: Force = False,
     workers: WorkerCount = None,
-    dask: Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to compute on.")] = None,
+    dask: Dask = None,
     accept_loss: AcceptLoss = False,
     config: ConfigFile = None,
     warehouse: Warehouse = None,
@@ -73,6 +75,40 @@ def backfill(
         from esgflow.flows.backfill import backfill as flow
 
         flow(first, last, stages, force, workers, dask, config, warehouse, accept_loss)
+
+
+def study(
+    mandate: Annotated[str, typer.Argument(help="The NAME of a [mandates.NAME] that has a `start`.")],
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="KEY=A,B", help="As in exclude_worst=0.1,0.2 or objective=track,tilt. Give it once a key."
+        ),
+    ] = None,
+    placebo: Annotated[
+        int, typer.Option(min=0, metavar="N", help="Run each variant N times on shuffled scores, for its p-values.")
+    ] = 0,
+    date: Annotated[str | None, typer.Option(metavar="D", help="Default: the last date with prices.")] = None,
+    workers: WorkerCount = None,
+    dask: Dask = None,
+    allow_long: Annotated[bool, typer.Option("--allow-long", help="Go on although it has over 2,000 runs.")] = False,
+    config: ConfigFile = None,
+    warehouse: Warehouse = None,
+) -> None:
+    """Run a mandate's record under each combination of some settings, and test them against luck.
+
+    It changes no mandate's results. If it is stopped, the same command goes on from there.
+    """
+    day = None if date is None else parse_day(date, "--date")
+    choices, path = parse_choices(vary or []), locate_config(config)
+    if path is not None:
+        from esgflow.funds.study.variants import make_variants
+
+        make_variants(load_config(path), mandate, choices)  # a misspelling need not wait for Prefect
+    with _ready(config, None, None):
+        from esgflow.flows.study import study as flow
+
+        flow(mandate, choices, placebo, day, workers, dask, allow_long, config, warehouse)
 
 
 def serve(config: ConfigFile = None, warehouse: Warehouse = None) -> None:

@@ -107,6 +107,8 @@ def explain(error: ValidationError, model: type[BaseModel]) -> str:
     else:
         message = problem["msg"].replace("Tuple", "List").replace("tuple", "list").removeprefix("Input ")
         sentence = f"{message[0].lower()}{message[1:]}{_instead(problem['input'], location)}"
+        if problem["type"] == "literal_error" and isinstance(problem["input"], str):
+            sentence += "." + suggestion(problem["input"], re.findall(r"'([^']*)'", problem["ctx"]["expected"]))
     sentence = without_secrets(sentence if sentence.endswith((".", "?")) else f"{sentence}.")
     return (f"'{key}': " if key else "") + sentence
 

@@ -4,17 +4,25 @@ import datetime as dt
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, PositiveFloat, SerializerFunctionWrapHandler, model_serializer, model_validator
+from pydantic import (
+    AfterValidator,
+    NonNegativeFloat,
+    PositiveFloat,
+    SerializerFunctionWrapHandler,
+    model_serializer,
+    model_validator,
+)
 
-from esgflow._wording import suggestion
+from esgflow._wording import either, suggestion
 from esgflow.config._base import BelowOne, Choices, Lowered, RiskMeasure, ScenarioMethod, later_setting
 from esgflow.config._contradictions import find_contradictions
 from esgflow.config._daily import CostBps
 from esgflow.config._limit_settings import LimitSettings
+from esgflow.config._preferences import BenchmarkTilt, Exponent, Gamma, GreenBrown, Kappa, StochasticEsg
 from esgflow.reference.climate import STANDARDS, YEARLY_CUT, Exclusion
 from esgflow.reference.limit import Limit, LimitName, Need
 from esgflow.reference.limits import LIMITS
-from esgflow.reference.objectives import INDEX_OBJECTIVES, OBJECTIVES, Objective
+from esgflow.reference.objectives import OBJECTIVES, Objective, objectives_using
 
 if TYPE_CHECKING:
     ObjectiveKey = str
@@ -49,6 +57,12 @@ class Mandate(LimitSettings):
     alpha: BelowOne = 0.0
     scenarios: ScenarioMethod | None = later_setting(None)
     risk_aversion: PositiveFloat = later_setting(10.0)
+    tilt: NonNegativeFloat = later_setting(BenchmarkTilt().tilt)
+    kappa: Kappa = later_setting(GreenBrown().kappa)
+    market_exponent: Exponent = later_setting(GreenBrown().market_exponent)
+    b: BelowOne = later_setting(StochasticEsg().b)
+    gamma: Gamma = later_setting(StochasticEsg().gamma)
+    signal: Lowered | None = later_setting(None)
 
     benchmark: str | None = later_setting(None)
     providers: Choices[Lowered] | None = None
@@ -175,14 +189,15 @@ class Mandate(LimitSettings):
 
     @property
     def metrics(self) -> list[str]:
-        """Return the metrics that its own limits name."""
-        return sorted({name for limit, value in self.stated.items() if limit.form == "by_metric" for name in value})
+        """Return the metrics that its own limits and its objective name."""
+        named = {name for limit, value in self.stated.items() if limit.form == "by_metric" for name in value}
+        return sorted(named | ({self.signal} if self.signal else set()))
 
     @property
-    def bounded_metrics(self) -> list[str]:
-        """Return the metrics whose mean it bounds."""
+    def tilted_metrics(self) -> list[str]:
+        """Return the metrics whose mean it bounds or seeks."""
         bounds = [value for limit, value in self.stated.items() if limit.form == "by_metric" and not limit.is_screen]
-        return sorted({name for value in bounds for name in value})
+        return sorted({name for value in bounds for name in value} | ({self.signal} if self.signal else set()))
 
     @property
     def descriptions(self) -> list[str]:
@@ -213,13 +228,13 @@ class Mandate(LimitSettings):
 
     def _ignored_by_objective(self) -> Iterator[str]:
         """Refuse a key that the objective would ignore, because its author believes that it has an effect."""
-        users = {limit.key: list(INDEX_OBJECTIVES) for limit in self.stated if not limit.is_convex}
-        for objective in OBJECTIVES.values():
-            for key in filter(self._is_set, objective.settings):
-                users.setdefault(key, []).append(objective.key)
-        for key, objectives in users.items():
+        for key in filter(self._is_set, type(self).model_fields):
+            objectives = objectives_using(key)
             if self.objective not in objectives:
-                yield f"{key} needs the objective {' or '.join(objectives)}, and this one is {self.objective}"
+                yield f"{key} needs the objective {either(objectives)}, and this one is {self.objective}"
+        required = self.declared_objective.requires
+        if required is not None and not self._is_set(required):
+            yield f"{self.objective} needs a `{required}`"
         within = self.declared_objective.within
         if within is not None and self.bound(within) is None:
             yield f"{self.objective} needs a {within} to stay within"

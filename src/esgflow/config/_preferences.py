@@ -8,6 +8,7 @@ from esgflow.config._base import BelowOne, Choices, Score, Section, Ticker
 
 Exponent = Annotated[float, Field(lt=0)]
 Kappa = Annotated[float, Field(ge=0, le=10)]
+Gamma = Annotated[float, Field(gt=0, le=50)]
 
 
 class GreenBrown(Section):
@@ -29,7 +30,7 @@ class StochasticEsg(Section):
 
     a: Annotated[float, Field(gt=0, le=1)] = 0.9
     b: BelowOne = 0.1
-    gamma: Annotated[float, Field(gt=0, le=50)] = 5
+    gamma: Gamma = 5
     simulated_b: Choices[BelowOne] = (0.0, 0.1, 0.25)
     paths: Annotated[int, Field(ge=100, le=100_000)] = 10_000
     years: Annotated[int, Field(ge=1, le=40)] = 10

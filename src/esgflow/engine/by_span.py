@@ -15,7 +15,7 @@ from esgflow.engine.sequence import Chains, Sequence
 from esgflow.engine.stage import SpanStage
 from esgflow.engine.stored_days import SHARED, Part, Reader, StoredDays
 from esgflow.engine.workers import Workers
-from esgflow.market.facts import Hashes, daily_digests, facts_only, scrambled
+from esgflow.market.facts import Hashes, daily_digests, facts_of, market_of, scrambled
 from esgflow.market.market import Market
 from esgflow.market.periods import last_of_each
 from esgflow.market.schedule import why_too_early
@@ -32,6 +32,8 @@ class BySpan(Sequence[SpanStage]):
 
     Each mandate with a `start` is a part with fingerprints of its own, so a change to one leaves the others alone.
     """
+
+    takes_months = True
 
     @cached_property
     def _starts(self) -> dict[Part, pd.Timestamp]:
@@ -50,7 +52,7 @@ class BySpan(Sequence[SpanStage]):
 
     @cached_property
     def _whole_chains(self) -> Chains:
-        days = self._inputs.trading_days
+        days = self._inputs.run_dates
         if not self._starts or days.empty:
             return {part: pd.Series(index=days, dtype="str") for part in self._starts}
         facts = daily_digests(self._inputs)
@@ -62,7 +64,7 @@ class BySpan(Sequence[SpanStage]):
 
     def _own_digests(self, part: Part) -> Hashes:
         """Hash a part's settings, and a mandate's days of decision up to each trading day."""
-        market, days = self._inputs, self._inputs.trading_days
+        market, days = self._inputs, self._inputs.run_dates
         own: list[object] = [self._stage.revision, self._walker.settings_of([part] if part else [])]
         decided = np.zeros(len(days), np.uint64)
         if part is not None:
@@ -75,10 +77,10 @@ class BySpan(Sequence[SpanStage]):
         day = today.snapshot.as_of
         for first, parts in self._walked_together(lacking).items():
             names = [part for part in parts if part is not None]
-            trading_days = self._inputs.trading_days
-            earlier = trading_days[trading_days < first]
+            run_dates = self._inputs.run_dates
+            earlier = run_dates[run_dates < first]
             states = self._states_of(names, earlier[-1]) if len(earlier) else {}
-            days = trading_days[(trading_days >= first) & (trading_days <= day)]
+            days = run_dates[(run_dates >= first) & (run_dates <= day)]
             walked = self._walker.walk(names, states, days)
             self._latest |= {name: (day, walked.value.get(name)) for name in names}
             for table, frames in walked.tables.items():
@@ -149,7 +151,7 @@ class SpanWalker:
         """
         stage = self._stage
         config = self.settings_of(names)
-        market, checkpoints = facts_only(self._inputs, config), _checkpoints(days)
+        market, checkpoints = market_of(facts_of(self._inputs), config), _checkpoints(days)
         parts = cut_into_spans(market, days, self._workers.available())
         works = (partial(stage.prepare, stage.send(Span(market, part)), config) for part in parts)
         prepared = self._workers.map(works, len(parts), depth=1)
@@ -179,7 +181,7 @@ class SpanWalker:
             groups[last.get(name)].append(name)
         states: States = {}
         for checkpoint, group in groups.items():
-            days = self._inputs.trading_days[self._inputs.trading_days <= day]
+            days = self._inputs.run_dates[self._inputs.run_dates <= day]
             if checkpoint is None:
                 own = {}
                 days = days[days >= pd.Timestamp(min(str(self._inputs.config.mandates[name].start) for name in group))]

@@ -48,12 +48,12 @@ def open_session(
         with ExitStack() as stack:
             stack.enter_context(signals.hangup_as_termination())
             stack.enter_context(signals.no_lost_interrupt())
-            config = stack.enter_context(_open_config(request.config))
+            config = stack.enter_context(open_config(request.config))
             folder = locate_warehouse(request.warehouse, config)
             stack.enter_context(threadpool_limits(1))
             whole_graph = Graph(stages, config)
             graph = whole_graph.select(request.stages)
-            workers = stack.enter_context(_workers(request, config))
+            workers = stack.enter_context(workers_for(request, config))
             purpose = f"esgflow {request.name}"
             writer = stack.enter_context(open_writer(folder, purpose, config.operations.lock_wait_seconds))
             alerts.alert_unreported(config, folder)
@@ -64,6 +64,7 @@ def open_session(
             yield session
             files = session.publish()
             queries = summary.queries(session.sql, graph, session.journal.entries[-1])
+            lacking = [] if request.scheduled else session.shortfalls()  # a scheduled run has failed for these
     except BaseException as error:  # a signal of termination is no Exception
         day = None if session is None else session.day
         is_loading = session is not None and session.is_loading
@@ -76,12 +77,13 @@ def open_session(
         *session.messages,
         "",
         *summary.hint_lines(queries, files, folder, is_default),
+        *summary.shortfall_lines(lacking),
     ]
     ending.conclude(lines, entries, config, orchestrator)
 
 
 @contextmanager
-def _open_config(config_file: str | None) -> Iterator[Config]:
+def open_config(config_file: str | None) -> Iterator[Config]:
     """Load the configuration. Without a file, write the sample to a folder that lasts as long as the block."""
     with tempfile.TemporaryDirectory(prefix="esgflow-") as scratch:
         path = locate_config(config_file)
@@ -91,7 +93,8 @@ def _open_config(config_file: str | None) -> Iterator[Config]:
         yield load_config(path)
 
 
-def _workers(request: Request, config: Config) -> Workers:
+def workers_for(request: Request, config: Config) -> Workers:
+    """Return the workers that a request asks for: those of a Dask cluster, or else local processes."""
     if request.dask:
         return DaskWorkers(request.workers, request.dask, config.operations.worker_wait_seconds)
     return Workers(request.workers)

@@ -20,7 +20,7 @@ class Request:
         scheduled: Whether the run is on a schedule. Nobody watches such a run, so it must alert.
     """
 
-    name: Literal["nightly", "backfill"]
+    name: Literal["nightly", "backfill", "study"]
     config: str | None = None
     warehouse: str | None = None
     stages: list[str] | str | None = None

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property, partial
-from typing import Any, Generic, TypeVar
+from typing import Any, ClassVar, Generic, TypeVar
 
 import pandas as pd
 
@@ -37,7 +37,12 @@ class Sequence(ABC, Generic[Kind]):
         workers: The processes that prepare its days.
         upstream_job: Plans what a stage needs and wants on a day.
         force: Whether the run's date is computed again although it is stored.
+
+    Attributes:
+        takes_months: Whether it can step from one month's end to the next, where prices are monthly.
     """
+
+    takes_months: ClassVar[bool] = False
 
     def __init__(
         self,
@@ -125,7 +130,7 @@ class Sequence(ABC, Generic[Kind]):
         stage = self._stage
         day = context.snapshot.as_of
         start = stage.start(context.config)
-        if self._inputs.trading_days.empty:
+        if self._inputs.trading_days.empty and not self.takes_months:
             raise InsufficientData("needs daily prices")
         if day < pd.Timestamp(start):
             raise InsufficientData(f"it starts on {start}")

@@ -182,12 +182,16 @@ class Session:
             self._scheduler.run(name, partial(over_days, name, days, outcomes))
         self.messages += summary.backfill_lines(title, days, computed, planner.redone)
 
+    def shortfalls(self) -> list[str]:
+        """Name what somebody is waiting for that the written results of the last date lack."""
+        checks = [stage.shortfalls for stage in self._models.values() if stage.shortfalls]
+        return [line for check in checks for line in check(self.sql, self.config, self.journal.entries[-1].day)]
+
     def require_results(self) -> None:
         """Fail the date just run if it gave nothing, or not what somebody is waiting for."""
         entry = self.journal.entries[-1]
         self.journal.write()
-        checks = [stage.shortfalls for stage in self._models.values() if stage.shortfalls]
-        lacking = [line for check in checks for line in check(self.sql, self.config, entry.day)]
+        lacking = self.shortfalls()
         expected = [name for name, stage in self._models.items() if not stage.describes_inputs]
         outcomes = [outcome for outcome in entry.outcomes if outcome.stage in expected]
         if outcomes and all(outcome.status == "skipped" for outcome in outcomes):

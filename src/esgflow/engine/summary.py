@@ -72,13 +72,23 @@ def hint_lines(queries: list[str], files: dict[str, Path], folder: Path, is_defa
         folder: The warehouse folder.
         is_default: Whether commands find that folder without being told.
     """
-    option = "" if is_default else f" --warehouse {shlex.quote(_near(folder))}"
+    option = warehouse_option(folder, is_default)
     ways = [f'esgflow sql "{query}"{option}' for query in queries]
     if ways:
         ways.append(f"or open {_near(folder / CATALOG)} read-only in any DuckDB client")
     lines = [f"{'        ' if number else 'Query:  '}{way}" for number, way in enumerate(ways)]
     lines.append(f"Health: esgflow status{option}")
     return lines + [f"{name.capitalize()}: {path}" for name, path in files.items()]
+
+
+def warehouse_option(folder: Path, is_default: bool) -> str:
+    """Return what a command needs added to find the warehouse, which is nothing if it ``is_default``."""
+    return "" if is_default else f" --warehouse {shlex.quote(_near(folder))}"
+
+
+def shortfall_lines(lacking: list[str]) -> list[str]:
+    """Return the closing lines on what the run should have given and did not, which "ok" would otherwise hide."""
+    return ["", "Missing from this run", *(f"  {line}" for line in lacking)] if lacking else []
 
 
 def _query(view: str, as_of: pd.Timestamp) -> str:

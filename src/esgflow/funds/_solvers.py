@@ -9,10 +9,19 @@ import pandas as pd
 
 from esgflow.config import Config, Mandate
 from esgflow.errors import InsufficientData
+from esgflow.funds.limits import preference_of
 from esgflow.funds.models import DayModels
+from esgflow.market.snapshot import Snapshot
 from esgflow.models.forecasts import forecast_tails
 from esgflow.models.forecasts.tails import cvar_level_of
-from esgflow.models.mandates import Limits, MandateSolution, find_tradeoffs, solve_index_mandate, solve_mandate
+from esgflow.models.mandates import (
+    Limits,
+    MandateSolution,
+    Preference,
+    find_tradeoffs,
+    solve_index_mandate,
+    solve_mandate,
+)
 from esgflow.models.mandates.limits import without_esg_rules
 from esgflow.models.mandates.rules.shapes import Rules
 from esgflow.models.mandates.scenario.solve import scenario_rules
@@ -44,8 +53,8 @@ class Solver(ABC):
     unbuyable: tuple[str, ...] = ()
     coverage_needs: ClassVar[str]
 
-    def __init__(self, mandate: Mandate, models: DayModels, config: Config) -> None:
-        self._mandate, self._models, self._config = mandate, models, config
+    def __init__(self, mandate: Mandate, models: DayModels, config: Config, snapshot: Snapshot) -> None:
+        self._mandate, self._models, self._config, self._snapshot = mandate, models, config, snapshot
 
     @abstractmethod
     def universe(self, benchmark: pd.Series | None) -> pd.Index:
@@ -73,8 +82,8 @@ class ScenarioSolver(Solver):
 
     coverage_needs = "scenarios"
 
-    def __init__(self, mandate: Mandate, models: DayModels, config: Config) -> None:
-        super().__init__(mandate, models, config)
+    def __init__(self, mandate: Mandate, models: DayModels, config: Config, snapshot: Snapshot) -> None:
+        super().__init__(mandate, models, config, snapshot)
         self._method = mandate.scenarios or config.scenarios.method
         fitted = models.required_scenarios(self._method)
         self.modelled, self.unbuyable = fitted.window.columns, tuple(fitted.halted)
@@ -129,8 +138,8 @@ class IndexSolver(Solver):
 
     coverage_needs = "prices"
 
-    def __init__(self, mandate: Mandate, models: DayModels, config: Config) -> None:
-        super().__init__(mandate, models, config)
+    def __init__(self, mandate: Mandate, models: DayModels, config: Config, snapshot: Snapshot) -> None:
+        super().__init__(mandate, models, config, snapshot)
         self._risk = models.required_risk()
         self.modelled = self._risk.tickers
 
@@ -150,6 +159,7 @@ class IndexSolver(Solver):
             risk_aversion=self._mandate.risk_aversion,
             cost_bps=self._mandate.cost_bps,
             with_reasons=with_reasons,
+            preference=self._preference(limits),
         )
 
     def explain(self, solution: MandateSolution, scores: pd.DataFrame | None, limits: Limits) -> Explanation:
@@ -161,8 +171,12 @@ class IndexSolver(Solver):
             self._mandate.objective,
             risk_aversion=self._mandate.risk_aversion,
             cost_bps=self._mandate.cost_bps,
+            preference=self._preference(limits),
         )
         return Explanation({"solver": "fallback" if solution.used_fallback else "newton"}, solution.reasons, tradeoffs)
+
+    def _preference(self, limits: Limits) -> Preference:
+        return preference_of(self._mandate, self._snapshot, self.universe(limits.benchmark))
 
 
 SOLVERS: dict[ModelName, type[Solver]] = {"scenarios": ScenarioSolver, "risk": IndexSolver}

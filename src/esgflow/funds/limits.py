@@ -11,12 +11,14 @@ from esgflow.config import Mandate
 from esgflow.errors import InsufficientData
 from esgflow.market.benchmarks import Benchmark
 from esgflow.market.snapshot import Snapshot
-from esgflow.models.mandates import Limits
+from esgflow.market.spans import BENCHMARK_READS
+from esgflow.models.mandates import Limits, Preference
+from esgflow.models.mandates.raters import combined_scores
 from esgflow.reference.limit import Limit
 
 READS = (
     *("sectors", "countries", "issuers", "metrics", "emissions", "firms"),
-    *("benchmarks", "benchmark_name", "missing_benchmark"),
+    *("yearly_scores", *BENCHMARK_READS),
 )
 
 
@@ -104,6 +106,7 @@ def gaps_in(mandate: Mandate, snapshot: Snapshot, tickers: pd.Index) -> list[str
         lacking = tickers.difference(snapshot.metrics[metric].dropna().index)
         if len(lacking):
             effect = "pass its screen" if metric in screens else "are left out of its mean"
+            effect = "count as the mean" if metric == mandate.signal else effect
             notes.append(f"{counted(len(lacking), 'asset')} with no current {metric} {effect}: {listing(lacking)}")
     return notes
 
@@ -115,3 +118,16 @@ def _unlabelled(label: str, limits: list[Limit], tickers: pd.Index) -> list[str]
     if any(not limit.names_sectors for limit in limits):
         notes.append(f"{lacking}, and count as one")
     return notes + [f"{lacking}, so {limit.key} do not count them" for limit in limits if limit.names_sectors]
+
+
+def preference_of(mandate: Mandate, snapshot: Snapshot, members: pd.Index) -> Preference:
+    """Return the settings of the mandate's objective, with the day's data on the benchmark's ``members``."""
+    yearly_scores = None
+    if mandate.declared_objective.years_of_scores:
+        panels = [snapshot.yearly_scores[name] for name in mandate.providers or snapshot.yearly_scores]
+        by_rater = [panel.reindex(columns=members).to_numpy() for panel in panels]
+        combined = combined_scores(by_rater, np.ones(by_rater[0].shape, bool), mandate.combine_scores)
+        yearly_scores = pd.DataFrame(combined, panels[0].index, members)
+    alphas = None if mandate.signal is None else snapshot.metrics[mandate.signal]
+    settings = mandate.tilt, mandate.kappa, mandate.market_exponent, mandate.b, mandate.gamma
+    return Preference(*settings, yearly_scores, alphas)

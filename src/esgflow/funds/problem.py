@@ -76,7 +76,7 @@ def state_problem(config: Config, name: str, snapshot: Snapshot, models: DayMode
         InsufficientData: The day lacks a model, a benchmark, ratings, or a metric that the mandate needs.
     """
     mandate = config.mandates[name]
-    solver = SOLVERS[mandate.declared_objective.model](mandate, models, config)
+    solver = SOLVERS[mandate.declared_objective.model](mandate, models, config, snapshot)
     benchmark, coverage = _covered_benchmark(mandate, snapshot, solver)
     tickers = solver.universe(benchmark)
     scores = _scores(mandate, snapshot, tickers)

@@ -51,12 +51,11 @@ def keep_records(market: Market, day: Day = None) -> dict[str, TrackRecord]:
 
     Raises:
         InputError: The day has no prices.
-        InsufficientData: There are records to keep, but no daily prices.
     """
     config, snapshot = market.config, _snapshot_on(market, day)
     books = {name: Book() for name in config.mandates_with_records}
     parts: dict[str, list[RecordRows]] = {name: [] for name in books}
-    for span in _spans_up_to(market, snapshot.as_of):
+    for span in spans_up_to(market, snapshot.as_of):
         models = prepare(span.model_inputs(SCENARIO_READS), config)
         for name in span.decisions:
             books[name], rows = walk(name, books[name], span, models)
@@ -116,12 +115,11 @@ def _snapshot_on(market: Market, day: Day) -> Snapshot:
     return Snapshot(market, given_date(market, None if day is None else pd.Timestamp(day).date()))
 
 
-def _spans_up_to(market: Market, last: pd.Timestamp) -> list[Span]:
-    first, days = market.config.first_record_start, market.trading_days
+def spans_up_to(market: Market, last: pd.Timestamp) -> list[Span]:
+    """Return the spans from the start of the market's first record to the day ``last``."""
+    first, days = market.config.first_record_start, market.run_dates
     if first is None:
         return []
-    if days.empty:
-        raise InsufficientData("a track record needs daily prices")
     days = days[(days >= pd.Timestamp(first)) & (days <= last)]
     return [Span(market, part) for part in cut_into_spans(market, days, workers=1)] if len(days) else []
 

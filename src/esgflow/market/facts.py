@@ -3,7 +3,7 @@
 A span reads a market that has these facts and no tables. So it can work out anything from them, and nothing else.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from operator import attrgetter
 from typing import Any, NoReturn, cast
 
@@ -98,6 +98,7 @@ def _firm_years(by_provider: dict[str, pd.DataFrame], market: Market) -> DatedHa
 # Each is a cached property of the market or of one of its parts, with the way in which it is dated.
 FACTS: dict[str, Callable[[Any, Market], DatedHashes]] = {
     "prices.dates": _dates,
+    "prices.all_dates": _dates,
     "prices.trading_days": _dates,
     "prices.first_dates": _by_asset,
     "prices.all_returns": _matrix,
@@ -121,8 +122,8 @@ FACTS: dict[str, Callable[[Any, Market], DatedHashes]] = {
 
 
 def daily_digests(market: Market) -> Hashes:
-    """Return a hash of all facts that were known by each trading day, (trading days,)."""
-    days = market.trading_days
+    """Return a hash of all facts that were known by each of the market's ``run_dates``."""
+    days = market.run_dates
     sums = np.zeros(len(days) + 1, np.uint64)
     for name, hash_by_date in FACTS.items():
         salt = pd.util.hash_array(np.array([name], object))
@@ -134,12 +135,17 @@ def daily_digests(market: Market) -> Hashes:
     return np.cumsum(sums[:-1])
 
 
-def facts_only(market: Market, config: Config) -> Market:
-    """Return a market that shares the facts of ``market``, has these settings, and can load nothing else."""
+def facts_of(market: Market) -> dict[str, Any]:
+    """Return the market's facts by name. Unlike the market, they can travel to a worker."""
+    return {name: attrgetter(name)(market) for name in FACTS}
+
+
+def market_of(facts: Mapping[str, Any], config: Config) -> Market:
+    """Return a market that has these facts and settings, and can load nothing else."""
     detached = Market.with_resolved(cast(InputTables, _NoTables()), config)
-    for name in FACTS:
+    for name, value in facts.items():
         owner, _, fact = name.rpartition(".")
-        vars(getattr(detached, owner) if owner else detached)[fact] = attrgetter(name)(market)
+        vars(getattr(detached, owner) if owner else detached)[fact] = value
     return detached
 
 

@@ -43,6 +43,7 @@ class Market:
         benchmarks: The benchmarks' weights.
         holdings: What each mandate held.
         disclosed: The properties of each quarter end's snapshot, kept here since every later day needs them.
+        rows_by_metric: What ``metric_rows`` has given so far.
     """
 
     def __init__(self, tables: InputTables, config: Config) -> None:
@@ -57,7 +58,7 @@ class Market:
         self.benchmarks = BenchmarkHistory(tables, config, self.prices, self.caps)
         self.holdings = HoldingsHistory(tables, config, lambda: self.known_tickers)
         self.disclosed: dict[pd.Timestamp, dict[str, object]] = {}
-        self._metric_rows: dict[str, pd.DataFrame] = {}
+        self.rows_by_metric: dict[str, pd.DataFrame] = {}
 
     @classmethod
     def with_resolved(cls, tables: InputTables, config: Config) -> "Market":
@@ -82,10 +83,10 @@ class Market:
         """Return the days on which most assets have a daily price."""
         return self.prices.trading_days
 
-    @cached_property
+    @property
     def run_dates(self) -> pd.DatetimeIndex:
         """Return the dates that can be run: the trading days, or the month ends where prices are monthly."""
-        return self.trading_days if len(self.trading_days) else pd.DatetimeIndex(self.price_counts.index)
+        return self.prices.run_dates
 
     @cached_property
     def part_months(self) -> pd.DataFrame:
@@ -254,13 +255,13 @@ class Market:
 
     def metric_rows(self, name: str) -> pd.DataFrame:
         """Return the rows of ``metrics`` for one name, which is a metric or provider.metric."""
-        if name not in self._metric_rows:
+        if name not in self.rows_by_metric:
             provider, _, metric = name.rpartition(".")
             rows = self.metrics
             if provider:
                 rows = rows[rows["provider"] == provider]
-            self._metric_rows[name] = rows[rows["metric"] == metric]
-        return self._metric_rows[name]
+            self.rows_by_metric[name] = rows[rows["metric"] == metric]
+        return self.rows_by_metric[name]
 
     @cached_property
     def known_tickers(self) -> list[str]:

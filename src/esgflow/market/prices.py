@@ -53,10 +53,24 @@ class Prices(PriceCalendars):
         """Return the universe's columns of ``all_returns``."""
         return self.all_returns.reindex(columns=self.universe)
 
+    @property
+    def is_monthly(self) -> bool:
+        """Tell whether there are prices, and all of them are monthly."""
+        return self.trading_days.empty and not self.all_dates.empty
+
+    @property
+    def run_dates(self) -> pd.DatetimeIndex:
+        """Return the dates that can be run: the trading days, or the month ends where prices are monthly."""
+        return self.all_dates if self.is_monthly else self.trading_days
+
     @cached_property
-    def trading_day_returns(self) -> pd.DataFrame:
-        """Return the believed log returns on the trading days alone, (trading days, all assets)."""
-        return on_trading_days(corrected(self.all_returns, self.corrections), self.trading_days)
+    def run_date_returns(self) -> pd.DataFrame:
+        """Return the believed log returns, (``run_dates``, all assets), with NaN for none."""
+        if not self.is_monthly:
+            return on_trading_days(corrected(self.all_returns, self.corrections), self.trading_days)
+        changes = self.levels.diff()
+        is_later = self.all_dates.to_numpy()[:, None] > self.first_dates.to_numpy()
+        return changes.where(is_later & (self.is_priced | (changes != 0)))
 
     @cached_property
     def levels(self) -> pd.DataFrame:
@@ -74,12 +88,13 @@ class Prices(PriceCalendars):
         return self._levels_and_priced[2]
 
     @cached_property
-    def _all_dates(self) -> pd.DatetimeIndex:
+    def all_dates(self) -> pd.DatetimeIndex:
+        """Return every date with any price, daily or monthly."""
         return pd.DatetimeIndex(fetch(self._tables, "SELECT DISTINCT date FROM price_history ORDER BY 1")["date"])
 
     @cached_property
     def _levels_and_priced(self) -> tuple[pd.DataFrame, Mask, pd.DataFrame]:
-        dates, tickers = self._all_dates, self.first_dates.index
+        dates, tickers = self.all_dates, self.first_dates.index
         returns = self._matrix(list(tickers), dates, "coalesce(simple_return, 0)", "true")
         is_priced = returns.notna().to_numpy()
         corrections = self.jumps.corrections
@@ -100,10 +115,14 @@ class Prices(PriceCalendars):
     def is_listed(self) -> Mask:
         """Say whether each asset is listed, in the shape of ``levels``.
 
-        It is from its first price, until it has missed over 20 of its own trading days in a row.
+        It is from its first price, until it has missed over 20 of its own trading days in a row, or over two months
+        where prices are monthly.
         """
         levels = self.levels
         is_priced = self.is_priced
+        if self.is_monthly:
+            last_priced = np.maximum.accumulate(np.where(is_priced, np.arange(len(levels))[:, None], -1), axis=0)
+            return np.asarray(last_priced >= levels.index.searchsorted(levels.index - MONTHLY_PATIENCE)[:, None])
         listed = np.logical_or.accumulate(is_priced, axis=0)
         rows = levels.index.get_indexer(self.dates)
         # Prices on other dates, such as a month's end, count for the next daily one.
@@ -190,7 +209,7 @@ class Prices(PriceCalendars):
     @cached_property
     def jumps(self) -> Found:
         """Return the doubts about jumps, and the corrections to the returns in each asset's own currency."""
-        return doubt_jumps(self._tables, self._all_dates, self.dates, self._config.checks)
+        return doubt_jumps(self._tables, self.all_dates, self.dates, self._config.checks)
 
     @cached_property
     def doubts(self) -> list[Doubt]:
@@ -244,7 +263,7 @@ class Prices(PriceCalendars):
 
     def local_growth(self, tickers: pd.Series, dates: pd.Series, last: pd.Timestamp) -> np.ndarray:
         """Return 1 plus each ticker's believed return in its own currency, from its date to ``last``."""
-        returns = self._matrix(sorted(set(tickers)), self._all_dates, "local_return", "true")
+        returns = self._matrix(sorted(set(tickers)), self.all_dates, "local_return", "true")
         levels = corrected(returns, self.jumps.corrections).loc[:last].fillna(0.0).cumsum()
         rows, columns = levels.index.searchsorted(dates, "right") - 1, levels.columns.get_indexer(tickers)
         return np.asarray(

@@ -18,12 +18,13 @@ class RiskInputs:
     """The risk inputs are all that the risk model needs, for one day or for several.
 
     Attributes:
-        returns: Simple returns, (trading days, tickers).
+        returns: Simple returns, (trading days, tickers), or (month ends, tickers) if it ``is_monthly``.
         styles: Each style's values by its name, (month ends and the model's days, tickers).
         sectors: Each asset's sector, by ticker.
         countries: Each asset's country, by ticker.
         trading: The assets that the model covers, on each of its days.
         span: The days that one overlapping return spans. It is over 1 if there are several markets.
+        is_monthly: Whether the prices are monthly.
     """
 
     returns: pd.DataFrame
@@ -32,11 +33,12 @@ class RiskInputs:
     countries: pd.Series
     trading: dict[pd.Timestamp, pd.Index]
     span: int
+    is_monthly: bool
 
 
 def risk_span_on(market: Market, day: pd.Timestamp) -> int:
     """Return how many days the risk model's returns span on ``day``: more than one once there are several markets."""
-    return SPAN_ACROSS_MARKETS if market.several_markets_from <= day else 1
+    return SPAN_ACROSS_MARKETS if market.several_markets_from <= day and not market.prices.is_monthly else 1
 
 
 def risk_inputs_on(market: Market, days: Sequence[pd.Timestamp], until: pd.Timestamp | None = None) -> RiskInputs:
@@ -48,7 +50,7 @@ def risk_inputs_on(market: Market, days: Sequence[pd.Timestamp], until: pd.Times
         until: The last day of the regressions. By default it is the last of ``days``.
     """
     until = until or days[-1]
-    history = market.prices.trading_day_returns
+    history = market.prices.run_date_returns
     first = max(history.index.searchsorted(days[0], "right") - HISTORY_DAYS, 0)
     log_returns = history.iloc[first : history.index.searchsorted(until, "right")]
     trading = {day: market.prices.trading(day) for day in days}
@@ -58,19 +60,26 @@ def risk_inputs_on(market: Market, days: Sequence[pd.Timestamp], until: pd.Times
     returns = np.expm1(log_returns.loc[:, is_kept])
 
     dates = returns.index
-    is_month_end = np.append(dates.month[1:] != dates.month[:-1], False)[: len(dates)]
+    is_month_end = np.append(dates.month[1:] != dates.month[:-1], market.prices.is_monthly)[: len(dates)]
     style_days = dates[is_month_end | dates.isin(days)]
     all_styles = _styles(market, style_days) if len(style_days) else {}
     styles = {name: pd.DataFrame(style[:, is_kept], style_days, returns.columns) for name, style in all_styles.items()}
-    return RiskInputs(returns, styles, market.sectors, market.countries, trading, risk_span_on(market, until))
+    span = risk_span_on(market, until)
+    return RiskInputs(returns, styles, market.sectors, market.countries, trading, span, market.prices.is_monthly)
 
 
-def _styles(market: Market, days: pd.DatetimeIndex) -> dict[str, np.ndarray]:
-    """Return the size, the esg and carbon where there is data, and the user's styles, each (days, all assets)."""
+def sizes_on(market: Market, days: pd.DatetimeIndex) -> np.ndarray:
+    """Return the market caps, or else the default benchmark's weights, (days, all assets), with 0 for none."""
     sizes = market.benchmarks.daily_weights("market_cap", days)
     has_no_caps = ~sizes.any(axis=1)
     if has_no_caps.any():
         sizes[has_no_caps] = market.benchmarks.daily_weights(None, days[has_no_caps])
+    return sizes
+
+
+def _styles(market: Market, days: pd.DatetimeIndex) -> dict[str, np.ndarray]:
+    """Return the size, the esg and carbon where there is data, and the user's styles, each (days, all assets)."""
+    sizes = sizes_on(market, days)
     styles = {"size": np.log(np.where(sizes > 0, sizes, np.nan))}
 
     # Providers centre and spread their scores differently, and a stock may have only one of them.

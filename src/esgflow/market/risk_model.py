@@ -15,10 +15,10 @@ def risk_estimator(inputs: RiskInputs, days_per_year: float) -> RiskEstimator:
         days_per_year: Trading days in a year, by which variances are made annual.
 
     Raises:
-        InsufficientData: There are no daily prices.
+        InsufficientData: There are no prices.
     """
     if inputs.returns.empty:
-        raise InsufficientData("needs daily prices")
+        raise InsufficientData("needs prices")
     return RiskEstimator(
         inputs.returns,
         sectors=inputs.sectors,
@@ -26,6 +26,7 @@ def risk_estimator(inputs: RiskInputs, days_per_year: float) -> RiskEstimator:
         styles=inputs.styles,
         span=inputs.span,
         days_per_year=days_per_year,
+        monthly=inputs.is_monthly,
     )
 
 
@@ -37,7 +38,7 @@ def fit_risk(snapshot: Snapshot, config: Config) -> RiskModel:
         config: The settings.
 
     Raises:
-        InsufficientData: There are too few daily prices.
+        InsufficientData: There are too few prices.
     """
     inputs = snapshot.risk_inputs
     return risk_estimator(inputs, config.scenarios.days_per_year).on(tickers=inputs.trading[snapshot.as_of])

@@ -8,7 +8,7 @@ import pandas as pd
 from esgflow.market.gaps import Mask
 from esgflow.market.market import Market
 from esgflow.market.periods import last_of_each
-from esgflow.models.risk.estimator import LEAST_DAYS
+from esgflow.models.risk.windows import DAILY, MONTHLY
 from esgflow.reference.exchanges import sessions_among
 
 PERIODS = {"weekly": "W-SAT", "monthly": "M", "quarterly": "Q"}
@@ -41,7 +41,7 @@ def decides(market: Market, name: str, days: pd.DatetimeIndex) -> Mask:
 def opening_day(market: Market, name: str) -> pd.Timestamp | None:
     """Return the day of the first decision in a mandate's record, if it has one and the prices reach that far."""
     start = market.config.mandates[name].start
-    days = market.trading_days
+    days = market.run_dates
     if start is None:
         return None
     return next(iter(days[days.searchsorted(pd.Timestamp(start)) :]), None)
@@ -52,9 +52,7 @@ def why_too_early(market: Market, name: str) -> str | None:
     opening = opening_day(market, name)
     if opening is None:
         return None
-    needs = _needs_to_decide(market, name)
-    need = max(needs, key=lambda need: pd.Timestamp.max if pd.isna(needs[need]) else needs[need])
-    first = market.trading_days[market.trading_days >= needs[need]].min()
+    first, need = first_possible_day(market, name)
     if pd.isna(first):
         return f"its `start` is too early: it needs {need}, and no date has that yet"
     if first > opening:
@@ -62,17 +60,30 @@ def why_too_early(market: Market, name: str) -> str | None:
     return None
 
 
+def first_possible_day(market: Market, name: str) -> tuple[pd.Timestamp, str]:
+    """Return the first day on which a mandate has the data to decide, or NaT, and the words for what came last."""
+    needs = _needs_to_decide(market, name)
+    need = max(needs, key=lambda need: pd.Timestamp.max if pd.isna(needs[need]) else needs[need])
+    return market.run_dates[market.run_dates >= needs[need]].min(), need
+
+
 def _needs_to_decide(market: Market, name: str) -> dict[str, pd.Timestamp]:
     """Return the date from which each thing that a mandate needs is known, or NaT, by the words for it."""
-    config, days = market.config, market.trading_days
+    config, days = market.config, market.run_dates
     mandate = config.mandates[name]
-    history_days = LEAST_DAYS if mandate.follows_index else config.scenarios.window_days
-    needs = {f"{history_days} days of prices": days[history_days - 1] if len(days) >= history_days else pd.NaT}
+    if mandate.follows_index and market.prices.is_monthly:
+        count, unit, history = MONTHLY.least, "months of prices", days
+    else:
+        count = DAILY.least if mandate.follows_index else config.scenarios.window_days
+        unit, history = "days of prices", market.trading_days
+    needs = {f"{count} {unit}": history[count - 1] if len(history) >= count else pd.NaT}
     needs["its benchmark's weights"] = market.benchmarks.first_date(benchmark_of(market, name, days[0]))
     if mandate.uses_scores:
         ratings = market.ratings
         for provider in mandate.providers or config.providers:
-            needs[f"ratings of {provider}"] = ratings["known_on"][ratings["provider"] == provider].min()
+            first = needs[f"ratings of {provider}"] = ratings["known_on"][ratings["provider"] == provider].min()
+            if mandate.declared_objective.years_of_scores:
+                needs[f"two years of changes in the ratings of {provider}"] = first + pd.DateOffset(years=2)
     for metric in mandate.metrics:
         needs[f"values of {metric}"] = market.metric_rows(metric)["known_on"].min()
     if mandate.uses_carbon:

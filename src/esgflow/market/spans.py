@@ -3,6 +3,7 @@
 A row, or a snapshot, holds nothing from after its own day. A column may be of a stock that lists later.
 """
 
+import copy
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -16,7 +17,10 @@ from esgflow.market.periods import last_of_each
 from esgflow.market.risk_history import RiskInputs, risk_inputs_on
 from esgflow.market.schedule import decides, opening_day, why_too_early
 from esgflow.market.snapshot import Snapshot
+from esgflow.models.common import total
+from esgflow.models.drift import drift
 
+BENCHMARK_READS = ("benchmarks", "benchmark_name", "missing_benchmark")
 MOST_CELLS = 4_000_000  # days x assets
 MOST_MODELLED = 150_000  # decisions x assets
 MOST_WINDOWS = 10
@@ -41,6 +45,21 @@ class ModelInputs:
     methods: dict[pd.Timestamp, set[ScenarioMethod]]
 
 
+@dataclass(frozen=True)
+class SpanBenchmark:
+    """A span's benchmark has a row for the eve and for each day.
+
+    Attributes:
+        weights: The weights of the members that trade, which sum to 1, (closes, tickers).
+        growth: The factor by which it grew since the close before.
+        coverage: The share of it that is matched and priced.
+    """
+
+    weights: np.ndarray
+    growth: np.ndarray
+    coverage: np.ndarray
+
+
 class Span:
     """A span's arrays are (the eve and then its days, tickers).
 
@@ -55,6 +74,7 @@ class Span:
         config: The market's settings.
         tickers: All assets that have prices.
         sectors: The assets' sectors, by ticker.
+        is_monthly: Whether its days are the ends of months, since there are no daily prices.
     """
 
     def __init__(self, market: Market, days: pd.DatetimeIndex, checkpoints: pd.DatetimeIndex | None = None) -> None:
@@ -63,10 +83,13 @@ class Span:
         self.config = market.config
         self.tickers = market.prices.all_returns.columns
         self.sectors = market.sectors
+        self.is_monthly = market.prices.is_monthly
         self.checkpoints = last_of_each("M", days) if checkpoints is None else checkpoints
-        eve = max(market.trading_days.get_loc(days[0]) - 1, 0)
-        self._rows = market.trading_days[eve : eve + 1].append(days)
+        eve = max(market.run_dates.get_loc(days[0]) - 1, 0)
+        self._rows = market.run_dates[eve : eve + 1].append(days)
         self._snapshots: dict[pd.Timestamp, Snapshot] = {}
+        self._benchmarks: dict[str | None, SpanBenchmark] = {}
+        self._original: Span | None = None
 
     @cached_property
     def decisions(self) -> dict[str, pd.DatetimeIndex]:
@@ -93,12 +116,24 @@ class Span:
 
     def on(self, day: pd.Timestamp) -> Snapshot:
         """Return the snapshot of ``day``, which is kept for the next call."""
-        return self._snapshots.setdefault(day, Snapshot(self._market, day))
+        if day not in self._snapshots:
+            self._snapshots[day] = snapshot = Snapshot(self._market, day)
+            if self._original is not None:
+                vars(snapshot).update({name: getattr(self._original.on(day), name) for name in BENCHMARK_READS})
+        return self._snapshots[day]
+
+    def on_market(self, market: Market) -> "Span":
+        """Return the span of a market that differs only in its scores and metrics. The two share all else."""
+        _ = self.decisions, self.moves, self.is_priced, self.is_listed, self.is_doubted
+        other = copy.copy(self)
+        other._market, other._original, other._snapshots = market, self, {}
+        vars(other).pop("scores", None)
+        return other
 
     @cached_property
     def log_returns(self) -> np.ndarray:
         """Return the believed log returns in the base currency, with NaN where there is none."""
-        return np.asarray(self._market.prices.trading_day_returns.loc[self._rows])
+        return np.asarray(self._market.prices.run_date_returns.loc[self._rows])
 
     @cached_property
     def is_priced(self) -> Mask:
@@ -117,15 +152,19 @@ class Span:
         return self._market.prices.doubted_on(self._rows)
 
     @cached_property
-    def benchmarks(self) -> dict[str, np.ndarray]:
-        """Return each mandate's benchmark, over the members that trade, and not yet scaled to sum to 1."""
-        history = self._market.benchmarks
-        mandates = self.config.mandates
-        return {name: history.daily_weights(mandates[name].benchmark, self._rows) for name in self.decisions}
+    def moves(self) -> np.ndarray:
+        """Return ``log_returns`` with 0 where there is none."""
+        return np.asarray(np.nan_to_num(self.log_returns))
 
-    def benchmark_coverage(self, name: str) -> np.ndarray:
-        """Return the share of a mandate's benchmark that is matched and priced, for the eve and each day."""
-        return self._market.benchmarks.daily_coverage(self.config.mandates[name].benchmark, self._rows)
+    def benchmark(self, name: str) -> SpanBenchmark:
+        """Return a mandate's benchmark. Mandates that have the same one share it."""
+        history, chosen = self._market.benchmarks, self.config.mandates[name].benchmark
+        if chosen not in self._benchmarks:
+            sizes = history.daily_weights(chosen, self._rows)
+            weights = sizes / np.maximum(total(sizes), 1e-300)[:, None]
+            growth = np.append(1.0, drift(weights[:-1], self.moves[1:])[1])
+            self._benchmarks[chosen] = SpanBenchmark(weights, growth, history.daily_coverage(chosen, self._rows))
+        return self._benchmarks[chosen]
 
     @cached_property
     def scores(self) -> dict[str, np.ndarray]:
@@ -143,7 +182,7 @@ class Span:
 
 def decision_days(market: Market, name: str, last: pd.Timestamp) -> pd.DatetimeIndex:
     """Return the days of the decisions in a mandate's record, from its first up to ``last``."""
-    days = market.trading_days
+    days = market.run_dates
     days = days[(days >= pd.Timestamp(market.config.mandates[name].start)) & (days <= last)]
     return days[decides(market, name, days) | (np.arange(len(days)) == 0)]
 

@@ -6,6 +6,8 @@ One that rests on the risk model also has a goal under its key, in ``models/mand
 from dataclasses import dataclass
 from typing import Literal
 
+from esgflow.reference.limits import LIMITS
+
 ModelName = Literal["risk", "scenarios"]
 
 
@@ -21,7 +23,9 @@ class Objective:
             explained: see ``follows_index``.
         settings: The keys that it uses, and that are refused under an objective that does not.
         within: The limit that it cannot do without. Its trade-offs vary that one too.
+        requires: The one among its ``settings`` that has no default.
         needs_scores: Whether it needs ratings even if no limit does.
+        years_of_scores: How many years of past scores it looks back on.
         judged_by: The column of mandate_tradeoffs in which a rule's cost shows.
     """
 
@@ -31,7 +35,9 @@ class Objective:
     model: ModelName
     settings: tuple[str, ...] = ()
     within: str | None = None
+    requires: str | None = None
     needs_scores: bool = True
+    years_of_scores: int = 0
     judged_by: Literal["tracking_error", "esg"] = "tracking_error"
 
     @property
@@ -71,6 +77,45 @@ _DECLARED = (
         within="max_tracking_error",
         judged_by="esg",
     ),
+    Objective(
+        "tilt",
+        "As `track`, with Niikura, Uchiyama and Kakuma's [tilt towards high scores](papers.md#the-papers-as-funds)",
+        "Tilts {benchmark} towards high scores, with a strength of {tilt:g}.",
+        model="risk",
+        settings=("risk_aversion", "tilt"),
+    ),
+    Objective(
+        "green_brown",
+        "As `track`, with Escobar-Anel and Jiao's greater aversion to the risk of stocks with low scores",
+        "Follows {benchmark}, but minds a stock's own risk more the lower its score is, with a kappa of {kappa:g}.",
+        model="risk",
+        settings=("risk_aversion", "kappa", "market_exponent"),
+    ),
+    Objective(
+        "stochastic_esg",
+        "As `track`, with van Schaik's reward for scores that rise steadily. It does not seek high scores",
+        "Follows {benchmark}, and favours stocks whose scores have risen steadily, with a weight of {b:g}.",
+        model="risk",
+        settings=("risk_aversion", "b", "gamma"),
+        years_of_scores=10,
+    ),
+    Objective(
+        "max_alpha",
+        "The most expected return, less `risk_aversion` x TE² and trading costs. `signal` names the metric that has "
+        "each stock's expected annual return",
+        "Seeks the return that {signal} forecasts, against its tracking error to {benchmark}.",
+        model="risk",
+        settings=("risk_aversion", "signal"),
+        requires="signal",
+        needs_scores=False,
+    ),
 )
 OBJECTIVES = {objective.key: objective for objective in _DECLARED}
 INDEX_OBJECTIVES = tuple(key for key, objective in OBJECTIVES.items() if objective.follows_index)
+
+
+def objectives_using(key: str) -> tuple[str, ...]:
+    """Return the objectives under which a key of a mandate has an effect."""
+    if key in LIMITS and not LIMITS[key].is_convex:
+        return INDEX_OBJECTIVES
+    return tuple(name for name, objective in OBJECTIVES.items() if key in objective.settings) or tuple(OBJECTIVES)

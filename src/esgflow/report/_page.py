@@ -32,10 +32,10 @@ def render_report(sql: Connection, dates: Mapping[str, dt.date], synthetic: bool
     endings = {name: results.ending(name) for name, results in stages.items() if name != "report"}
     failed = {name: ending.reason for name, ending in endings.items() if ending.status == "failed"}
     funds = funds_of(tonight)
-    return _template().render(
+    return render_page(
+        "page.html",
         day=tonight.as_of,
         synthetic=synthetic,
-        version=__version__,
         actions=_tonight.actions(judge_orders(tonight), funds, failed),
         overview=_tonight.overview(funds),
         sheets=[factsheet(fund) for fund in funds],
@@ -43,13 +43,11 @@ def render_report(sql: Connection, dates: Mapping[str, dt.date], synthetic: bool
         papers=paper_tabs(stages),
         warnings=_health.warning_count(tonight),
         health=_health.health(tonight, stages),
-        style=_read("page.css"),
-        script=_read("page.js"),
-        plotly=(files("plotly") / "package_data" / "plotly.min.js").read_text("utf-8"),
     )
 
 
-def _template() -> jinja2.Template:
+def render_page(template: str, **values: object) -> str:
+    """Fill in a template that extends frame.html, which puts the styles and the scripts inside it."""
     environment = jinja2.Environment(
         loader=jinja2.FunctionLoader(_read),
         autoescape=True,
@@ -58,7 +56,13 @@ def _template() -> jinja2.Template:
         lstrip_blocks=True,
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
-    return environment.get_template("page.html")
+    return environment.get_template(template).render(
+        **values,
+        version=__version__,
+        style=_read("page.css"),
+        script=_read("page.js"),
+        plotly=(files("plotly") / "package_data" / "plotly.min.js").read_text("utf-8"),
+    )
 
 
 def _read(name: str) -> str:

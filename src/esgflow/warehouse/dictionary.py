@@ -15,9 +15,10 @@ Generated from `sql/contracts` by `make docs`. Key columns are **bold**, and `?`
 
 
 def data_dictionary(stages: Iterable[str]) -> str:
-    """Return the page's Markdown: the runs, the inputs, and then the tables of ``stages`` in that order."""
+    """Return the page's Markdown: the runs, the inputs, the tables of ``stages`` in that order, and the studies."""
     lines = [INTRODUCTION]
     titles = {"runs": "Runs", "inputs": "Inputs"} | {stage: f"Stage `{stage}`" for stage in stages}
+    titles["study"] = "Studies"
     for group, title in titles.items():
         members = [contract for contract in contracts().values() if contract.group == group]
         if members:

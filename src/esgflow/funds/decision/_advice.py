@@ -46,6 +46,11 @@ def _uneven_spreads(scores: pd.DataFrame) -> list[str]:
     ]
 
 
+def on_old_prices(close: pd.Timestamp) -> str:
+    """Say that a run within a month repeats the decision of the last month's end, where prices are monthly."""
+    return f"its prices are monthly, and are those of {close:%Y-%m-%d}. Each run till the next decides on them again"
+
+
 def on_scenarios(mandate: Mandate, config: Config) -> list[str]:
     """Say so if its `alpha` has nothing to act on."""
     if config.scenario_method(mandate) == "factor" and mandate.alpha and not mandate.affinity:
@@ -59,7 +64,7 @@ def on_styles(problem: Problem, config: Config) -> list[str]:
     has_tracking_error = problem.mandate.follows_index or problem.limits.max_tracking_error is not None
     if metrics is None or not has_tracking_error or len(problem.solver.modelled) < LEAST_STOCKS:
         return []
-    numeric = [name for name in problem.mandate.bounded_metrics if metrics[name].nunique() > 2]
+    numeric = [name for name in problem.mandate.tilted_metrics if metrics[name].nunique() > 2]
     unlisted = [name for name in numeric if not _is_listed(name, listed)]
     if not unlisted:
         return []

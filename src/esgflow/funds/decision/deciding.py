@@ -27,7 +27,7 @@ from esgflow.models.mandates.solution import check_limits, fund_figures
 
 # A decision reads these properties of a snapshot.
 READS = (
-    *("all_scores", "lapses", "resting", *day_limits.READS),
+    *("all_scores", "lapses", "resting", "monthly_close", *day_limits.READS),
     *("holdings", "unknown_holdings", "quotes", "splits", "money"),
     *("doubts", "lapsed_doubts", "doubted_prices", *SCENARIO_READS),
 )
@@ -118,6 +118,8 @@ class _Decider:
     def _note_gaps(self, problem: Problem) -> None:
         mandate, snapshot, decision = self._mandate, self._night.snapshot, self._decision
         decision.notes += day_limits.gaps_in(mandate, snapshot, problem.tickers)
+        if snapshot.monthly_close not in (None, snapshot.as_of):
+            decision.notes.append(_advice.on_old_prices(snapshot.monthly_close))
         if problem.limits.benchmark is not None:
             decision.alerts += _alerts.poor_coverage(day_limits.benchmark_of(mandate, snapshot))
         if mandate.needs_benchmark and problem.benchmark_coverage < 1 - 1e-9:

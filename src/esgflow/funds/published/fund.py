@@ -9,11 +9,12 @@ from typing import Any, Literal
 import pandas as pd
 
 from esgflow.config import Config, Mandate
-from esgflow.errors import WarehouseError
+from esgflow.errors import InputError, WarehouseError
 from esgflow.funds.published.limits import with_states
 from esgflow.funds.published.results import Results
 from esgflow.reference.limit import LimitName
 from esgflow.reference.undated import UNDATED
+from esgflow.warehouse.disk import Connection
 
 PublishedStatus = Literal["ok", "hold", "infeasible", "skipped", "failed", "refused", "not run"]
 
@@ -148,6 +149,15 @@ def funds_of(results: Results) -> list[PublishedFund]:
             raise WarehouseError(f"The record of the run that solved {name} is lost. Run that date with --force.")
         funds.append(PublishedFund(name, results, config))
     return funds
+
+
+def last_config(sql: Connection) -> Config:
+    """Return the configuration of a warehouse's last run, or raise an InputError if it has had none."""
+    query = "SELECT config FROM runs JOIN run_configs USING (config_hash) ORDER BY finished_at DESC LIMIT 1"
+    records = sql.execute(query).fetchall()
+    if not records:
+        raise InputError("The warehouse has no run yet. Run `esgflow run` first.")
+    return _config_of(records[0][0])
 
 
 @lru_cache(maxsize=8)

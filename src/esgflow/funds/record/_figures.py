@@ -9,7 +9,6 @@ from esgflow.funds.record.book import Book
 from esgflow.funds.record.prepare import SpanModels
 from esgflow.market.spans import Span
 from esgflow.models.common import Array, Mask, by_day, places_in, total
-from esgflow.models.drift import drift
 from esgflow.models.mandates.raters import combined_scores
 from esgflow.models.records import brinson_fachler
 from esgflow.models.records.attribution import factor_effects
@@ -49,18 +48,15 @@ class Closes:
     @classmethod
     def from_eve(cls, span: Span, name: str, book: Book) -> "Closes":
         """Return the closes with the benchmark and the eve filled in, for a walk to complete."""
-        log_returns = np.nan_to_num(span.log_returns)
-        sizes = span.benchmarks[name]
-        benchmark = sizes / np.maximum(total(sizes), 1e-300)[:, None]
-        growth = np.append(1.0, drift(benchmark[:-1], log_returns[1:])[1])
-        rows = len(benchmark)
-        weights, is_open = np.zeros_like(benchmark), np.zeros(rows, bool)
+        benchmark = span.benchmark(name)
+        rows = len(benchmark.weights)
+        weights, is_open = np.zeros_like(benchmark.weights), np.zeros(rows, bool)
         if book.weights is not None:
             weights[0], is_open[0] = book.weights.reindex(span.tickers, fill_value=0.0), True
         return cls(
-            log_returns=log_returns,
-            benchmark=benchmark,
-            benchmark_growth=growth,
+            log_returns=span.moves,
+            benchmark=benchmark.weights,
+            benchmark_growth=benchmark.growth,
             weights=weights,
             values=np.full(rows, book.value),
             benchmark_values=np.full(rows, book.benchmark_value),
@@ -85,7 +81,7 @@ def daily_rows(closes: Closes, span: Span, name: str, models: SpanModels) -> pd.
         "esg": _mean_score(closes.weights, scores),
         "benchmark_esg": _mean_score(closes.benchmark, scores),
         "cash": np.maximum(1 - total(closes.weights), 0.0).round(12),
-        "benchmark_coverage": span.benchmark_coverage(name).round(12),
+        "benchmark_coverage": span.benchmark(name).coverage.round(12),
     }
     is_open = closes.is_open[1:]
     return pd.DataFrame({"date": span.days[is_open]} | {column: values[1:][is_open] for column, values in rows.items()})

@@ -64,7 +64,13 @@ def restore_book(checkpoint: RecordRows) -> Book:
     if len(checkpoint.fund_daily):
         close = checkpoint.fund_daily.iloc[0]
         weights = positions["weight"][positions["weight"] > 0]
-        book = replace(book, weights=weights, value=close["value"], benchmark_value=close["benchmark_value"])
+        is_unfilled = book.is_opening and weights.empty  # a monthly record's state is from before that close's fill
+        book = replace(
+            book,
+            weights=None if is_unfilled else weights,
+            value=close["value"],
+            benchmark_value=close["benchmark_value"],
+        )
     if len(checkpoint.climate_states):
         row = next(checkpoint.climate_states.itertuples())
         path = CarbonPath(row.base_date, row.base_intensity, row.fiscal_year, row.evic_factor, row.lacks_factors)

@@ -18,7 +18,8 @@ from esgflow.models.records import link_effects, measure_record
 from esgflow.reference.climate import MONEY
 
 # A summary reads these properties of a snapshot.
-READS = ("risk_span", "undated_inputs", "assumed_dates")
+READS = ("risk_span", "monthly_close", "undated_inputs", "assumed_dates")
+SAME_CLOSE = "its prices are monthly, so it trades at the close on which it decides, which a real fund cannot do"
 LABELS = ["method", "item", "effect"]
 
 
@@ -59,7 +60,11 @@ def summarise_record(name: str, rows: RecordRows, snapshot: Snapshot, config: Co
     figures["lowest_benchmark_coverage"] = daily["benchmark_coverage"].min()
     checks = _check_forecasts(daily, rows.fund_forecasts, snapshot.risk_span)
     notes = [f"warning: {failure}" for failure in describe_failures(checks)]
-    notes += _warnings(mandate, figures, decisions) + _poor_coverage(daily["benchmark_coverage"])
+    is_monthly = snapshot.monthly_close is not None
+    notes += _warnings(figures, decisions) + _poor_coverage(
+        daily["benchmark_coverage"], "month" if is_monthly else "day"
+    )
+    notes += [SAME_CLOSE] if is_monthly else _daily_trading(mandate, figures)
     undated = snapshot.undated_inputs[name]
     assumed = _assumed_dates(mandate, config, snapshot)
     described = {
@@ -102,7 +107,7 @@ def _why_unopened(mandate: Mandate, decisions: pd.DataFrame) -> str:
     return str(last["message"]) if last["status"] == "too_early" else f"on {last['date']:%Y-%m-%d}, {last['message']}"
 
 
-def _warnings(mandate: Mandate, figures: dict[str, float], decisions: pd.DataFrame) -> list[str]:
+def _warnings(figures: dict[str, float], decisions: pd.DataFrame) -> list[str]:
     notes, unsolved = [], decisions[decisions["status"] != "ok"]
     if len(unsolved):
         last = unsolved.iloc[-1]
@@ -112,20 +117,24 @@ def _warnings(mandate: Mandate, figures: dict[str, float], decisions: pd.DataFra
         )
     if figures["relaxed_days"]:
         notes.append(f"limits gave way in {figures['relaxed_days']:,} of {counted(len(decisions), 'decision')}")
-    if mandate.rebalance == "daily" and mandate.bound("turnover_limit") is None and "annual_turnover" in figures:
-        notes.append(
-            f"it trades daily with no turnover_limit: its yearly turnover is {figures['annual_turnover']:,.0%}, "
-            f"which costs {1e4 * figures['annual_cost']:,.1f} bp a year"
-        )
     return notes
 
 
-def _poor_coverage(coverage: pd.Series) -> list[str]:
+def _daily_trading(mandate: Mandate, figures: dict[str, float]) -> list[str]:
+    if mandate.rebalance != "daily" or mandate.bound("turnover_limit") is not None or "annual_turnover" not in figures:
+        return []
+    return [
+        f"it trades daily with no turnover_limit: its yearly turnover is {figures['annual_turnover']:,.0%}, "
+        f"which costs {1e4 * figures['annual_cost']:,.1f} bp a year"
+    ]
+
+
+def _poor_coverage(coverage: pd.Series, period: str) -> list[str]:
     poor = coverage[coverage < LEAST_COVERAGE]
     if poor.empty:
         return []
     return [
-        f"warning: on {counted(len(poor), 'day')} under {LEAST_COVERAGE:.0%} of its benchmark is matched and priced, "
+        f"warning: on {counted(len(poor), period)} under {LEAST_COVERAGE:.0%} of its benchmark is matched and priced, "
         f"and only {poor.min():.1%} on {poor.idxmin():%Y-%m-%d}. The record is against that part"
     ]
 

@@ -1,4 +1,8 @@
-"""This module takes a record through a span. Each day it drifts with the prices, fills its orders, and may decide."""
+"""This module takes a record through a span. Each day it drifts with the prices, fills its orders, and may decide.
+
+With monthly prices it fills a decision at the same close. Its state at that close is the one before the fill, from
+which the night's decision must start too.
+"""
 
 from dataclasses import replace
 
@@ -22,7 +26,7 @@ from esgflow.reference.limits import CARBON_PATH
 DECISION_FIGURES = ("tracking_error", "turnover", "names")
 
 
-def walk(name: str, book: Book, span: Span, models: SpanModels) -> tuple[Book, RecordRows]:
+def walk(name: str, book: Book, span: Span, models: SpanModels, *, is_brief: bool = False) -> tuple[Book, RecordRows]:
     """Take one mandate's record through a span of days.
 
     Args:
@@ -30,6 +34,7 @@ def walk(name: str, book: Book, span: Span, models: SpanModels) -> tuple[Book, R
         book: Its state at the close before the span.
         span: What was known on each of the days.
         models: The span's models.
+        is_brief: Whether to leave out the rows that only explain it, or resume it from a warehouse.
 
     Returns:
         Its state at the span's last close, and its rows for these days.
@@ -38,7 +43,7 @@ def walk(name: str, book: Book, span: Span, models: SpanModels) -> tuple[Book, R
     assert opening is not None, "a span has decisions only for the records that have started"
     reason = span.why_too_early(name)
     if reason is None:
-        return _Walk(name, book, span, models).run()
+        return _Walk(name, book, span, models).run(is_brief)
     refusals = [_decision_row(opening, "too_early", reason)] if opening in span.days else []
     return book, RecordRows(fund_decisions=pd.DataFrame(refusals))
 
@@ -64,39 +69,51 @@ class _Walk:
         self._intensities: list[dict[str, object]] = []
         self._carbon_paths: list[dict[str, object]] = []
 
-    def run(self) -> tuple[Book, RecordRows]:
-        days = self._span.days
+    def run(self, is_brief: bool) -> tuple[Book, RecordRows]:
+        closes, days, is_monthly = self._closes, self._span.days, self._span.is_monthly
         decides = days.isin(self._span.decisions[self._name])
-        is_checkpoint = days.isin(self._span.checkpoints)
+        is_checkpoint = days.isin(self._span.checkpoints) & (not is_brief)
+        if is_monthly:
+            self._fill(0)
         for row in range(1, len(days) + 1):
-            self._advance(row)
+            self._drift(row)
+            if not is_monthly:
+                self._fill(row)
             if decides[row - 1]:
                 self._decide(row)
             if is_checkpoint[row - 1]:
                 self._keep_state(row)
-        return self._last_book(), self._rows()
+            if row == len(days):
+                book = self._last_book()
+            if is_monthly:
+                self._fill(row)
+        return replace(book, value=closes.values[-1], benchmark_value=closes.benchmark_values[-1]), self._rows(is_brief)
 
-    def _advance(self, row: int) -> None:
-        """Drift to this close, and fill the orders whose stocks have a price that is believed."""
-        closes, is_listed = self._closes, self._span.is_listed[row]
-        weights, was_open = closes.weights[row - 1], closes.is_open[row - 1]
-        if was_open:
-            weights, growth = drift(weights, closes.log_returns[row])
-            weights[~is_listed] = 0.0  # what has delisted becomes cash
+    def _drift(self, row: int) -> None:
+        """Let the weights and the values follow the prices to this close."""
+        closes = self._closes
+        if closes.is_open[row - 1]:
+            weights, growth = drift(closes.weights[row - 1], closes.log_returns[row])
+            closes.weights[row] = np.where(self._span.is_listed[row], weights, 0.0)  # what has delisted becomes cash
             closes.values[row] = closes.values[row - 1] * growth
             closes.benchmark_values[row] = closes.benchmark_values[row - 1] * closes.benchmark_growth[row]
-        is_due = ~np.isnan(self._orders) & self._span.is_priced[row] & ~self._span.is_doubted[row]
+            closes.is_open[row] = True
+
+    def _fill(self, row: int) -> None:
+        """Fill the orders whose stocks have a price that is believed. Those of the eve, row 0, are paid for already."""
+        closes, is_ordered = self._closes, ~np.isnan(self._orders)
+        if not is_ordered.any():
+            return
+        is_due = is_ordered & self._span.is_priced[row] & ~self._span.is_doubted[row]
         if is_due.any():
-            filled = _fill(weights, self._orders, is_due, 1 - (self._mandate.bound("cash_buffer") or 0.0))
-            if not self._is_opening:  # the opening purchase is neither turnover nor cost
+            weights = closes.weights[row]
+            filled = _filled(weights, self._orders, is_due, 1 - (self._mandate.bound("cash_buffer") or 0.0))
+            if row and not self._is_opening:  # the opening purchase is neither turnover nor cost
                 closes.turnover[row] = total(np.abs(filled - weights))
                 closes.costs[row] = cost_of(closes.turnover[row], self._mandate.cost_bps)
                 closes.values[row] *= 1 - closes.costs[row]
-            weights = filled
-            closes.is_filled[row] = True
-        closes.weights[row] = weights
-        closes.is_open[row] = was_open or closes.is_filled[row]
-        self._orders = np.where(is_due | ~is_listed, np.nan, self._orders)
+            closes.weights[row], closes.is_open[row], closes.is_filled[row] = filled, True, row > 0
+        self._orders = np.where(is_due | ~self._span.is_listed[row], np.nan, self._orders)
 
     def _decide(self, row: int) -> None:
         """Solve the day's problem and place its orders. With no solution the fund holds, and its orders stay."""
@@ -178,12 +195,9 @@ class _Walk:
     def _last_book(self) -> Book:
         closes, waiting = self._closes, pd.Series(self._orders, self._span.tickers).dropna()
         book = replace(self._book, orders=waiting, is_opening=self._is_opening, path=self._carbon_path)
-        if not closes.is_open[-1]:
-            return book
-        weights = self._held(closes.weights[-1])
-        return replace(book, weights=weights, value=closes.values[-1], benchmark_value=closes.benchmark_values[-1])
+        return replace(book, weights=self._held(closes.weights[-1])) if closes.is_open[-1] else book
 
-    def _rows(self) -> RecordRows:
+    def _rows(self, is_brief: bool) -> RecordRows:
         span = self._span
         rows = RecordRows(
             fund_decisions=pd.DataFrame(self._decisions),
@@ -194,12 +208,11 @@ class _Walk:
         )
         if not self._closes.is_open[-1]:
             return rows
-        return replace(
-            rows,
-            fund_daily=daily_rows(self._closes, span, self._name, self._models),
-            fund_effects=effect_rows(self._closes, span, self._models),
-            fund_weights=filled_weights(self._closes, span),
-        )
+        rows = replace(rows, fund_daily=daily_rows(self._closes, span, self._name, self._models))
+        if is_brief:
+            return rows
+        effects = effect_rows(self._closes, span, self._models)
+        return replace(rows, fund_effects=effects, fund_weights=filled_weights(self._closes, span))
 
     def _position_rows(self) -> pd.DataFrame:
         if not self._positions:
@@ -212,7 +225,7 @@ class _Walk:
         return pd.Series(weights[weights > 0], self._span.tickers[weights > 0])
 
 
-def _fill(weights: Array, orders: Array, is_due: Mask, invested: float) -> Array:
+def _filled(weights: Array, orders: Array, is_due: Mask, invested: float) -> Array:
     """Give the due orders their targets, or less if the other stocks and the waiting orders leave no room."""
     targets = np.nan_to_num(orders)
     is_waiting = ~np.isnan(orders) & ~is_due

@@ -77,9 +77,10 @@ def doubt_jumps(tables: InputTables, dates: pd.DatetimeIndex, daily_dates: pd.Da
     clock, is_daily_date = trading_clock(dates, daily_dates), dates.isin(daily_dates)
     doubts, parts = [], []
     for ticker, rows in jumps.set_index("date").groupby("ticker"):
-        # A daily price's doubt runs out even if no other price follows, or a delisting return would never count.
+        # Where a fund trades, a doubt runs out even if no other price follows, or a delisting return would never count.
         is_daily = dates >= rows.index[rows["frequency"] == "daily"].min()
-        is_used = returns[ticker].notna().to_numpy() | (is_daily & is_daily_date)
+        runs_out = dates >= rows.index[0] if daily_dates.empty else is_daily & is_daily_date
+        is_used = returns[ticker].notna().to_numpy() | runs_out
         own_dates, levels = dates[is_used], np.nancumsum(returns[ticker].to_numpy()[is_used])
         limits = rows["frequency"].map({"daily": checks.daily_jump, "monthly": checks.monthly_jump})
         limits = np.log1p(limits.reindex(own_dates, fill_value=np.inf).to_numpy(float))

@@ -37,6 +37,12 @@ class Dated:
         return self._attached
 
     @cached_property
+    def monthly_close(self) -> pd.Timestamp | None:
+        """Return the last month's end so far if the prices are monthly, and else None."""
+        dates = self._market.run_dates
+        return next(iter(dates[dates <= self.as_of][-1:]), None) if self._market.prices.is_monthly else None
+
+    @cached_property
     def _rows(self) -> slice:
         """Return the rows of the prices' dates that hold the window and a little more."""
         dates = self._market.prices.dates

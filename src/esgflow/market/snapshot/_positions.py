@@ -122,13 +122,17 @@ class KnownPositions(Dated):
         config, prices = self._market.config, self._market.prices
         tickers = set(self._held)
         days = prices.dates[prices.dates <= self.as_of][-1 - RECENT_DAYS - config.checks.stale_price_days :]
-        if config.mandates and len(days):
-            has_index_fund = any(mandate.follows_index for mandate in config.mandates.values())
+        has_index_fund = any(mandate.follows_index for mandate in config.mandates.values())
+        trades_monthly = has_index_fund and self.monthly_close is not None
+        if trades_monthly:
+            tickers |= set(prices.trading(self.as_of))
+        elif config.mandates and len(days):
             candidates = prices.first_dates.index if has_index_fund else prices.universe
             tickers |= set(candidates) & set(prices.priced_between(days[0], self.as_of))
         last = prices.last_rows(sorted(tickers), self.as_of).reindex(sorted(tickers))
         given = last["price"] / ratios_since(self._splits_so_far, last["date"])
-        absent = last["date"][(last["date"] != self.as_of) | (last["frequency"] != "daily")]
+        close, frequency = (self.monthly_close, "monthly") if trades_monthly else (self.as_of, "daily")
+        absent = last["date"][(last["date"] != close) | (last["frequency"] != frequency)]
         closed = self._closed(absent.dropna())
         first = prices.first_dates[prices.first_dates.index.isin(self._held) & (prices.first_dates <= self.as_of)]
         held = last[last.index.isin(self._held)]

@@ -70,6 +70,16 @@ class KnownRatings(Dated):
         }
 
     @cached_property
+    def yearly_scores(self) -> dict[str, pd.DataFrame]:
+        """Return each provider's total scores today and whole years ago, (dates, tickers), if a mandate looks back."""
+        mandates = self._market.config.mandates.values()
+        years = max((mandate.declared_objective.years_of_scores for mandate in mandates), default=0)
+        if not years:
+            return {}
+        dates = pd.DatetimeIndex([self.as_of - pd.DateOffset(years=ago) for ago in range(years, -1, -1)])
+        return {name: dated_panel(history.releases, "esg", dates) for name, history in self.ratings.items()}
+
+    @cached_property
     def lapses(self) -> dict[str, pd.Series]:
         """Return the day on which each score will lapse if that is soon, by provider and ticker."""
         ends = {

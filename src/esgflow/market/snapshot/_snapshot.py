@@ -162,7 +162,7 @@ class Snapshot(KnownBenchmarks, KnownDoubts, KnownEconomy, KnownFirms, KnownPosi
     @cached_property
     def resting(self) -> list[str]:
         """Return the mandates for which this is no day to rebalance."""
-        today = pd.DatetimeIndex([self.as_of])
+        today = pd.DatetimeIndex([self.monthly_close or self.as_of])
         return [name for name in sorted(self._market.config.mandates) if not decides(self._market, name, today)[0]]
 
     @cached_property

@@ -32,6 +32,8 @@ class CvarProgram:
         level: The CVaR's level, such as 0.95.
     """
 
+    _inverse: Array
+
     def __init__(self, returns: Array, scale: float, level: float) -> None:
         self._by_asset = np.ascontiguousarray(returns.T)
         self._scale = scale
@@ -94,7 +96,7 @@ class CvarProgram:
         basis[0, 0], basis[1:, 0] = 0.0, -1.0
         basis[1:, 1:] = self._by_asset[self._held[:, None], self._tight].T
         try:
-            self._inverse = np.linalg.inv(basis)
+            self._inverse = np.asarray(np.linalg.inv(basis), float)
         except np.linalg.LinAlgError:
             return False
         point = self._inverse[:, 0].copy()

@@ -47,7 +47,12 @@ def check_tracking_error(daily: pd.DataFrame, *, span: int = 1) -> pd.DataFrame:
 def years_of(dates: pd.DatetimeIndex) -> float:
     """Return the years that a record's closes span. Under a year, the weekends would count too much."""
     years: float = (dates[-1] - dates[0]).days / 365.25
-    return years if years >= 1 else (len(dates) - 1) / TRADING_DAYS
+    return years if years >= 1 or are_months(dates) else (len(dates) - 1) / TRADING_DAYS
+
+
+def are_months(dates: pd.DatetimeIndex) -> bool:
+    """Tell whether a record's closes are months apart, and not days."""
+    return bool(len(dates) > 1 and (dates[-1] - dates[0]).days >= 28 * (len(dates) - 1))
 
 
 def active_returns(values: Array, span: int) -> Array:

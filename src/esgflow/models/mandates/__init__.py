@@ -20,11 +20,13 @@ from esgflow.models.mandates.orders.trades import TradeList, plan_trades
 from esgflow.models.mandates.scenario.solve import solve_mandate
 from esgflow.models.mandates.solution import MandateSolution
 from esgflow.models.mandates.tracking.index import solve_index_mandate
+from esgflow.models.mandates.tracking.preference import Preference
 from esgflow.models.mandates.tracking.tradeoffs import find_tradeoffs
 
 __all__ = [
     "Limits",
     "MandateSolution",
+    "Preference",
     "TradeList",
     "find_tradeoffs",
     "plan_trades",

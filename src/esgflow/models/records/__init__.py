@@ -14,7 +14,8 @@ Example:
     {'Energy': 0.005, 'Utilities': 0.005}
 """
 
+from esgflow.models.records._luck import placebo_p_values, shuffle_by_size
 from esgflow.models.records._measures import measure_record
 from esgflow.models.records.attribution import brinson_fachler, link_effects
 
-__all__ = ["brinson_fachler", "link_effects", "measure_record"]
+__all__ = ["brinson_fachler", "link_effects", "measure_record", "placebo_p_values", "shuffle_by_size"]

@@ -6,19 +6,20 @@ import pandas as pd
 from esgflow.models.common import finite
 from esgflow.models.esg_valued import return_intervals
 from esgflow.models.esg_valued.measures import TRADING_DAYS
-from esgflow.models.forecasts.tracking import active_returns, sampling_error, years_of
+from esgflow.models.forecasts.tracking import active_returns, are_months, sampling_error, years_of
 
 LEAST_BAND_DAYS = 60
 BAND_ERRORS = 3.0
+BLOCK_DAYS, BLOCK_MONTHS = 20, 3  # the mean length of the bootstrap's blocks
 
 
 def measure_record(daily: pd.DataFrame, *, span: int = 1, seed: int = 0) -> dict[str, float]:
     """Measure a fund's return, risk and trading against its benchmark.
 
     Args:
-        daily: A row for each date, oldest first. ``value`` and ``benchmark_value`` are levels in any unit, ``turnover``
-            and ``cost`` are the day's as shares of the fund, and ``tracking_error`` is the annual one predicted at that
-            close.
+        daily: A row for each day or each month, oldest first. ``value`` and ``benchmark_value`` are levels in any
+            unit, ``turnover`` and ``cost`` are that close's as shares of the fund, and ``tracking_error`` is the annual
+            one predicted at that close.
         span: The days in each of the overlapping returns that give the realised tracking error.
         seed: The seed of the bootstrap.
 
@@ -47,7 +48,8 @@ def measure_record(daily: pd.DataFrame, *, span: int = 1, seed: int = 0) -> dict
     active = active_returns(values, span)
     realised = float(np.sqrt(active @ active / (days - 1) * days / years))
     predicted = float(np.sqrt((daily["tracking_error"].iloc[:-1] ** 2).mean()))
-    interval = return_intervals(daily[["value"]], daily["benchmark_value"], seed=seed).iloc[0]
+    block = BLOCK_MONTHS if are_months(daily.index) else BLOCK_DAYS
+    interval = return_intervals(daily[["value"]], daily["benchmark_value"], block_days=block, seed=seed).iloc[0]
     # The interval is of the yearly log return, so it scales with the benchmark's growth.
     low, high = (1 + benchmark_return) * np.expm1(interval[["excess_low", "excess_high"]] * days / years / TRADING_DAYS)
     figures |= {

@@ -6,32 +6,28 @@ import numpy as np
 
 from esgflow.models.common import Array, Integers, Mask, group_sums
 from esgflow.models.risk.series import Singles, decay, overlapping, ratio
+from esgflow.models.risk.windows import DAILY, Windows
 
-VOLATILITY_HALF_LIFE = 63
-CORRELATION_HALF_LIFE = 504
-SPECIFIC_HALF_LIFE = 126
-REGIME_HALF_LIFE = 21
 MOST_STATISTICAL = 30
 SPARE_VECTORS = 10
 ROUNDS = 2
-PEER_DAYS = 20  # what its peers' variance counts for on a stock's first day
-LEAST_VARIANCE = 1e-4 / 252  # a volatility of 1% a year, for a price that stands still
 LEAST_SPECIFIC_SHARE = 0.02
 LARGEST_SURPRISE = 5.0
 
 
-def factor_covariance(returns: Array, span: int) -> Array:
+def factor_covariance(returns: Array, span: int, windows: Windows = DAILY) -> Array:
     """Return the factors' daily covariance, from their (days, factors) returns summed over ``span`` days."""
     is_known = np.isfinite(returns)
     values = overlapping(np.where(is_known, returns, 0.0), span)
-    fast, slow = (decay(len(values), half_life) for half_life in (VOLATILITY_HALF_LIFE, CORRELATION_HALF_LIFE))
+    fast, slow = (decay(len(values), days) for days in (windows.volatility_half_life, windows.correlation_half_life))
     volatility = np.sqrt(ratio(fast @ values**2, fast @ is_known, 0.0))
     products = values.T @ (values * slow[:, None])
+    products *= 1 - windows.shrinkage * (1 - np.eye(len(products)))
     scale = ratio(volatility, np.sqrt(np.diag(products)), 0.0)
     return np.asarray(products * np.outer(scale, scale))
 
 
-def regime(residuals: Singles, is_known: Mask) -> float:
+def regime(residuals: Singles, is_known: Mask, windows: Windows = DAILY) -> float:
     """Return the factor on all variances that allows for a calm or a wild month.
 
     One stock's last month says little, but hundreds together show whether the model's slower variances lag. The factor
@@ -40,16 +36,23 @@ def regime(residuals: Singles, is_known: Mask) -> float:
     Args:
         residuals: Daily residuals, (days, stocks), 0 where not known.
         is_known: Which residuals are known, (days, stocks).
+        windows: The half-lives.
     """
-    weights = np.array([decay(len(residuals), days) for days in (REGIME_HALF_LIFE, SPECIFIC_HALF_LIFE)], np.float32)
+    half_lives = windows.regime_half_life, windows.specific_half_life
+    weights = np.array([decay(len(residuals), days) for days in half_lives], np.float32)
     sums, totals = (np.asarray(weights @ part, float) for part in (residuals * residuals, is_known.astype(np.float32)))
     recent, usual = ratio(sums, totals, 0.0)
-    moves = usual > LEAST_VARIANCE
+    moves = usual > windows.least_variance
     return float(np.sqrt((recent[moves] / usual[moves]).mean())) if moves.any() else 1.0
 
 
 def residual_risk(
-    residuals: Singles, is_known: Mask, peers: Integers, span: int, half_life: float = SPECIFIC_HALF_LIFE
+    residuals: Singles,
+    is_known: Mask,
+    peers: Integers,
+    span: int,
+    windows: Windows = DAILY,
+    half_life: float | None = None,
 ) -> tuple[Array, Array]:
     """Split the residuals' daily risk into statistical factors and specific variances.
 
@@ -59,20 +62,22 @@ def residual_risk(
         is_known: Which residuals are known, (days, stocks).
         peers: The code of each stock's group, whose variance stands in for a short history.
         span: The days in each overlapping return.
-        half_life: The half-life of the variances, in days.
+        windows: The half-lives.
+        half_life: Another half-life for the variances alone.
 
     Returns:
         The statistical loadings, (stocks, factors), and the specific variances, (stocks,).
     """
     scores = overlapping(residuals, span)
     short = np.flatnonzero(~is_known.all(axis=0))
-    weights = np.array([decay(len(scores), days) for days in (half_life, CORRELATION_HALF_LIFE)])
+    half_lives = half_life or windows.specific_half_life, windows.correlation_half_life
+    weights = np.array([decay(len(scores), days) for days in half_lives])
     is_missing = ~is_known[:, short]
     # Over each stock's own days: the sum of each row of weights, and then their count.
     totals = np.repeat([*weights.sum(axis=1, keepdims=True), [len(scores)]], scores.shape[1], axis=1)
     totals[:, short] = np.vstack([weights, np.ones(len(scores))]) @ ~is_missing
     sums = (weights.astype(np.float32) @ (scores * scores)).astype(float)
-    recent, lasting = (_with_peers(sums[row], totals[row], totals[2], peers) for row in range(2))
+    recent, lasting = (_with_peers(sums[row], totals[row], totals[2], peers, windows) for row in range(2))
 
     scores *= (1 / np.sqrt(lasting)).astype(np.float32)
     np.clip(scores, -LARGEST_SURPRISE, LARGEST_SURPRISE, out=scores)
@@ -90,12 +95,12 @@ def residual_risk(
     return loadings, recent - (loadings**2).sum(axis=1)
 
 
-def _with_peers(sums: Array, totals: Array, days: Array, peers: Integers) -> Array:
+def _with_peers(sums: Array, totals: Array, days: Array, peers: Integers, windows: Windows) -> Array:
     """Return variances that are drawn towards the mean of each stock's peers while its own history is short."""
     overall = sums.sum() / totals.sum()
     prior = ratio(group_sums(peers, sums), group_sums(peers, totals), overall)[peers]
-    strength = PEER_DAYS * np.maximum(1 - days / SPECIFIC_HALF_LIFE, 0.0)
-    return np.asarray(np.maximum((sums + strength * prior) / (totals + strength), LEAST_VARIANCE))
+    strength = windows.peers * np.maximum(1 - days / windows.specific_half_life, 0.0)
+    return np.asarray(np.maximum((sums + strength * prior) / (totals + strength), windows.least_variance))
 
 
 def _statistical_loadings(scores: Singles, days: float) -> Array:
@@ -127,9 +132,12 @@ def _leading_components(scores: Singles) -> tuple[Array, Array]:
     if scores.shape[1] <= width:
         values, vectors = np.linalg.eigh(scores.T.astype(float) @ scores)
         return values[::-1], vectors[:, ::-1]
-    basis = _start(len(scores), width)
-    for _ in range(ROUNDS):
-        basis = _orthonormal(scores @ (scores.T @ basis))
+    if len(scores) <= width:
+        basis = np.eye(len(scores), dtype=np.float32)
+    else:
+        basis = _start(len(scores), width)
+        for _ in range(ROUNDS):
+            basis = _orthonormal(scores @ (scores.T @ basis))
     images = (scores.T @ basis).astype(float)
     values, turns = np.linalg.eigh(images.T @ images)
     kept = np.flatnonzero(values > 1e-9 * values.max())[::-1]

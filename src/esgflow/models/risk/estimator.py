@@ -1,4 +1,4 @@
-"""The estimator turns daily returns into the risk model of any of their dates."""
+"""The estimator turns daily or monthly returns into the risk model of any of their dates."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -11,15 +11,11 @@ from esgflow.models.common import Array, Integers, places_in
 from esgflow.models.risk._model import FactorMonth, RiskModel
 from esgflow.models.risk._regression import regress, regression_weights
 from esgflow.models.risk.covariance import factor_covariance, regime, residual_risk
-from esgflow.models.risk.exposures import MARKET, STYLE_DAYS, Exposures, Grouping, build_exposures, price_styles
+from esgflow.models.risk.exposures import MARKET, Exposures, Grouping, build_exposures, price_styles
+from esgflow.models.risk.windows import DAILY, MONTHLY
 
-WINDOW_DAYS = 756
-LEAST_DAYS = 60
 LEAST_STOCKS = 50  # with fewer, all factors are statistical
-LEAST_FACTOR_DAYS = 40
-RECENT_DAYS = 21
 LONGEST_HOLIDAY = 10
-LARGEST_RETURN = 0.5  # so that one wrong price cannot dominate three years
 _OWN_FACTORS = (MARKET, "beta", "residual_volatility", "momentum")
 
 
@@ -38,13 +34,14 @@ class RiskEstimator:
     It keeps each month's regressions for later dates, so one estimator is quicker than a ``fit_risk_model`` for each.
 
     Args:
-        returns: Daily simple returns as decimals, (dates, tickers), NaN where a stock has none.
+        returns: Daily or monthly simple returns as decimals, (dates, tickers), NaN where a stock has none.
         sectors: The sector by ticker.
         countries: The country by ticker.
         styles: Further styles by name, each (dates, tickers) in any unit. A row counts from its date until the next.
         span: The days in each of the overlapping returns that give the covariances. Set it to 5 where markets close
             hours apart or keep different holidays.
         days_per_year: The trading days in a year, which make the variances annual.
+        monthly: Whether the returns are monthly, which takes other windows and twelve rows to a year.
 
     Raises:
         InputError: A frame is not by date and ticker, a style has the name of a built-in factor, the span is under 1,
@@ -60,15 +57,17 @@ class RiskEstimator:
         styles: Mapping[str, pd.DataFrame] | None = None,
         span: int = 1,
         days_per_year: float = 252,
+        monthly: bool = False,
     ) -> None:
         styles = styles or {}
-        _check(returns, styles, span)
+        self._windows = windows = MONTHLY if monthly else DAILY
+        _check(returns, styles, span, windows.largest_return)
         returns = returns.sort_index().sort_index(axis=1)
         self._dates = returns.index
         self._tickers = returns.columns
         self._span = span
-        self._year = days_per_year
-        self._returns = np.clip(returns.to_numpy(float), -LARGEST_RETURN, LARGEST_RETURN, order="C")
+        self._year = windows.per_year if monthly else days_per_year
+        self._returns = np.clip(returns.to_numpy(float), -windows.largest_return, windows.largest_return, order="C")
         if span > 1:  # a closed market's prices stand still, and the sums over a span make up for it
             is_carried = returns.ffill(limit=LONGEST_HOLIDAY).notna().to_numpy() & np.isnan(self._returns)
             self._returns[is_carried] = 0.0
@@ -91,16 +90,17 @@ class RiskEstimator:
 
         Args:
             date: The date, or None for the last one of the returns.
-            tickers: The stocks to cover, or None for those with a return in the last 21 trading days.
+            tickers: The stocks to cover, or None for those with a return in the last 21 trading days, or two months.
 
         Raises:
-            InsufficientData: There are under 60 days by then, or none of the stocks has a recent return.
+            InsufficientData: There are under 60 days or 36 months by then, or none of the stocks has a recent return.
             InputError: The returns have no column for one of the tickers.
         """
         end = len(self._dates) if date is None else int(self._dates.searchsorted(pd.Timestamp(date), "right"))
-        if end < LEAST_DAYS:
-            raise InsufficientData(f"a risk model needs {LEAST_DAYS} days of returns, and there are {end}")
-        rows = slice(max(end - WINDOW_DAYS, 0), end)
+        windows = self._windows
+        if end < windows.least:
+            raise InsufficientData(f"a risk model needs {windows.least} {windows.unit} of returns, and there are {end}")
+        rows = slice(max(end - windows.whole, 0), end)
         stocks = self._covered(end, tickers)
         is_known = self._is_known[rows].take(stocks, axis=1)
         if not is_known.any():
@@ -108,20 +108,22 @@ class RiskEstimator:
         regressed, history = self._factor_returns(rows)
         exposures = self._exposures(stocks, end)
         days = dict(zip(regressed, np.isfinite(history).sum(axis=0), strict=True))
-        columns = [at for at, name in enumerate(exposures.names) if days.get(name, 0) >= LEAST_FACTOR_DAYS]
+        columns = [at for at, name in enumerate(exposures.names) if days.get(name, 0) >= windows.least_factor]
         names = [exposures.names[at] for at in columns]
         if names:
             residuals = self._residuals[rows].take(stocks, axis=1)
         else:
             residuals = np.nan_to_num(self._returns[rows].take(stocks, axis=1)).astype(np.float32)
-        year = self._year * (regime(residuals, is_known) if names else 1.0)
+        year = self._year * (regime(residuals, is_known, windows) if names else 1.0)
         # Country factors take up the moves that come late, and daily residuals give more to estimate from.
         span = 1 if any(name.startswith("country: ") for name in names) else self._span
-        loadings, specific = residual_risk(residuals, is_known, self._groupings[0].pooled(stocks), span)
+        loadings, specific = residual_risk(residuals, is_known, self._groupings[0].pooled(stocks), span, windows)
+        if names:
+            loadings, specific = np.sqrt(windows.allowance) * loadings, windows.allowance * specific
 
         covariance = np.eye(len(names) + loadings.shape[1])
         factor_returns = history[:, [regressed.index(name) for name in names]]
-        covariance[: len(names), : len(names)] = year * factor_covariance(factor_returns, self._span)
+        covariance[: len(names), : len(names)] = year * factor_covariance(factor_returns, self._span, windows)
         factors = pd.Index([*names, *(f"statistical_{number + 1}" for number in range(loadings.shape[1]))], dtype=str)
         values = np.hstack([exposures.values[:, columns], np.sqrt(year) * loadings])
         covered = self._tickers[stocks]
@@ -151,7 +153,7 @@ class RiskEstimator:
 
     def _covered(self, end: int, tickers: Iterable[str] | None) -> Integers:
         if tickers is None:
-            return self._priced(slice(end - RECENT_DAYS, end))
+            return self._priced(slice(end - self._windows.recent, end))
         wanted = pd.Index(tickers)
         places = places_in(self._tickers, wanted)
         if (places < 0).any():
@@ -191,7 +193,7 @@ class RiskEstimator:
         return self._months[start]
 
     def _month_exposures(self, start: int) -> tuple[Integers, Exposures]:
-        stocks = self._priced(slice(max(start - RECENT_DAYS, 0), max(start, 2)))  # a first price has no return
+        stocks = self._priced(slice(max(start - self._windows.recent, 0), max(start, 2)))  # a first price has no return
         return stocks, self._exposures(stocks, start)
 
     def _exposures(self, stocks: Integers, end: int) -> Exposures:
@@ -206,10 +208,10 @@ class RiskEstimator:
         """Return the styles of all stocks, as they were known at the close before the row ``end``."""
         if self._latest_styles[0] == end:
             return self._latest_styles[1]
-        rows = slice(max(end - STYLE_DAYS, 0), end)
+        rows = slice(max(end - self._windows.style, 0), end)
         styles = {}
         stocks = self._priced(rows)
-        for name, values in price_styles(self._returns[rows].take(stocks, axis=1), self._span).items():
+        for name, values in price_styles(self._returns[rows].take(stocks, axis=1), self._span, self._windows).items():
             styles[name] = np.full(len(self._tickers), np.nan)
             styles[name][stocks] = values
         for name, (dates, values) in self._styles.items():
@@ -228,28 +230,36 @@ def fit_risk_model(
     styles: Mapping[str, pd.DataFrame] | None = None,
     span: int = 1,
     days_per_year: float = 252,
+    monthly: bool = False,
 ) -> RiskModel:
     """Return the risk model on the last date of the returns.
 
     Args:
-        returns: Daily simple returns as decimals, (dates, tickers), NaN where a stock has none.
+        returns: Daily or monthly simple returns as decimals, (dates, tickers), NaN where a stock has none.
         sectors: The sector by ticker.
         countries: The country by ticker.
         styles: Further styles by name, each (dates, tickers) in any unit. A row counts from its date until the next.
         span: The days in each of the overlapping returns that give the covariances. Set it to 5 where markets close
             hours apart or keep different holidays.
         days_per_year: The trading days in a year, which make the variances annual.
+        monthly: Whether the returns are monthly, which takes other windows and twelve rows to a year.
 
     Raises:
         InputError: An argument is bad, as for ``RiskEstimator``.
-        InsufficientData: There are under 60 days, or no stock has a recent return.
+        InsufficientData: There are under 60 days or 36 months, or no stock has a recent return.
     """
     return RiskEstimator(
-        returns, sectors=sectors, countries=countries, styles=styles, span=span, days_per_year=days_per_year
+        returns,
+        sectors=sectors,
+        countries=countries,
+        styles=styles,
+        span=span,
+        days_per_year=days_per_year,
+        monthly=monthly,
     ).on()
 
 
-def _check(returns: pd.DataFrame, styles: Mapping[str, pd.DataFrame], span: int) -> None:
+def _check(returns: pd.DataFrame, styles: Mapping[str, pd.DataFrame], span: int, largest: float) -> None:
     for name, frame in {"returns": returns, **styles}.items():
         is_dated = isinstance(frame, pd.DataFrame) and isinstance(frame.index, pd.DatetimeIndex)
         if not is_dated or frame.index.has_duplicates or frame.columns.has_duplicates:
@@ -259,5 +269,5 @@ def _check(returns: pd.DataFrame, styles: Mapping[str, pd.DataFrame], span: int)
     if span < 1:
         raise InputError("The span must be 1 day or more.")
     values = returns.to_numpy(float)
-    if (values < -1).any() or (np.abs(values) > LARGEST_RETURN).sum() > np.isfinite(values).sum() / 4:
+    if (values < -1).any() or (np.abs(values) > largest).sum() > np.isfinite(values).sum() / 4:
         raise InputError("The returns must be simple returns as decimals. These look like prices or percentages.")

@@ -8,13 +8,10 @@ import pandas as pd
 
 from esgflow.models.common import Array, Integers
 from esgflow.models.risk.series import decay, overlapping, ratio
+from esgflow.models.risk.windows import DAILY, Windows
 
 MARKET = "market"
 POOLED = "(others)"
-STYLE_DAYS = 252
-STYLE_HALF_LIFE = 126
-LEAST_STYLE_DAYS = 40
-REVERSAL_DAYS = 21  # momentum leaves these out
 SMALLEST_GROUP = 5
 LEAST_STYLE_STOCKS = 20
 
@@ -111,28 +108,29 @@ def _scored(values: Array) -> Array:
     return np.asarray(centred / np.sqrt(centred @ centred / len(values)))
 
 
-def price_styles(returns: Array, span: int) -> dict[str, Array]:
+def price_styles(returns: Array, span: int, windows: Windows = DAILY) -> dict[str, Array]:
     """Return each stock's raw beta, residual volatility and momentum, against the stocks' equal-weighted mean.
 
-    ``returns`` is (up to a year's days, stocks). A style is NaN where the history is too short.
+    ``returns`` is (up to ``windows.style`` rows, stocks). A style is NaN where the history is too short.
     """
     is_priced = np.isfinite(returns)
     values = np.where(is_priced, returns, 0.0)
     priced = is_priced.astype(float)
-    is_earlier = 1.0 * (np.arange(len(returns)) < len(returns) - REVERSAL_DAYS)
+    ages = np.arange(len(returns))[::-1]
+    is_earlier = 1.0 * ((ages >= windows.reversal) & (ages < windows.per_year))
     market = ratio(values.sum(axis=1), is_priced.sum(axis=1), 0.0)
     earlier_days = is_earlier @ priced
     momentum = is_earlier @ values - is_earlier @ values**2 / 2 - (is_earlier * market) @ priced
 
     values = overlapping(values, span)
     market = overlapping(market[:, None], span)[:, 0]
-    weights = decay(len(returns), STYLE_HALF_LIFE)
+    weights = decay(len(returns), windows.style_half_life)
     covariance = (weights * market) @ values
     beta = ratio(covariance, (weights * market**2) @ priced)
     residual_variance = ratio(weights @ values**2 - beta * covariance, weights @ priced)
-    is_long_enough = np.ones(len(returns)) @ priced >= LEAST_STYLE_DAYS
+    is_long_enough = np.ones(len(returns)) @ priced >= windows.least_style
     return {
         "beta": np.where(is_long_enough, beta, np.nan),
         "residual_volatility": np.where(is_long_enough, np.sqrt(np.maximum(residual_variance, 0.0)), np.nan),
-        "momentum": np.where(earlier_days >= LEAST_STYLE_DAYS, momentum, np.nan),
+        "momentum": np.where(earlier_days >= windows.least_momentum, momentum, np.nan),
     }

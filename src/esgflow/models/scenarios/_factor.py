@@ -95,5 +95,5 @@ def fit_factor_scenarios(log_returns: pd.DataFrame) -> FactorScenarios:
     reach = MOST_ERRORS * np.sqrt(weighted**2 @ residuals**2) / (weighted @ market)
     betas += np.clip(BETA_SHRINKAGE * (1 - betas), -reach, reach)
     is_known, peers = np.ones(returns.shape, bool), np.zeros(len(tickers), np.int64)
-    loadings, specific = residual_risk(residuals, is_known, peers, 1, RESIDUAL_HALF_LIFE)
+    loadings, specific = residual_risk(residuals, is_known, peers, 1, half_life=RESIDUAL_HALF_LIFE)
     return FactorScenarios(fit, pd.Series(betas, tickers), loadings, specific)

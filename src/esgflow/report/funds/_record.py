@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from esgflow.funds.published.fund import PublishedFund
+from esgflow.models.forecasts.tracking import are_months
 from esgflow.report import _names
 from esgflow.report._blocks import Block, Column, remark, table
 from esgflow.report._charts import BENCHMARK, COLOURS, FUND, axis, chart, trace
@@ -37,26 +38,29 @@ def performance(fund: PublishedFund) -> list[Block]:
 
 def _tracking_errors(fund: PublishedFund, daily: pd.DataFrame) -> Block:
     window, length = (252, "year") if len(daily) >= 2 * 252 else (63, "three months")
+    step, kind = WEEK, "weekly"
+    if are_months(daily.index):
+        window, length, step, kind = 24, "two years", 1, "monthly"
     traces = [trace("Predicted", daily.index, daily["tracking_error"], line={"color": COLOURS[1], "width": 1.5})]
-    realised = _realised_tracking_error(daily, window)
+    realised = _realised_tracking_error(daily, window, step)
     if len(realised):
         traces.append(trace("Realised", realised.index, realised, line={"color": FUND, "width": 1.8}))
-    reading = f"Annual. The realised line is over the preceding {length}, from weekly returns."
+    reading = f"Annual. The realised line is over the preceding {length}, from {kind} returns."
     if has_failed(fund.forecast_checks, "tracking_error"):
         reading += " Over the whole record, the prediction failed its check."
     unit = axis("", ".2%", rangemode="tozero")
     return chart("Tracking error", reading, traces, axis(""), unit, showlegend=True, hovermode="x unified")
 
 
-def _realised_tracking_error(daily: pd.DataFrame, window: int) -> pd.Series:
-    """Return the annual figure over each ``window`` of days, from overlapping weeks.
+def _realised_tracking_error(daily: pd.DataFrame, window: int, step: int) -> pd.Series:
+    """Return the annual figure over each ``window`` of closes, from overlapping returns over ``step`` of them.
 
-    Unlike daily returns, those also hold where markets close hours apart.
+    Unlike daily returns, weekly ones also hold where markets close hours apart.
     """
-    returns = daily[["value", "benchmark_value"]].pct_change(WEEK)
-    weekly = (returns["value"] - returns["benchmark_value"]).rolling(window).var()
+    returns = daily[["value", "benchmark_value"]].pct_change(step)
+    variances = (returns["value"] - returns["benchmark_value"]).rolling(window).var()
     years = daily.index.to_series().diff(window).dt.days / 365.25
-    return np.sqrt(weekly / WEEK * window / years).dropna()
+    return np.sqrt(variances / step * window / years).dropna()
 
 
 def _returns(fund: PublishedFund, daily: pd.DataFrame) -> Block:

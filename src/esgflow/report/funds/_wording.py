@@ -9,6 +9,8 @@ _NOT_LIMITS = {
     "risk": "Less risk",
     "costs": "Trading costs",
     "score": "Its score",
+    "score_growth": "Its score's growth",
+    "signal": "Its signal",
     "long_only": "No short sales",
     "frozen": "Cannot be traded",
 }

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from esgflow._wording import either
 from esgflow.errors import InputError, SolverError
 from esgflow.models.common import finite
 from esgflow.models.esg_valued import Valuation
@@ -73,7 +74,7 @@ def solve_mandate(
     if reason := why_nothing_is_free(rules):
         return no_portfolio(reason)
     if others := [rule.name for rule in rules.each if not rule.is_convex]:
-        raise InputError(f"{others[0]} needs the objective {' or '.join(INDEX_OBJECTIVES)}.")
+        raise InputError(f"{others[0]} needs the objective {either(INDEX_OBJECTIVES)}.")
     valuation = Valuation(affinity, days_per_year)
     oracle = ConvexOracle(rules)
     eased = rules

@@ -15,7 +15,7 @@ def solve_with_cvxpy(program: Program) -> Optimum | None:
     weights = cp.Variable(len(geometry.specific))
     active = weights - geometry.benchmark
     traded = cp.norm1(weights - program.held)
-    risk = cp.sum_squares(cp.multiply(np.sqrt(geometry.specific), active))
+    risk = cp.sum_squares(cp.multiply(np.sqrt(program.diagonal), active))
     if geometry.loadings.size:
         risk += cp.sum_squares(active @ geometry.loadings)
     has_floor, has_cap = np.isfinite(program.low), np.isfinite(program.high)

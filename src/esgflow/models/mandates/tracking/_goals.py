@@ -1,7 +1,9 @@
 """Each objective in ``reference/objectives.py`` that follows an index has its goal here."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -10,6 +12,14 @@ from esgflow.models.common import Array
 from esgflow.models.mandates.rules.shapes import Rule, Rules
 from esgflow.models.mandates.tracking._layout import Goal, Point
 from esgflow.models.mandates.tracking._search import search
+from esgflow.models.mandates.tracking.preference import (
+    Preference,
+    Pull,
+    alpha_pull,
+    green_brown_pull,
+    stochastic_esg_pull,
+    tilt_pull,
+)
 
 POINTS = 100.0  # scores are divided by this in the program
 
@@ -21,6 +31,7 @@ class IndexObjective(ABC):
     rules: Rules
     risk_aversion: float
     cost_bps: float
+    preference: Preference = field(default_factory=Preference)
 
     @abstractmethod
     def goal(self, kept: list[Rule]) -> Goal:
@@ -47,6 +58,26 @@ class LeastTrackingError(IndexObjective):
 
     def price_unit(self, weights: Array, figures: dict[str, float]) -> float:
         return 2 * self.risk_aversion
+
+
+@dataclass(frozen=True, kw_only=True)
+class Pulled(LeastTrackingError):
+    """This objective adds a preference's pull to the squared tracking error, under the name ``reason``."""
+
+    find_pull: Callable[[Rules, Preference, float], Pull]
+    reason: str = "score"
+
+    @cached_property
+    def _pull(self) -> Pull:
+        return self.find_pull(self.rules, self.preference, self.risk_aversion)
+
+    def goal(self, kept: list[Rule]) -> Goal:
+        curvature, reward = self._pull
+        return replace(super().goal(kept), penalty=-reward, curvature=curvature, reason=self.reason)
+
+    def value(self, point: Point, figures: dict[str, float]) -> float:
+        (curvature, reward), weights = self._pull, point.weights
+        return super().value(point, figures) + self.risk_aversion * float((curvature * weights - 2 * reward) @ weights)
 
 
 class BestScore(IndexObjective):
@@ -78,4 +109,11 @@ class BestScore(IndexObjective):
         return float(POINTS / (weights.sum() * figures["esg_coverage"]))
 
 
-GOALS: dict[str, type[IndexObjective]] = {"track": LeastTrackingError, "max_score": BestScore}
+GOALS: dict[str, Callable[[Rules, float, float, Preference], IndexObjective]] = {
+    "track": LeastTrackingError,
+    "max_score": BestScore,
+    "tilt": partial(Pulled, find_pull=tilt_pull),
+    "green_brown": partial(Pulled, find_pull=green_brown_pull),
+    "stochastic_esg": partial(Pulled, find_pull=stochastic_esg_pull, reason="score_growth"),
+    "max_alpha": partial(Pulled, find_pull=alpha_pull, reason="signal"),
+}

@@ -1,6 +1,6 @@
 """This module lays out an index mandate's convex rules as a program, and solves it within its tracking error.
 
-The objective's linear part, the score or the costs, is scaled until the tracking error is at its limit.
+The rest of the objective, such as the score and the costs, is scaled until the tracking error is at its limit.
 """
 
 from dataclasses import dataclass, replace
@@ -19,11 +19,16 @@ MOST_SCALES = 80
 
 @dataclass(frozen=True)
 class Goal:
-    """A goal is to minimise ``penalty``'w + ``cost`` x turnover, plus TE² / 2 if it ``tracks``."""
+    """A goal is to minimise ``penalty``'w + ``curvature``'w² / 2 + ``cost`` x turnover, plus TE² / 2 if it ``tracks``.
+
+    ``reason`` names its first two terms among the reasons for a weight.
+    """
 
     penalty: Array
     cost: float
     tracks: bool
+    curvature: Array | float = 0.0
+    reason: str = "score"
 
 
 @dataclass(frozen=True)
@@ -36,14 +41,14 @@ class ConvexProblem:
     rules: list[Rule]
     program: Program
     cap: float
-    tracks: bool
+    goal: Goal
     row_owners: list[Rule | None]
     row_scales: Array
 
 
 @dataclass(frozen=True)
 class Point:
-    """A point is the ``optimum`` of a ``program`` whose linear part is at ``scale``.
+    """A point is the ``optimum`` of a ``program`` whose goal is at ``scale``.
 
     ``excess`` is its tracking error over the cap. Where the cap is never reached, ``further`` has the same weights at
     a scale that gives their shadow prices.
@@ -88,17 +93,17 @@ def lay_out(rules: Rules, convex: list[Rule], goal: Goal) -> ConvexProblem:
     geometry = Geometry(rules.tracking.loadings, np.maximum(rules.tracking.specific, 1e-14), centre, np.hstack(columns))
     held = np.zeros(count) if rules.held is None else rules.held
     turnover = min((rule.bound for rule in convex if isinstance(rule, Turnover)), default=np.inf)
-    program = Program(
-        geometry, goal.penalty, goal.cost, held, lower, upper, np.hstack(lows), np.hstack(highs), turnover
-    )
+    penalty = goal.penalty + goal.curvature * centre  # the program's curvature is of the active weights
+    bounds = lower, upper, np.hstack(lows), np.hstack(highs)
+    program = Program(geometry, penalty, goal.cost, held, *bounds, turnover, curvature=goal.curvature)
     cap = min((rule.bound for rule in convex if isinstance(rule, TrackingError)), default=np.inf)
-    return ConvexProblem(convex, program, cap, goal.tracks, owners, np.hstack(scales))
+    return ConvexProblem(convex, program, cap, goal, owners, np.hstack(scales))
 
 
 def solve_within_cap(problem: ConvexProblem, program: Program, near: Point | None = None) -> Point | None:
     """Return the optimum, or None if the rules cannot hold. If only the cap cannot, return the least tracking error."""
     most = min(problem.cap**2, 4 * program.geometry.largest_variance)
-    if problem.tracks:
+    if problem.goal.tracks:
         scale = 1.0
     elif near is not None and near.scale > 0:
         scale = near.scale
@@ -106,7 +111,7 @@ def solve_within_cap(problem: ConvexProblem, program: Program, near: Point | Non
         spread = np.sum(program.penalty**2 / program.geometry.specific, where=program.lower < program.upper)
         scale = np.sqrt(most / spread) if spread > 0 and most > 0 else 1.0
     point = _at_scale(program, scale, near)
-    if point is None or (problem.tracks and point.variance <= most):
+    if point is None or (problem.goal.tracks and point.variance <= most):
         return point
     if point.variance > most:
         least = _feasible_at(program, 0.0, point)
@@ -125,7 +130,7 @@ def solve_within_cap(problem: ConvexProblem, program: Program, near: Point | Non
 
 
 def _at_scale(program: Program, scale: float, near: Point | None) -> Point | None:
-    scaled = program if scale == 1 else replace(program, penalty=scale * program.penalty, cost=scale * program.cost)
+    scaled = program if scale == 1 else program.scaled(scale)
     start = None
     if near is not None and len(near.optimum.multipliers) == program.geometry.columns.shape[1] + 1:
         start = near.optimum.multipliers.copy()
@@ -148,7 +153,7 @@ def _feasible_at(program: Program, scale: float, near: Point) -> Point:
 
 
 def _between(program: Program, inside: Point, outside: Point, most: float) -> Point:
-    """Find the point at the cap. While the same limits bind, the variance is linear in the square of the scale."""
+    """Find the point at the cap. While the same limits bind, the variance is near linear in the scale's square."""
     before, latest = inside, outside
     for attempt in range(MOST_SCALES):
         low, high = inside.scale**2, outside.scale**2

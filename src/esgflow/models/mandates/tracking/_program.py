@@ -1,10 +1,10 @@
 """A program is the convex problem behind an index mandate.
 
-minimise  (w-b)' V (w-b) / 2 + q'(w-b) + sum c |w - h|      with V = B B' + diag(d)
+minimise  (w-b)' (V + diag(e)) (w-b) / 2 + q'(w-b) + sum c |w - h|      with V = B B' + diag(d), and d + e > 0
 subject to  l <= w <= u,   low <= A (w-b) <= high,   sum |w - h| <= turnover
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -49,6 +49,16 @@ class Program:
     high: Array
     turnover: float = np.inf
     softness: float = 0.0
+    curvature: Array | float = 0.0
+
+    @cached_property
+    def diagonal(self) -> Array:
+        """Return d + e."""
+        return self.geometry.specific + self.curvature
+
+    def scaled(self, scale: float) -> "Program":
+        """Return the program with q, c and e at a multiple of their size."""
+        return replace(self, penalty=scale * self.penalty, cost=scale * self.cost, curvature=scale * self.curvature)
 
 
 @dataclass(frozen=True)
@@ -64,12 +74,12 @@ def free_weights(program: Program, optimum: Optimum) -> Array:
     """Return z: each weight as the multipliers would have it, before costs and its own bounds."""
     geometry = program.geometry
     return np.asarray(
-        geometry.benchmark - (program.penalty + geometry.columns @ optimum.multipliers[:-1]) / geometry.specific
+        geometry.benchmark - (program.penalty + geometry.columns @ optimum.multipliers[:-1]) / program.diagonal
     )
 
 
 def unclipped_weights(program: Program, optimum: Optimum) -> Array:
     """Return h + soft(z - h, c / d): each weight after costs, but before its own bounds."""
     trade = free_weights(program, optimum) - program.held
-    band = (program.cost + optimum.multipliers[-1]) / program.geometry.specific
+    band = (program.cost + optimum.multipliers[-1]) / program.diagonal
     return np.asarray(program.held + trade - np.clip(trade, -band, band))

@@ -21,32 +21,32 @@ from esgflow.models.mandates.rules.shapes import (
 from esgflow.models.mandates.tracking._layout import ConvexProblem, Point
 from esgflow.models.mandates.tracking._program import free_weights, unclipped_weights
 
-RISK, COSTS, SCORE, LONG_ONLY = "risk", "costs", "score", "long_only"
+RISK, COSTS, LONG_ONLY = "risk", "costs", "long_only"
 Labels = NDArray[np.object_]
 
 
 def split_active_weights(rules: Rules, problem: ConvexProblem, point: Point) -> pd.DataFrame:
     """Return rows of ticker, reason and active_weight, which add up to each stock's weight less the benchmark's.
 
-    z = b - (q + B y + A'm) / d has a term for the score, for each row and for risk, which takes the budget's too.
+    z = b - (q + B y + A'm) / (d + e) has a term for the goal, for each row and for risk, which takes the budget's too.
     """
     program, multipliers, weights = point.program, point.optimum.multipliers, point.weights
     geometry = program.geometry
     factors = geometry.loadings.shape[1]
     parts = defaultdict[str, Array](lambda: np.zeros(len(weights)))
-    parts[SCORE] = -program.penalty / geometry.specific
-    parts[RISK] = geometry.benchmark - rules.benchmark - geometry.loadings @ multipliers[:factors] / geometry.specific
+    parts[problem.goal.reason] = -program.penalty / program.diagonal
+    parts[RISK] = geometry.benchmark - rules.benchmark - geometry.loadings @ multipliers[:factors] / program.diagonal
     prices = multipliers[factors:-1]
     for row in np.flatnonzero(prices):
         owner = problem.row_owners[row]
-        parts[RISK if owner is None else owner.name] -= geometry.rows[:, row] * prices[row] / geometry.specific
+        parts[RISK if owner is None else owner.name] -= geometry.rows[:, row] * prices[row] / program.diagonal
 
     stopped_by = _stopped_by(rules, problem, point)
     is_untraded = np.abs(weights - program.held) <= NOTHING
     frictions = {COSTS: program.cost} | {r.name: multipliers[-1] for r in problem.rules if isinstance(r, Turnover)}
     if total := sum(frictions.values()):
         # Together they hold a stock back by c / d, or all the way if that is enough to stop its trade.
-        centre, band = free_weights(program, point.optimum), total / geometry.specific
+        centre, band = free_weights(program, point.optimum), total / program.diagonal
         drag = np.where(
             is_untraded, np.clip(centre - program.held, -band, band), np.sign(weights - program.held) * band
         )
@@ -100,7 +100,7 @@ def shadow_prices(rules: Rules, problem: ConvexProblem, point: Point) -> dict[st
 
     # What a step past its bound would gain each stock, less the cost of that trade, or plus the cost that it saves.
     direction = np.sign(unclipped_weights(program, point.optimum) - weights)
-    gain = direction * program.geometry.specific * (free_weights(program, point.optimum) - weights)
+    gain = direction * program.diagonal * (free_weights(program, point.optimum) - weights)
     trades = weights - program.held
     onwards = np.where(np.abs(trades) <= NOTHING, 1.0, direction * np.sign(trades))
     pressure = np.maximum(gain - (program.cost + multipliers[-1]) * onwards, 0.0)
@@ -116,7 +116,7 @@ def _own_price(rule: Rule, problem: ConvexProblem, point: Point, pressure: Array
     if isinstance(rule, Turnover):
         return float(point.optimum.multipliers[-1])
     if isinstance(rule, TrackingError):
-        return rule.bound * (1 - problem.tracks * point.scale)
+        return rule.bound * (1 - problem.goal.tracks * point.scale)
     if isinstance(rule, Each):
         return float((pressure[pressure > 0] / np.abs(rule.scale[pressure > 0])).sum())
     return float(pressure.sum())

@@ -132,11 +132,10 @@ class _Search:
         point = solve_within_cap(problem, program, None if near.program.softness else near)
         if point is not None:
             trades = np.abs(point.weights - program.held).sum()
-            linear = float(program.penalty @ (point.weights - program.geometry.benchmark) + program.cost * trades)
-            return Node(problem, point, pieces, large, 0.0, linear + problem.tracks * point.variance / 2)
-        soft = replace(
-            program, penalty=0 * program.penalty, cost=0.0, lower=np.minimum(lower, upper), softness=SOFTNESS
-        )
+            active = point.weights - program.geometry.benchmark
+            goal = float((program.penalty + program.curvature * active / 2) @ active + program.cost * trades)
+            return Node(problem, point, pieces, large, 0.0, goal + problem.goal.tracks * point.variance / 2)
+        soft = replace(program.scaled(0.0), lower=np.minimum(lower, upper), softness=SOFTNESS)
         optimum = solve_program(soft, near.optimum.multipliers if near.program.geometry is soft.geometry else None)
         assert optimum is not None
         gaps = SOFTNESS * optimum.multipliers[program.geometry.loadings.shape[1] :]
@@ -211,9 +210,7 @@ class _Search:
         centre, cost = free_weights(program, optimum), program.cost + optimum.multipliers[-1]
 
         def loss(weights: Array) -> Array:
-            return np.asarray(
-                program.geometry.specific / 2 * (weights - centre) ** 2 + cost * abs(weights - program.held)
-            )
+            return np.asarray(program.diagonal / 2 * (weights - centre) ** 2 + cost * abs(weights - program.held))
 
         moved = np.clip(unclipped_weights(program, optimum), self._low, np.maximum(self._high, self._low))
         return np.where(self._is_possible, loss(optimum.weights) - loss(moved), -np.inf)

@@ -17,7 +17,7 @@ def solve_program(program: Program, start: Array | None = None) -> Optimum | Non
     factors = geometry.loadings.shape[1]
     stocks = np.empty((7, len(geometry.specific)))
     stocks[0], stocks[1], stocks[2], stocks[3] = (
-        1 / geometry.specific,
+        1 / program.diagonal,
         geometry.benchmark,
         program.penalty,
         program.cost,
@@ -29,7 +29,8 @@ def solve_program(program: Program, start: Array | None = None) -> Optimum | Non
     rows[0, -1], rows[1, -1] = -np.inf, 0.0 if is_capped else np.inf
     rows[2, :factors], rows[2, factors:] = 1.0, program.softness
     # No portfolio's objective is above this.
-    ceiling = 2 * (geometry.largest_variance + np.abs(program.penalty).max() + program.cost) + 1e-9
+    quadratic = geometry.largest_variance + np.max(program.curvature, initial=0.0)
+    ceiling = 2 * (quadratic + np.abs(program.penalty).max() + program.cost) + 1e-9
     if program.softness:
         ceiling = np.inf
     turnover = float(program.turnover) if is_capped else 0.0

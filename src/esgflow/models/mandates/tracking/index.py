@@ -1,4 +1,4 @@
-"""This module solves a fund against an index: for the least tracking error, or the best score within one."""
+"""This module solves a fund against an index: for the least tracking error, a preference, or the best score."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -25,6 +25,7 @@ from esgflow.models.mandates.solution import (
 from esgflow.models.mandates.tracking._goals import GOALS, LeastTrackingError
 from esgflow.models.mandates.tracking._reasons import shadow_prices, split_active_weights
 from esgflow.models.mandates.tracking._search import Answer, search
+from esgflow.models.mandates.tracking.preference import Preference
 from esgflow.models.risk import RiskModel
 from esgflow.reference.limits import LIMITS
 from esgflow.reference.objectives import OBJECTIVES
@@ -39,6 +40,7 @@ def solve_index_mandate(
     risk_aversion: float = 10,
     cost_bps: float = 2,
     with_reasons: bool = True,
+    preference: Preference | None = None,
 ) -> MandateSolution:
     """Find the long-only weights, among the members of ``limits.benchmark``, that best meet an objective.
 
@@ -48,10 +50,12 @@ def solve_index_mandate(
         scores: Scores from 0 to 100, (tickers, providers). If they are given, only the stocks that every provider
             rates are held, and those that ``limits.unrated`` allows.
         objective: ``track`` minimises risk_aversion x TE² + costs. ``max_score`` maximises the mean score within
-            ``limits.max_tracking_error``.
-        risk_aversion: The weight of the squared annual tracking error, under ``track``. It is above 0.
+            ``limits.max_tracking_error``. ``tilt``, ``green_brown``, ``stochastic_esg`` and ``max_alpha`` add the
+            ``preference`` to ``track``.
+        risk_aversion: The weight of the squared annual tracking error. It is above 0, and ``max_score`` ignores it.
         cost_bps: The cost of each buy and each sale, in basis points. It counts only from ``limits.held``.
         with_reasons: Whether to split each active weight into its reasons.
+        preference: The settings and data of the last four objectives. By default, the papers' settings.
 
     Returns:
         The weights and each limit's value. If the limits cannot hold, the solution is ``infeasible`` and says why.
@@ -61,7 +65,7 @@ def solve_index_mandate(
         InsufficientData: No stock has a value that the objective or a limit needs.
         SolverError: The weights that were found fail the recheck.
     """
-    problem = IndexProblem(risk, limits, scores, objective, risk_aversion, cost_bps)
+    problem = IndexProblem(risk, limits, scores, objective, risk_aversion, cost_bps, preference)
     rules = problem.rules
     if reason := why_nothing_is_free(rules):
         return no_portfolio(reason)
@@ -114,13 +118,14 @@ class IndexProblem:
         objective: str,
         risk_aversion: float,
         cost_bps: float,
+        preference: Preference | None = None,
     ) -> None:
         if objective not in GOALS or not risk_aversion > 0 or not cost_bps >= 0:
             choices = " or ".join(GOALS)
             raise InputError(f"The objective is {choices}, risk_aversion is above 0, and cost_bps is 0 or more.")
         _require_inputs(objective, limits, scores)
         self.rules = index_rules(risk, limits, scores)
-        self.objective = GOALS[objective](self.rules, risk_aversion, cost_bps)
+        self.objective = GOALS[objective](self.rules, risk_aversion, cost_bps, preference or Preference())
 
     def solve(self, kept: list[Rule]) -> Answer | None:
         """Return the best weights found that keep these rules, or None."""

@@ -11,6 +11,7 @@ from esgflow.models.mandates.rules.building import UNRATED
 from esgflow.models.mandates.rules.shapes import Mean, Rules
 from esgflow.models.mandates.solution import MandateSolution, fund_figures, why_nothing_is_free
 from esgflow.models.mandates.tracking.index import IndexProblem
+from esgflow.models.mandates.tracking.preference import Preference
 from esgflow.models.risk import RiskModel
 from esgflow.reference.limit import Limit
 from esgflow.reference.limits import BOTH_CARBON_LIMITS, LIMITS
@@ -36,6 +37,7 @@ def find_tradeoffs(
     *,
     risk_aversion: float = 10,
     cost_bps: float = 2,
+    preference: Preference | None = None,
 ) -> pd.DataFrame:
     """Solve an index mandate again for each ESG rule: without it, and at other bounds. No limit gives way.
 
@@ -43,18 +45,20 @@ def find_tradeoffs(
         risk: The annual risk model, which must cover every member of the benchmark.
         limits: The limits, with the benchmark and the held weights.
         scores: Scores from 0 to 100, (tickers, providers).
-        objective: ``track`` or ``max_score``, as for ``solve_index_mandate``.
-        risk_aversion: The weight of the squared annual tracking error, under ``track``.
+        objective: One of those of ``solve_index_mandate``.
+        risk_aversion: The weight of the squared annual tracking error.
         cost_bps: The cost of each buy and each sale, in basis points.
+        preference: The settings and data of an objective that has a preference.
 
     Returns:
         Rows of limit_name, bound, annual tracking_error and esg. The bound is NaN where the rule is dropped, and the
         figures are NaN where the limits cannot hold.
     """
-    rules = IndexProblem(risk, limits, scores, objective, risk_aversion, cost_bps).rules
+    sought = scores, objective, risk_aversion, cost_bps, preference
+    rules = IndexProblem(risk, limits, *sought).rules
     rows = []
     for variant in _variants(limits, rules, objective):
-        problem = IndexProblem(risk, with_values(limits, variant.values), scores, objective, risk_aversion, cost_bps)
+        problem = IndexProblem(risk, with_values(limits, variant.values), *sought)
         answer = None if why_nothing_is_free(problem.rules) else problem.solve(problem.rules.solved_for)
         figures = {} if answer is None else fund_figures(problem.rules, answer.point.weights)
         rows.append((variant.name, variant.bound, figures.get("tracking_error", np.nan), figures.get("esg", np.nan)))

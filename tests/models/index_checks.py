@@ -1,0 +1,37 @@
+"""Checks of an index fund's solution against cvxpy."""
+
+import pytest
+
+
+def key_of(name):
+    return name.split(" (")[0]
+
+
+def with_bound(fund, name, bound):
+    return fund.having(**{key_of(name): {"carbon": bound} if "metric" in name else bound})
+
+
+def check_against_cvxpy(fund, solution, tolerance=2e-5):
+    plain = fund.plain()
+    assert (plain is None) == (solution.status == "infeasible")
+    if plain is not None:
+        assert solution.figures["objective"] == pytest.approx(
+            plain[0], abs=1e-8 if fund.objective != "max_score" else 1e-4
+        )
+        assert fund.weights(solution).to_numpy() == pytest.approx(plain[1], abs=tolerance)
+        reasons = solution.reasons.groupby("ticker")["active_weight"].sum().reindex(plain[1].index, fill_value=0)
+        assert reasons.to_numpy() == pytest.approx(fund.weights(solution) - fund.limits.benchmark, abs=1e-9)
+
+
+def check_shadow_prices(fund, solution):
+    """The objective is convex in a bound, so the price lies between its slopes on the two sides, even at a kink."""
+    table = solution.limits[solution.limits["is_binding"]].dropna(subset="shadow_price")
+    for key, rows in table.groupby(table["limit_name"].map(key_of)):
+        if key == "unrated":
+            continue
+        name, bound, price = rows["limit_name"].iloc[0], rows["bound"].iloc[0], rows["shadow_price"].sum()
+        step = (-1 if key.startswith("min") else 1) * (1e-2 if "esg" in key or "metric" in key else 1e-4)
+        here, looser, tighter = (with_bound(fund, name, bound + side * step).plain() for side in (0, 1, -1))
+        noise = (1e-10 if fund.objective != "max_score" else 1e-6) / abs(step)
+        assert 0.98 * (here[0] - looser[0]) / abs(step) - noise <= price, name
+        assert tighter is None or price <= 1.02 * (tighter[0] - here[0]) / abs(step) + noise, name
