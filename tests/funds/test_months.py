@@ -88,3 +88,12 @@ def test_months_that_are_run_one_by_one_equal_a_new_warehouse_and_a_run_says_las
     fund.run("2024-01-31")
     heading, last = capsys.readouterr().out.splitlines()[-2:]
     assert heading == "Missing from this run" and last.startswith("  the mandate daily is skipped: ")
+
+
+@pytest.mark.slow
+def test_the_factsheet_counts_whole_months_when_the_last_ends_on_a_sunday(tmp_path):
+    fund = monthly_fund(tmp_path).run("2024-06-30", "mandates,track_record,report")
+    values = fund.query("FROM fund_daily ORDER BY date")["value"]
+    page = (fund.warehouse / "reports/2024-06-30.html").read_text()
+    assert f'1 month</td><td class="n">{values.iloc[-1] / values.iloc[-2] - 1:.2%}' in page
+    assert "Rebalances monthly." in page and "filled at the next close" not in page

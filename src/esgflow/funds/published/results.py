@@ -61,6 +61,10 @@ class Results:
         """Return the sectors that the assets have."""
         return list(self.query("SELECT DISTINCT sector FROM assets WHERE sector IS NOT NULL")["sector"])
 
+    def has_monthly_prices(self) -> bool:
+        """Tell whether all prices are monthly."""
+        return bool(self.query("SELECT 1 FROM price_history WHERE frequency = 'daily' LIMIT 1").empty)
+
     def ending(self, stage: str) -> StageEnding:
         """Return how the stage's last run for the date ended."""
         runs = self.query("""

@@ -69,7 +69,7 @@ def _returns(fund: PublishedFund, daily: pd.DataFrame) -> Block:
     rows = {}
     for period, months in PERIODS.items():
         start = last - pd.DateOffset(months=months)
-        if last == last + pd.offsets.BMonthEnd(0):
+        if last.is_month_end or last == last + pd.offsets.BMonthEnd(0):
             start += pd.offsets.MonthEnd(0)
         if start >= daily.index[0]:
             rows[period] = (values.iloc[-1] / values.asof(start)) ** (1 / max(months / 12, 1)) - 1

@@ -113,7 +113,8 @@ def _description(fund: PublishedFund) -> str:
         verdict = "Meets" if is_kept else "Is not shown to meet"
         climate = f" {verdict} the {_names.plain(settings.climate)} rules checked below."
     currency = f" In {fund.config.currency}." if fund.config.currency else ""
-    return f"{_aim(fund)}{climate} Rebalances {settings.rebalance}.{currency}"
+    is_monthly = settings.rebalance != "quarterly" and fund.results.has_monthly_prices()
+    return f"{_aim(fund)}{climate} Rebalances {'monthly' if is_monthly else settings.rebalance}.{currency}"
 
 
 def _aim(fund: PublishedFund) -> str:
@@ -184,7 +185,8 @@ def _notes(fund: PublishedFund) -> Iterator[str]:
     if record is not None:
         if pd.notna(record.message):
             yield f"Track record: {record.message}."
-        note = "Each of the record's decisions uses what was known on its day, and is filled at the next close."
+        close = "that" if fund.results.has_monthly_prices() else "the next"
+        note = f"Each of the record's decisions uses what was known on its day, and is filled at {close} close."
         if pd.notna(record.look_ahead):
             note += f" The exceptions have no dates, or only assumed ones, and so may look ahead: {record.look_ahead}."
         yield note
