@@ -42,8 +42,10 @@ class FirmShuffler:
         pairs = pd.DataFrame({"taker": self._tickers.to_numpy(), "ticker": givers}, dtype=str)
 
         def handed_on(rows: pd.DataFrame) -> pd.DataFrame:
-            taken = rows.astype({"ticker": str}).merge(pairs, on="ticker")  # this keeps the rows' order
-            return taken.assign(ticker=taken["taker"]).drop(columns="taker")
+            # A later row wins, so the order must stay. Not every version of pandas keeps it in a merge.
+            numbered = rows.astype({"ticker": str}).assign(place=np.arange(len(rows)))
+            taken = numbered.merge(pairs, on="ticker").sort_values(["place", "taker"], ignore_index=True)
+            return taken.assign(ticker=taken["taker"]).drop(columns=["taker", "place"])
 
         true, market = self._market, copy.copy(self._market)
         market.ratings, market.metrics = handed_on(true.ratings), handed_on(true.metrics)
