@@ -42,7 +42,10 @@ def _run_scheduled_night(session: Session, scheduled_time: dt.datetime) -> None:
         session.note(day, "holiday", f"The market is closed: {closed}.")
         return
     session.ingest()
-    session.run_days(calendar.missed_nights(session.sql, session.inputs, day), "missed nights")
+    missed = calendar.missed_nights(session.sql, session.inputs, day)
+    session.inputs.holdings.renew_if_newest(day)
+    session.inputs.holdings.expect([*missed, day])
+    session.run_days(missed, "missed nights")
     if late := calendar.lateness(session.inputs, day):
         if day not in session.inputs.price_counts and (closed := calendar.unlisted_holiday(session.config, day.date())):
             session.note(day, "holiday", f"The market is closed: {closed}.")

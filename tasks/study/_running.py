@@ -29,6 +29,7 @@ from esgflow.engine.orchestrator import Orchestrator
 from esgflow.engine.outcome import Outcome
 from esgflow.engine.request import Request
 from esgflow.engine.summary import warehouse_option
+from esgflow.engine.time_limit import time_limit
 from esgflow.engine.workers import Workers
 from esgflow.errors import InputError
 from esgflow.funds.record.rows import RecordRows
@@ -36,7 +37,8 @@ from esgflow.funds.record.summary import READS, summarise_record
 from esgflow.funds.study.runs import StudyRun, forget_study, run_batch
 from esgflow.funds.study.variants import make_variants
 from esgflow.market.dates import given_date
-from esgflow.market.facts import daily_digests, facts_of
+from esgflow.market.facts import daily_digests, facts_of, own_digests
+from esgflow.market.instructions import addressed_to
 from esgflow.market.loading.ingest import ingest
 from esgflow.market.loading.references import check_references
 from esgflow.market.market import Market
@@ -92,7 +94,7 @@ def run_study(asked: StudyRequest, request: Request, orchestrator: Orchestrator)
         stack.enter_context(threadpool_limits(1))
         stack.callback(forget_study)
         workers = stack.enter_context(workers_for(request, config))
-        study = _StudyJob(asked, _ingested(folder, config, variants, orchestrator), folder)
+        study = _StudyJob(asked, _ingested(folder, config, asked.mandate, variants, orchestrator), folder)
         orchestrator.run_stage("study", partial(study.run, workers, orchestrator), ["ingest"])
     summary, daily, runs = map(study.store.read, ("study_summary", "study_daily", "study_runs"))
     summary = summary.set_index("variant").loc[list(variants.mandates)].reset_index()
@@ -105,13 +107,14 @@ def run_study(asked: StudyRequest, request: Request, orchestrator: Orchestrator)
     return study.name
 
 
-def _ingested(folder: Path, config: Config, variants: Config, orchestrator: Orchestrator) -> Market:
+def _ingested(folder: Path, config: Config, mandate: str, variants: Config, orchestrator: Orchestrator) -> Market:
     """Bring the inputs up to date as a run would, and return the variants' market."""
     with open_writer(folder, PURPOSE, config.operations.lock_wait_seconds) as writer:
         downloads, tasks = download_all(config, writer.scratch, orchestrator)
 
         def load() -> Outcome:
-            report = ingest(writer, config, downloads, new_run_id(), accept_loss=False)
+            with time_limit(config.operations.stage_limit_minutes):
+                report = ingest(writer, config, downloads, new_run_id(), accept_loss=False)
             say("\n  ".join([f"ingest: {report.summary}", *report.notes]))
             return Outcome("ingest", pd.NaT, "ok", summary=report.summary)
 
@@ -119,7 +122,9 @@ def _ingested(folder: Path, config: Config, variants: Config, orchestrator: Orch
         check_references(writer.sql, variants, writer.manifest.moved)
         if writer.has_news:
             maintenance.commit_and_clean(writer, config.operations.grace_hours)
-    return Market.published(folder, variants)
+    market = Market.published(folder, variants)
+    market.instructions = addressed_to(mandate, market.instructions).assign(mandate=None)  # every variant has its
+    return market
 
 
 class _StudyJob:
@@ -130,8 +135,8 @@ class _StudyJob:
         day = given_date(market, asked.date)
         self._snapshot = Snapshot(market, day).only(READS)
         self._packed = pickle.dumps((facts_of(market), market.config, day))
-        facts = daily_digests(market)[market.run_dates <= day][-1:]
         labels = sorted(market.config.mandates)
+        facts = (daily_digests(market) + own_digests(market, labels[0]))[market.run_dates <= day][-1:]
         in_order = market.config.for_records(labels).as_json()
         code = fingerprint(code_version(), in_order, asked.mandate, asked.placebo, day, facts)[:8]
         self.name = f"{re.sub(r'[^A-Za-z0-9_-]', '_', asked.mandate)[:60]}-{code}"

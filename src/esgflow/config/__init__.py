@@ -12,10 +12,11 @@ from esgflow.config._base import ScenarioMethod
 from esgflow.config._config import Config
 from esgflow.config._daily import Checks, DoubtKind
 from esgflow.config._declared import DeclaredSettings, only_settings
+from esgflow.config._explain import explain
+from esgflow.config._inheritance import UNSET, Change
 from esgflow.config._load import (
     DEFAULT_FILE,
     config_beside,
-    explain,
     find_warehouse,
     load_config,
     locate_config,
@@ -27,7 +28,9 @@ from esgflow.config._sources import US_SERIES, Reading, Source
 
 __all__ = [
     "DEFAULT_FILE",
+    "UNSET",
     "US_SERIES",
+    "Change",
     "Checks",
     "Config",
     "DeclaredSettings",

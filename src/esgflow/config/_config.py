@@ -2,6 +2,7 @@
 
 import datetime as dt
 import hashlib
+from collections import Counter
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, Self
@@ -11,6 +12,7 @@ from pydantic import Field, NonNegativeInt, PrivateAttr, model_validator
 from esgflow._wording import suggestion
 from esgflow.config._base import ScenarioMethod, Section, WholeCurrency, later_setting
 from esgflow.config._daily import Backtest, Checks, Optimize, Options, RiskSettings, ScenarioSettings, ShadowRate
+from esgflow.config._inheritance import with_inherited_keys
 from esgflow.config._mandates import Mandate
 from esgflow.config._monthly import Allocate, Regress, SignalSettings, SortSettings, Var
 from esgflow.config._operations import Operations
@@ -44,10 +46,17 @@ class Config(Section):
     mandates: dict[str, Mandate] = Field(default_factory=dict)
     _folder: Path = PrivateAttr(default_factory=Path)
 
+    @model_validator(mode="before")
+    @classmethod
+    def _inherit(cls, settings: Any) -> Any:
+        if isinstance(settings, dict) and isinstance(settings.get("mandates"), dict):
+            return settings | {"mandates": with_inherited_keys(settings["mandates"])}
+        return settings
+
     @model_validator(mode="after")
     def _check(self) -> Self:
-        labels = [source.label for source in self.all_sources]
-        if repeated := sorted({label for label in labels if labels.count(label) > 1}):
+        labels = Counter(source.label for source in self.all_sources)
+        if repeated := sorted(label for label, count in labels.items() if count > 1):
             raise ValueError(f"two sources are both called '{repeated[0]}'; give one of them a name")
         for source in (source for source in self.sources if source.kind == "ratings"):
             score = self.score_pillars.get(source.provider or "")
@@ -55,15 +64,19 @@ class Config(Section):
                 raise ValueError(
                     f'one source of {source.provider} has score = "{score}", so {source.label} needs it too'
                 )
-        for name, mandate in self.mandates.items():
-            self._check_mandate(name, mandate)
+        # A model for accounts need have no positions of its own.
+        with_positions = {*self.mandates_with_holdings, *(mandate.extends for mandate in self.mandates.values())}
+        for name, mandate in self.mandate_versions:
+            self._check_mandate(name, mandate, name in with_positions or mandate.start is not None)
         self._check_markets()
         return self
 
-    def _check_mandate(self, name: str, mandate: Mandate) -> None:
+    def _check_mandate(self, name: str, mandate: Mandate, has_positions: bool) -> None:
         measured = mandate.limits_needing("positions")
-        if measured and name not in self.holdings and mandate.start is None:
+        if measured and not has_positions:
             raise ValueError(f"mandates.{name}: {measured[0].key} needs holdings to measure from, or a `start`")
+        if mandate.bound("carbon_yearly_cut") is not None and self.path_keeper(name) is None:
+            raise ValueError(f"mandates.{name}: carbon_yearly_cut needs a `start` to fall from")
         if unknown := set(mandate.providers or ()) - set(self.providers):
             hint = suggestion(min(unknown), self.providers)
             raise ValueError(f"mandates.{name}.providers: no source has the provider '{min(unknown)}'.{hint}")
@@ -81,8 +94,8 @@ class Config(Section):
             raise ValueError("the sources of factors must all have the same `currency`")
         if self.sort.weighting == "market_cap" and not self.has_kind("market_caps"):
             raise ValueError('sort.weighting = "market_cap" needs a source of the kind market_caps')
-        chosen = {f"mandates.{name}.benchmark": mandate.benchmark for name, mandate in self.mandates.items()}
-        for key, name in (chosen | {"benchmark": self.benchmark}).items():
+        chosen = [(f"mandates.{name}.benchmark", mandate.benchmark) for name, mandate in self.mandate_versions]
+        for key, name in (*chosen, ("benchmark", self.benchmark)):
             if name is not None and name not in self.benchmark_names:
                 hint = " It needs a source of the kind market_caps." if name == "market_cap" else ""
                 hint = hint or suggestion(name, self.benchmark_names)
@@ -105,8 +118,9 @@ class Config(Section):
             if mandate.holdings
         }
         listed = [(name, s) for s in self.sources if s.kind == "holdings" for name in self._owners(s)]
+        counts = Counter(name for name, _ in listed)
         for name, source in listed:
-            if [owner for owner, _ in listed].count(name) > 1 or (name in found and found[name].path != source.path):
+            if counts[name] > 1 or (name in found and found[name].path != source.path):
                 raise ValueError(f"the mandate '{name}' is given two files of holdings; keep one")
             found[name] = source.model_copy(update={"mandate": name})
         return found
@@ -114,7 +128,20 @@ class Config(Section):
     @property
     def mandates_with_holdings(self) -> list[str]:
         """Return the sorted names of the mandates that have holdings."""
-        return sorted(self.holdings)
+        listed = {name for source in self.sources if source.kind == "holdings" for name in self._owners(source)}
+        return sorted(listed.union(name for name, mandate in self.mandates.items() if mandate.holdings))
+
+    @property
+    def mandate_versions(self) -> list[tuple[str, Mandate]]:
+        """Return each mandate's name with its first settings, and again with those after each of its changes."""
+        return [(name, version) for name, mandate in self.mandates.items() for version in mandate.versions.values()]
+
+    def path_keeper(self, name: str) -> str | None:
+        """Return the mandate whose record sets this one's carbon path: itself, or the nearest that it extends."""
+        mandate = self.mandates.get(name)
+        if mandate is not None and mandate.start is None:
+            return None if mandate.extends is None else self.path_keeper(mandate.extends)
+        return name if mandate is not None else None
 
     @property
     def mandates_with_records(self) -> list[str]:
@@ -132,18 +159,18 @@ class Config(Section):
 
     @property
     def mandates_needing_records(self) -> list[str]:
-        """Return the mandates whose decision takes its carbon path or its positions from its track record."""
-        return [
-            name
-            for name in self.mandates_with_records
-            if self.mandates[name].required_yearly_cut is not None or name not in self.holdings
-        ]
+        """Return the mandates from whose track record a decision takes its carbon path or its positions."""
+        keepers = {self.path_keeper(name) for name, one in self.mandate_versions if one.required_yearly_cut is not None}
+        held = set(self.mandates_with_holdings)
+        return [name for name in self.mandates_with_records if name in keepers or name not in held]
 
     def _owners(self, source: Source) -> list[str]:
         if source.mandate is not None and source.mandate not in self.mandates:
             raise ValueError(f"there is no mandate '{source.mandate}'.{suggestion(source.mandate, self.mandates)}")
+        if source.mandate:
+            return [source.mandate]
         naming = [name for name, mandate in self.mandates.items() if mandate.holdings == source.path]
-        owners = [source.mandate] if source.mandate else naming or list(self.mandates)
+        owners = naming or list(self.mandates)
         if not naming and len(owners) != 1:
             raise ValueError(
                 f"the holdings {source.path} need `mandate`, the name of the [mandates.NAME] that has them"
@@ -203,10 +230,12 @@ class Config(Section):
 
     def on(self, day: dt.date) -> Self:
         """Return the settings that count on ``day``. A dated one counts from its date."""
-        return self.model_copy(update={"checks": self.checks.on(dt.date(day.year, day.month, day.day))})
+        day = dt.date(day.year, day.month, day.day)
+        mandates = {name: mandate.on(day) for name, mandate in self.mandates.items()}
+        return self.model_copy(update={"checks": self.checks.on(day), "mandates": mandates})
 
     def for_records(self, names: Iterable[str]) -> Self:
-        """Return a copy with only these mandates, and without their holdings, on which no record rests."""
+        """Return a copy with only these mandates, and without the names of their files, on which no record rests."""
         unheld = {"holdings": None, "holdings_decimal": None}
         return self.model_copy(
             update={"mandates": {name: self.mandates[name].model_copy(update=unheld) for name in names}}
@@ -236,7 +265,9 @@ class Config(Section):
             given |= {key: False for key in ("day_first", "log_returns") if source.get(key) is False}
             has_place = given.keys() & {"path", "french", "fred", "yahoo"}
             sources.append(given if has_place else given | {"path": given.get("name", f"download {len(sources)}")})
-        return cls.model_validate(record | {"sources": sources})
+        # They have all that they inherit already.
+        mandates = {name: Mandate.model_validate(keys) for name, keys in record.get("mandates", {}).items()}
+        return cls.model_validate(record | {"sources": sources, "mandates": mandates})
 
     def digest(self) -> str:
         """Return a hash of ``as_json``."""

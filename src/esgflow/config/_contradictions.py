@@ -29,6 +29,8 @@ def find_contradictions(stated: Mapping[str, Any], relax: Sequence[str], climate
         yield "a max_benchmark_multiple below 1 is too little to invest the fund"
     if firm.get("min_trade", 0.0) > firm.get("turnover_limit", 2.0):
         yield "min_trade is above turnover_limit, so it could never trade"
+    if stated.get("max_cash", 1.0) < stated.get("cash_buffer", 0.0):
+        yield "max_cash is below cash_buffer"
     if climate:
         for key, least in {"carbon_cut": STANDARDS[climate].cut, "carbon_yearly_cut": YEARLY_CUT}.items():
             if stated.get(key, least) < least:

@@ -1,28 +1,35 @@
 """This module holds a ``[mandates.NAME]`` section. docs/mandates.md explains each key."""
 
 import datetime as dt
-from collections.abc import Iterable, Iterator
+import math
+from collections.abc import Iterable, Sequence
+from itertools import pairwise
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import (
     AfterValidator,
+    Field,
     NonNegativeFloat,
     PositiveFloat,
     SerializerFunctionWrapHandler,
+    ValidationError,
     model_serializer,
     model_validator,
 )
 
-from esgflow._wording import either, suggestion
-from esgflow.config._base import BelowOne, Choices, Lowered, RiskMeasure, ScenarioMethod, later_setting
+from esgflow._wording import suggestion
+from esgflow.config._base import BelowOne, Choices, Lowered, RiskMeasure, ScenarioMethod, Section, later_setting
 from esgflow.config._contradictions import find_contradictions
 from esgflow.config._daily import CostBps
+from esgflow.config._explain import explain
+from esgflow.config._inheritance import Change, after_changes
 from esgflow.config._limit_settings import LimitSettings
+from esgflow.config._mandate_checks import idle_keys
 from esgflow.config._preferences import BenchmarkTilt, Exponent, Gamma, GreenBrown, Kappa, StochasticEsg
 from esgflow.reference.climate import STANDARDS, YEARLY_CUT, Exclusion
 from esgflow.reference.limit import Limit, LimitName, Need
-from esgflow.reference.limits import LIMITS
-from esgflow.reference.objectives import OBJECTIVES, Objective, objectives_using
+from esgflow.reference.limits import ACCOUNT_LIMITS, LIMITS
+from esgflow.reference.objectives import OBJECTIVES, Objective
 
 if TYPE_CHECKING:
     ObjectiveKey = str
@@ -48,8 +55,24 @@ def _check_calendar(name: str) -> str:
     return code
 
 
+Exchange = Annotated[str, AfterValidator(_check_calendar)]
+Changes = Annotated[
+    tuple[Change, ...], AfterValidator(lambda changes: tuple(sorted(changes, key=lambda change: change.first_day)))
+]
+
+
+class ExchangeCosts(Section):
+    """These costs come on top of `cost_bps` on one exchange, as a stamp duty does."""
+
+    buy_bps: CostBps = 0
+    sell_bps: CostBps = 0
+
+
 class Mandate(LimitSettings):
-    """A mandate holds one fund's settings: those below, and a key for each limit in ``reference/limits.py``."""
+    """A mandate holds one fund's settings: those below, and a key for each limit in ``reference/limits.py``.
+
+    The keys are those before any of its ``changes``. ``on`` gives the mandate of one day.
+    """
 
     objective: ObjectiveKey = later_setting("esg_valued")
     risk_measure: RiskMeasure = "cvar95"
@@ -75,7 +98,7 @@ class Mandate(LimitSettings):
     holdings_decimal: Literal[".", ","] | None = None
     cost_bps: CostBps = 2
     rebalance: Literal["daily", "weekly", "monthly", "quarterly"] = later_setting("daily")
-    calendar: Annotated[str, AfterValidator(_check_calendar)] | None = later_setting(None)
+    calendar: Exchange | None = later_setting(None)
     start: dt.date | None = later_setting(None)
 
     climate: Literal["paris_aligned", "transition"] | None = later_setting(None)
@@ -83,6 +106,31 @@ class Mandate(LimitSettings):
     emissions_provider: Lowered | None = later_setting(None)
     path_base: Literal["fund", "ceiling"] = later_setting("fund")
     evic_adjustment: bool = later_setting(True)
+
+    extends: str | None = later_setting(None)
+    changes: Changes = later_setting(())
+    repair: tuple[str, ...] = later_setting(())
+    max_participation: Annotated[float, Field(gt=0, le=1)] | None = later_setting(None)
+    costs: dict[Exchange, ExchangeCosts] = later_setting({})
+    fee_bps: CostBps = later_setting(0)
+
+    def on(self, day: dt.date) -> Self:
+        """Return the mandate as it stands on ``day``. That can tell any earlier day's too, but no later one's."""
+        if not self.changes:
+            return self
+        day = dt.date(day.year, day.month, day.day)
+        return self._after([change for change in self.changes if change.first_day <= day])
+
+    def _after(self, changes: Sequence[Change]) -> Self:
+        if not changes:
+            return self.model_copy(update={"changes": ()})
+        keys, history = after_changes(self.model_dump(exclude_defaults=True, exclude={"changes"}), changes)
+        return self.model_validate(keys).model_copy(update={"changes": history})
+
+    @property
+    def versions(self) -> dict[dt.date, Self]:
+        """Return the mandate as it stands from each date on, oldest first. The first date is ``date.min``."""
+        return {day: self.on(day) for day in sorted({dt.date.min, *(change.first_day for change in self.changes)})}
 
     @property
     def declared_objective(self) -> Objective:
@@ -105,6 +153,11 @@ class Mandate(LimitSettings):
         value: float | None = getattr(self, LIMITS[key].key)
         return value
 
+    def has_limit(self, key: str) -> bool:
+        """Tell whether it sets a limit, or has it through its `climate`."""
+        limit = LIMITS[key]
+        return limit in self.stated or (self.climate is not None and limit.comes_with_climate)
+
     def limits_needing(self, need: Need) -> list[Limit]:
         """Return the limits that it sets and that cannot do without this kind of data."""
         return [limit for limit in self.stated if need in limit.needs]
@@ -117,7 +170,7 @@ class Mandate(LimitSettings):
             sectors: The sectors as the data spells them, which may differ from the mandate's spelling.
         """
         providers, sectors = list(providers), list(sectors)
-        names = []
+        names = [limit.name() for limit in ACCOUNT_LIMITS.values()]
         for limit in LIMITS.values():
             subjects = list(limit.parts)
             if limit.is_per_provider:
@@ -137,11 +190,20 @@ class Mandate(LimitSettings):
 
     @property
     def required_yearly_cut(self) -> float | None:
-        """Return the share by which its ceiling on carbon intensity falls each year. Without a `start` it has none."""
-        if self.start is None:
+        """Return the share by which its ceiling on carbon intensity falls each year. That needs a record to start from."""
+        if self.start is None and self.extends is None:
             return None
         stated = self.bound("carbon_yearly_cut")
         return YEARLY_CUT if self.climate and stated is None else stated
+
+    def mean_yearly_cut(self, first: dt.date, last: dt.date) -> float:
+        """Return the one yearly cut that lowers a ceiling as much between two days as its dated ones do."""
+        cuts = {day: version.required_yearly_cut or 0.0 for day, version in self.versions.items()}
+        if len(set(cuts.values())) == 1 or first >= last:
+            return self.required_yearly_cut or 0.0
+        edges = [min(max(day, first), last) for day in (*cuts, last)]
+        shares = [(end - start) / (last - first) for start, end in pairwise(edges)]
+        return 1 - math.prod((1 - cut) ** share for cut, share in zip(cuts.values(), shares, strict=True))
 
     @property
     def uses_carbon(self) -> bool:
@@ -213,54 +275,19 @@ class Mandate(LimitSettings):
     @model_validator(mode="after")
     def _check(self) -> Self:
         stated = {limit.key: value for limit, value in self.stated.items()}
-        problems = [
-            *self._ignored_by_objective(),
-            *self._without_effect(),
-            *self._wrongly_relaxed(),
-            *find_contradictions(stated, self.relax, self.climate),
-        ]
-        if problems:
-            raise ValueError(problems[0])
+        for problem in (*idle_keys(self), *find_contradictions(stated, self.relax, self.climate)):
+            raise ValueError(problem)
+        before = self
+        for day in sorted({change.first_day for change in self.changes}):
+            try:
+                after = self.on(day)
+            except ValidationError as error:
+                raise ValueError(f"with the change from {day}: {explain(error, Mandate)}") from None
+            has_path = None not in (before.required_yearly_cut, after.required_yearly_cut)
+            if has_path and (before.scope_names, before.emissions_provider) != (
+                after.scope_names,
+                after.emissions_provider,
+            ):
+                raise ValueError(f"the change from {day} counts other emissions than the base of its carbon path does")
+            before = after
         return self
-
-    def _is_set(self, key: str) -> bool:
-        return bool(getattr(self, key) != type(self).model_fields[key].get_default(call_default_factory=True))
-
-    def _ignored_by_objective(self) -> Iterator[str]:
-        """Refuse a key that the objective would ignore, because its author believes that it has an effect."""
-        for key in filter(self._is_set, type(self).model_fields):
-            objectives = objectives_using(key)
-            if self.objective not in objectives:
-                yield f"{key} needs the objective {either(objectives)}, and this one is {self.objective}"
-        required = self.declared_objective.requires
-        if required is not None and not self._is_set(required):
-            yield f"{self.objective} needs a `{required}`"
-        within = self.declared_objective.within
-        if within is not None and self.bound(within) is None:
-            yield f"{self.objective} needs a {within} to stay within"
-
-    def _without_effect(self) -> Iterator[str]:
-        if self.within_sectors and self.bound("exclude_worst") is None:
-            yield "within_sectors needs exclude_worst"
-        if self.calendar and self.rebalance == "daily":
-            yield "calendar needs a weekly, monthly or quarterly rebalance"
-        if self.bound("carbon_yearly_cut") is not None and self.start is None:
-            yield "carbon_yearly_cut needs a `start` to fall from"
-        for key in ("path_base", "evic_adjustment"):
-            if self._is_set(key) and self.required_yearly_cut is None:
-                yield f"{key} needs a `start`, and carbon_yearly_cut or climate"
-        for metric, threshold in self.own_screens.items():
-            if threshold == 0:
-                advice = "For any at all, give a small number, such as 1e-9"
-                yield f"screens: every stock has {metric} at or above 0. {advice}"
-
-    def _wrongly_relaxed(self) -> Iterator[str]:
-        relaxable = [key for key, limit in LIMITS.items() if limit.can_relax]
-        for key in self.relax:
-            if key not in relaxable:
-                hint = "" if key in type(self).model_fields else suggestion(key, relaxable)
-                yield f"relax: '{key}' cannot give way.{hint or ' These can: ' + ', '.join(relaxable)}"
-            elif not self._is_set(key) and not (self.climate and "emissions" in LIMITS[key].needs):
-                yield f"relax names {key}, which is not set"
-            elif self.relax.count(key) > 1:
-                yield f"relax names {key} twice"

@@ -5,11 +5,12 @@ import re
 from typing import Annotated, Literal, Self
 from urllib.parse import urlsplit
 
-from pydantic import AfterValidator, Field, PositiveFloat, StringConstraints, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, PositiveFloat, StringConstraints, model_validator
 
 from esgflow._secrets import public_path
 from esgflow._wording import suggestion
 from esgflow.config._base import Currency, Months, Seconds, Section, SetOf, TimeZone, WholeCurrency, later_setting
+from esgflow.reference.instructions import Action
 from esgflow.reference.source_kinds import KINDS, kinds_with_setting
 
 Scale = Literal[
@@ -37,6 +38,10 @@ def _is_web_address(text: str) -> bool:
         return urlsplit(text).scheme in ("http", "https")
     except ValueError:  # whose message would repeat a part of it
         return False
+
+
+def _as_text(account: object) -> object:
+    return str(account) if isinstance(account, int) else account
 
 
 class ScaleChange(Section):
@@ -87,6 +92,8 @@ class Reading(Section):
     metric: Annotated[str, StringConstraints(pattern=f"^{METRIC_NAME}$")] | None = later_setting(None)
     multiplier: PositiveFloat | dict[str, PositiveFloat] | None = later_setting(None)
     bad_rows: Literal["refuse", "skip"] = later_setting("refuse")
+    account: Annotated[str, BeforeValidator(_as_text), Field(min_length=1)] | None = later_setting(None)
+    action: Action | None = later_setting(None)
 
 
 class Source(Reading):
@@ -134,6 +141,8 @@ class Source(Reading):
             raise ValueError("holdings come from a path, and go by the name of their mandate")
         if self.kind == "holdings" and self.bad_rows == "skip":
             raise ValueError("bad_rows cannot skip holdings, since orders for a part of a fund would be wrong")
+        if self.kind == "instructions" and self.bad_rows == "skip":
+            raise ValueError("bad_rows cannot skip instructions, since each must be followed")
         # A setting that would be ignored is refused, because its author believes that it has an effect.
         for setting in sorted(self.model_fields_set):
             kinds = kinds_with_setting(setting)

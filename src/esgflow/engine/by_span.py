@@ -1,5 +1,6 @@
 """This module walks a span stage through many days at a time, and resumes each mandate from its last checkpoint."""
 
+import datetime as dt
 from collections import defaultdict
 from collections.abc import Collection, Mapping
 from functools import cached_property, partial
@@ -15,11 +16,11 @@ from esgflow.engine.sequence import Chains, Sequence
 from esgflow.engine.stage import SpanStage
 from esgflow.engine.stored_days import SHARED, Part, Reader, StoredDays
 from esgflow.engine.workers import Workers
-from esgflow.market.facts import Hashes, daily_digests, facts_of, market_of, scrambled
+from esgflow.market.facts import Hashes, daily_digests, facts_of, market_of, own_digests, scrambled
 from esgflow.market.market import Market
 from esgflow.market.periods import last_of_each
 from esgflow.market.schedule import why_too_early
-from esgflow.market.spans import Span, cut_into_spans, decision_days
+from esgflow.market.spans import Span, cut_into_spans, decision_days, first_days
 from esgflow.progress import track
 from esgflow.warehouse.contracts import contracts
 
@@ -30,18 +31,20 @@ States = dict[str, Any]
 class BySpan(Sequence[SpanStage]):
     """This sequence has workers prepare spans of days, and steps through the spans in order.
 
-    Each mandate with a `start` is a part with fingerprints of its own, so a change to one leaves the others alone.
+    Each mandate with a record is a part with fingerprints of its own, so a change to one leaves the others alone.
     """
 
     takes_months = True
 
     @cached_property
     def _starts(self) -> dict[Part, pd.Timestamp]:
-        config = self._config
-        starts: dict[Part, pd.Timestamp] = {
-            name: pd.Timestamp(config.mandates[name].start) for name in config.mandates_with_records
-        }
+        starts: dict[Part, pd.Timestamp] = dict(first_days(self._inputs).items())
         return {SHARED: min(starts.values())} | starts if starts else {}
+
+    def _require_begun(self, context: Context) -> None:
+        """Let holdings of an earlier date begin the stage too. One day's alone make no record."""
+        if not any(held.dates.min() < context.snapshot.as_of for held in self._inputs.held.values()):
+            super()._require_begun(context)
 
     @cached_property
     def _stored(self) -> StoredDays:
@@ -63,14 +66,19 @@ class BySpan(Sequence[SpanStage]):
         return chains
 
     def _own_digests(self, part: Part) -> Hashes:
-        """Hash a part's settings, and a mandate's days of decision up to each trading day."""
+        """Hash what a part alone rests on up to each trading day: its settings, decisions, instructions and holdings."""
         market, days = self._inputs, self._inputs.run_dates
-        own: list[object] = [self._stage.revision, self._walker.settings_of([part] if part else [])]
-        decided = np.zeros(len(days), np.uint64)
-        if part is not None:
-            own.append(why_too_early(market, part))  # it names a later date
-            decided = days.to_numpy("M8[D]").view(np.uint64) * days.isin(decision_days(market, part, days[-1]))
-        return np.asarray(np.cumsum(scrambled(decided)) + np.uint64(int(fingerprint(own)[:16], 16)))
+        mandate = None if part is None else self._config.mandates[part]
+        keeps_record = part is not None and mandate is not None and mandate.start is not None
+        too_early = why_too_early(market, str(part)) if keeps_record else None  # it names a later date
+        digests = np.zeros(len(days), np.uint64)
+        for first in [dt.date.min] if mandate is None else mandate.versions:
+            own = [self._stage.revision, self._walker.settings_of([part] if part else [], first), too_early]
+            digests[days.to_numpy("M8[D]") >= np.datetime64(first)] = int(fingerprint(own)[:16], 16)
+        if keeps_record:
+            is_due = days.isin(decision_days(market, str(part), days[-1]))
+            digests += np.cumsum(scrambled(days.to_numpy("M8[D]").view(np.uint64) * is_due))
+        return digests if part is None else digests + own_digests(market, part)
 
     def _walk(self, lacking: Chains, today: Context) -> Result[Any]:
         result: Result[Any] = Result()
@@ -137,9 +145,10 @@ class SpanWalker:
     def __init__(self, stage: SpanStage, inputs: Market, workers: Workers) -> None:
         self._stage, self._inputs, self._workers = stage, inputs, workers
 
-    def settings_of(self, names: Collection[str]) -> Config:
-        """Return the settings that decide these mandates' records."""
-        return only_settings(self._inputs.config.for_records(names), self._stage.rules)
+    def settings_of(self, names: Collection[str], day: dt.date | None = None) -> Config:
+        """Return the settings that decide these mandates' records, or their records up to ``day``."""
+        config = self._inputs.config.for_records(names)
+        return only_settings(config if day is None else config.on(day), self._stage.rules)
 
     def walk(self, names: Collection[str], states: Mapping[str, Any], days: pd.DatetimeIndex) -> Result[States]:
         """Return the rows of consecutive trading days, with the last states as value.
@@ -184,7 +193,7 @@ class SpanWalker:
             days = self._inputs.run_dates[self._inputs.run_dates <= day]
             if checkpoint is None:
                 own = {}
-                days = days[days >= pd.Timestamp(min(str(self._inputs.config.mandates[name].start) for name in group))]
+                days = days[days >= min(first_days(self._inputs)[name] for name in group)]
             else:
                 restored = self._stage.restore({table: read(table, checkpoint) for table in self._stage.restores})
                 own = {name: restored[name] for name in group if name in restored}

@@ -78,6 +78,7 @@ def replay(folder: Path, run_id: str, stages: Sequence[Declaration], workers: in
         inputs.holdings.moments = {
             date: at for date, at in (moments | {day: run["holdings_at"]}).items() if pd.notna(at)
         }
+        inputs.holdings.expect([day])
         outcomes = _compute(graph.select(list(ran.index)), inputs, day, workers)
         rows = 0
         differences = []

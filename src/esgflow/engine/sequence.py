@@ -126,14 +126,18 @@ class Sequence(ABC, Generic[Kind]):
     def _state_after(self, day: pd.Timestamp) -> Any:
         """Return the whole stage's state after a day that is stored or has just been computed."""
 
+    def _require_begun(self, context: Context) -> None:
+        """Raise InsufficientData unless the stage has days up to the date of ``context``."""
+        start = self._stage.start(context.config)
+        if self._inputs.trading_days.empty and not self.takes_months:
+            raise InsufficientData("needs daily prices")
+        if context.snapshot.as_of < pd.Timestamp(start):
+            raise InsufficientData(f"it starts on {start}")
+
     def _advance(self, lacking: Chains, withdrawals: list[Withdrawal], context: Context) -> Result[Any]:
         stage = self._stage
         day = context.snapshot.as_of
-        start = stage.start(context.config)
-        if self._inputs.trading_days.empty and not self.takes_months:
-            raise InsufficientData("needs daily prices")
-        if day < pd.Timestamp(start):
-            raise InsufficientData(f"it starts on {start}")
+        self._require_begun(context)
         result = self._walk(lacking, context) if lacking else Result()
         history = {table: self._rows_so_far(table, result, withdrawals, day) for table in stage.summarises}
         closing = stage.summarise(context, history)

@@ -124,6 +124,7 @@ class Session:
         self.day = day
         planner = self._plan_from(day)
         self.inputs.holdings.renew_if_newest(day)
+        self.inputs.holdings.expect([day])
         may_reuse_all = not self._request.force and not self.journal.entries and planner.has_all_stored(day)
         if may_reuse_all and is_settled(self._writer, self._graph, day):
             job = Job(day, {})
@@ -166,6 +167,7 @@ class Session:
         """
         if not days:
             return
+        self.inputs.holdings.expect(days)
         planner = self._plan_from(days[0])
         entries_before = len(self.journal.entries)
         in_sequence = self._graph.in_sequence()
@@ -238,7 +240,7 @@ class Session:
         moments = self.inputs.holdings.moments
         if day in moments:
             self._held_at[day] = moments[day]
-        elif self.config.holdings:
+        elif self.config.mandates_with_holdings:
             moments[day] = utc_now()
 
     def _finish_day(self, job: Job, reply: Job, planner: Planner) -> None:

@@ -160,7 +160,7 @@ class SequentialStage(OrderedStage[Value, State], Generic[Value, State, Prepared
 class SpanStage(OrderedStage[Value, dict[str, State]], Generic[Value, State, Prepared, Sent]):
     """A span stage goes through many days at a time, since a day's work is too small to be worth its own snapshot.
 
-    It keeps a ``State`` for each mandate that has a `start`, whose rows are those with its name in ``mandate``.
+    It keeps a ``State`` for each mandate that has a record, whose rows are those with its name in ``mandate``.
 
     Attributes:
         send: Takes from a span what ``prepare`` needs.

@@ -40,8 +40,8 @@ def holdings_moments(
     sql: Connection, inputs: Market, stages: Iterable[ModelStage], before: dt.datetime = dt.datetime.max
 ) -> dict[pd.Timestamp, dt.datetime]:
     """Return, for each date that was decided ``before`` a moment, when its holdings were the current ones."""
-    readers = [stage.name for stage in stages if "holdings" in stage.reads]
-    if not inputs.config.holdings or inputs.run_dates.empty:
+    readers = [stage.name for stage in stages if {"holdings", "holdings_dates"} & set(stage.all_reads)]
+    if not inputs.config.mandates_with_holdings or inputs.run_dates.empty:
         return {}
     query = """
         SELECT runs.as_of::TIMESTAMP, arg_max(coalesce(holdings_at, runs.finished_at), runs.finished_at)

@@ -62,7 +62,8 @@ class Carbon:
         """Return the most that the path allows for the fund's intensity today, or None if there is no path."""
         if self.path is None or self.mandate.required_yearly_cut is None:
             return None
-        return self.path.ceiling(self.day, self.mandate.required_yearly_cut, self.mandate.evic_adjustment)
+        cut = self.mandate.mean_yearly_cut(self.path.base_date.date(), self.day.date())
+        return self.path.ceiling(self.day, cut, self.mandate.evic_adjustment)
 
     def intensity_of(self, weights: pd.Series) -> float:
         """Return the weighted mean intensity of those stocks that are trading, or NaN if there are none."""

@@ -9,16 +9,18 @@ import pandas as pd
 from esgflow._wording import counted, listing
 from esgflow.config import Mandate
 from esgflow.errors import InsufficientData
+from esgflow.funds.instructions import Instructions
 from esgflow.market.benchmarks import Benchmark
 from esgflow.market.snapshot import Snapshot
 from esgflow.market.spans import BENCHMARK_READS
 from esgflow.models.mandates import Limits, Preference
 from esgflow.models.mandates.raters import combined_scores
+from esgflow.reference.instructions import RESTRICTIONS
 from esgflow.reference.limit import Limit
 
 READS = (
     *("sectors", "countries", "issuers", "metrics", "emissions", "firms"),
-    *("yearly_scores", *BENCHMARK_READS),
+    *("yearly_scores", "instructions", "exchanges", *BENCHMARK_READS),
 )
 
 
@@ -33,7 +35,12 @@ def benchmark_of(mandate: Mandate, snapshot: Snapshot) -> Benchmark:
 
 
 def first_purchase_limits(
-    mandate: Mandate, snapshot: Snapshot, tickers: pd.Index, benchmark: pd.Series | None, unbuyable: Iterable[str]
+    mandate: Mandate,
+    snapshot: Snapshot,
+    tickers: pd.Index,
+    benchmark: pd.Series | None,
+    unbuyable: Iterable[str],
+    instructions: Instructions,
 ) -> Limits:
     """Return the limits of a fund that holds nothing, from which every decision starts.
 
@@ -45,14 +52,17 @@ def first_purchase_limits(
         tickers: The assets that the fund chooses among.
         benchmark: The benchmark's weights by ticker, or None if there are none and no limit needs them.
         unbuyable: The assets that cannot be bought today.
+        instructions: Its instructions on the day.
     """
     for metric in mandate.metrics:
         if snapshot.metrics[metric].reindex(tickers).isna().all():
             raise InsufficientData(f"none of its assets has a current value of {metric}")
     values = {limit.field: value for limit, value in mandate.stated.items() if not limit.spares_first_purchase}
     values["screens"] = _screens(mandate, snapshot)
+    values |= {action: instructions.tickers(action) or None for action in RESTRICTIONS}
     return Limits(
         **values,
+        extra_costs=extra_costs(mandate, snapshot.exchanges),
         within_sectors=mandate.within_sectors,
         relax=mandate.relax,
         combine_scores=mandate.combine_scores,
@@ -61,7 +71,7 @@ def first_purchase_limits(
         issuers=snapshot.issuers,
         metrics=snapshot.metrics,
         benchmark=benchmark,
-        frozen=dict.fromkeys(unbuyable, 0.0),
+        frozen=dict.fromkeys([*unbuyable, *(one for one in instructions.tickers("no_trade") if one in tickers)], 0.0),
         unrated=_unrated_caps(mandate, tickers, benchmark),
         # These were checked against all assets, of which some are not known yet on a past day.
         known_tickers=[name for limit, names in mandate.stated.items() if limit.form == "tickers" for name in names],
@@ -71,7 +81,18 @@ def first_purchase_limits(
 def trading_limits(mandate: Mandate, limits: Limits, held: pd.Series, frozen: Mapping[str, float]) -> Limits:
     """Add the fund's weights to the limits of a first purchase, and the limits that a first purchase is spared."""
     spared = {limit.field: value for limit, value in mandate.stated.items() if limit.spares_first_purchase}
+    locks = [ticker for ticker in limits.of("no_trade") or () if ticker in held or ticker in limits.frozen]
+    frozen = {**frozen, **{ticker: float(held.get(ticker, 0.0)) for ticker in locks}}
     return replace(limits, held=held, frozen=frozen, **spared)
+
+
+def extra_costs(mandate: Mandate, exchanges: pd.Series) -> pd.DataFrame | None:
+    """Return what a ``buy`` and a ``sell`` cost on top of `cost_bps`, in basis points by ticker, or None for nothing."""
+    if not mandate.costs:
+        return None
+    rates = {code: (costs.buy_bps, costs.sell_bps) for code, costs in mandate.costs.items()}
+    charged = exchanges[exchanges.isin(list(rates))]
+    return pd.DataFrame([rates[code] for code in charged], charged.index, ["buy", "sell"], dtype=float)
 
 
 def _unrated_caps(mandate: Mandate, tickers: pd.Index, benchmark: pd.Series | None) -> dict[str, float]:

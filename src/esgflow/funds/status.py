@@ -4,7 +4,7 @@ from typing import Literal
 
 from esgflow.errors import InsufficientData, SolverError
 
-DecisionStatus = Literal["ok", "hold", "infeasible", "skipped", "failed", "refused"]
+DecisionStatus = Literal["ok", "adjust", "hold", "infeasible", "skipped", "failed", "refused"]
 RecordedStatus = Literal[DecisionStatus, "too_early"]
 
 

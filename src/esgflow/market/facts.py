@@ -13,14 +13,17 @@ from numpy.typing import NDArray
 
 from esgflow.config import Config
 from esgflow.market.doubts.doubt import Doubt
+from esgflow.market.instructions import addressed_to
 from esgflow.market.market import Market
 from esgflow.market.tables import InputTables
+from esgflow.reference.instructions import RESTRICTIONS
 from esgflow.reference.undated import UNDATED
 
 Hashes = NDArray[np.uint64]
 # The dates on which the parts of a fact became known, and a hash of each part.
 DatedHashes = Iterator[tuple[Any, Hashes]]
 ROWS_AT_ONCE = 256
+ONE_DAY = pd.Timedelta(days=1)
 
 
 def scrambled(numbers: Hashes) -> Hashes:
@@ -119,6 +122,21 @@ FACTS: dict[str, Callable[[Any, Market], DatedHashes]] = {
     "firm_years": _firm_years,
     **dict.fromkeys(("descriptions", "sectors", "countries", "issuers", "venues"), _by_asset),
 }
+# Each mandate's record rests on its own part of these alone.
+OWN_FACTS = ("instructions", "held")
+
+
+def own_digests(market: Market, name: str) -> Hashes:
+    """Return a hash of one mandate's bans, locks and holdings that were known by each of the ``run_dates``."""
+    days, rows = market.run_dates, addressed_to(name, market.instructions)
+    rows = rows[rows["action"].isin(RESTRICTIONS)]
+    turns = [rows[["date", "action", "ticker"]], rows[["action", "ticker"]].assign(date=rows["last"] + ONE_DAY)]
+    if name in market.held:
+        turns += [market.held[name].positions, market.held[name].dates.to_frame(index=False, name="date")]
+    sums = np.zeros(len(days) + 1, np.uint64)
+    for turn in filter(len, turns):
+        np.add.at(sums, days.searchsorted(turn["date"]), scrambled(_row_hashes(turn)))
+    return np.cumsum(sums[:-1])
 
 
 def daily_digests(market: Market) -> Hashes:
@@ -137,7 +155,7 @@ def daily_digests(market: Market) -> Hashes:
 
 def facts_of(market: Market) -> dict[str, Any]:
     """Return the market's facts by name. Unlike the market, they can travel to a worker."""
-    return {name: attrgetter(name)(market) for name in FACTS}
+    return {name: attrgetter(name)(market) for name in (*FACTS, *OWN_FACTS)}
 
 
 def market_of(facts: Mapping[str, Any], config: Config) -> Market:

@@ -1,7 +1,7 @@
 """This module says what each mandate held on a date. Today's undated file says nothing of a date that has passed."""
 
 import datetime as dt
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cached_property
 
 import pandas as pd
@@ -12,6 +12,8 @@ from esgflow.reference.tickers import CASH, STOCK_NAMED_CASH, is_money
 from esgflow.reference.undated import UNDATED
 
 COLUMNS = ["mandate", "date", "ticker", "shares", "price", "currency"]
+# A source of holdings is labelled "holdings:" and then its mandate's name.
+_MANDATE = "regexp_replace(source, '^holdings:', '') AS mandate"
 
 
 class HoldingsHistory:
@@ -31,6 +33,12 @@ class HoldingsHistory:
         self._config = config
         self._known_tickers = known_tickers
         self.moments: dict[pd.Timestamp, dt.datetime] = {}
+        self._new_night: pd.Timestamp | None = None
+
+    def expect(self, days: Iterable[pd.Timestamp]) -> None:
+        """Note the dates that are about to be decided. Today's undated files are of the first that is newer than all."""
+        newest = max(self.moments, default=UNDATED)
+        self._new_night = self._new_night or min((day for day in days if day > newest), default=None)
 
     def renew_if_newest(self, day: pd.Timestamp) -> None:
         """Let the newest date be decided from today's holdings, so that tonight's orders can be corrected."""
@@ -57,6 +65,53 @@ class HoldingsHistory:
         then = self._then(day)
         return self._dated[COLUMNS] if then is None else self._with_others(then, self._dated)
 
+    @cached_property
+    def over_time(self) -> pd.DataFrame:
+        """Return all that each mandate is known to have held, under the date from which it did.
+
+        That is what today's files have, and for dates outside theirs what earlier nights had. An undated file is of
+        the first night that had it.
+        """
+        nights = pd.concat([self._of_earlier_nights(), self.today.assign(night=self._new_night).dropna(subset="night")])
+        nights = nights.astype({"night": self.today["date"].dtype})
+        is_undated = nights["date"] == UNDATED
+        dated = nights[~is_undated]
+        dated = dated[dated["night"] == dated.groupby(["mandate", "date"])["night"].transform("max")]
+        earlier = pd.concat([dated, _first_of_each_version(nights[is_undated])])
+        earlier = earlier[earlier["night"] == earlier.groupby(["mandate", "date"])["night"].transform("max")]
+        spans = self._dated.groupby("mandate")["date"].agg(["min", "max"]).reindex(earlier["mandate"])
+        is_outside = ~earlier["date"].between(spans["min"].to_numpy(), spans["max"].to_numpy())
+        rows = pd.concat([earlier[is_outside], self._dated])[COLUMNS]
+        return rows.sort_values(["mandate", "date", "ticker"], ignore_index=True)
+
+    def _of_earlier_nights(self) -> pd.DataFrame:
+        """Return the rows that each ``night`` had, of those that are undated or have been replaced.
+
+        A date that was first run after a later one got the files of that time, so it is no night.
+        """
+        moments = pd.Series(self.moments, dtype="M8[us]").sort_index()
+        moments = moments[moments <= moments[::-1].cummin()[::-1]].loc[lambda kept: kept.index != self._new_night]
+        if moments.empty:
+            return self.today[:0].assign(night=UNDATED)
+        self._tables.sql.register("nights", moments.rename_axis("night").reset_index(name="moment"))
+        query = f"""
+            SELECT {_MANDATE}, {", ".join(COLUMNS[1:])}, source_file, night
+            FROM (FROM ({self._tables.versions("holdings")}) WHERE until IS NOT NULL OR year(date) = {UNDATED.year})
+            JOIN nights ON ingested_at <= moment AND moment < coalesce(until, 'infinity') AND date <= night
+        """
+        rows = fetch(self._tables, query)
+        rows = rows.assign(mandate=rows["mandate"].replace(self._renamed(rows)))
+        return rows[rows["mandate"].isin(self._config.mandates_with_holdings)]
+
+    def _renamed(self, earlier: pd.DataFrame) -> dict[str, str]:
+        """Return the new name of each mandate that is gone, and whose file has always been one mandate's alone."""
+        owners = self.today.drop_duplicates(["source_file", "mandate"]).drop_duplicates("source_file", keep=False)
+        sharing = earlier.drop_duplicates(["source_file", "night", "mandate"])
+        shared = sharing["source_file"][sharing.duplicated(["source_file", "night"])]
+        heirs = owners[~owners["source_file"].isin(shared)].set_index("source_file")["mandate"]
+        gone = sharing[~sharing["mandate"].isin(self._config.mandates) & sharing["source_file"].isin(heirs.index)]
+        return dict(zip(gone["mandate"], heirs[gone["source_file"]], strict=True))
+
     @property
     def _dated(self) -> pd.DataFrame:
         return self.today[self.today["date"] != UNDATED]
@@ -75,26 +130,35 @@ class HoldingsHistory:
         if stored.empty:
             return None
         known = set(self._known_tickers())
-        parts = [stored[:0]]
+        parts, by_mandate = [stored[:0]], dict(list(stored.groupby("mandate")))
         for name in self._config.mandates_with_holdings:
-            rows = stored[stored["mandate"] == name]
-            if rows.empty:
+            rows = by_mandate.get(name)
+            if rows is None:
                 of_file = stored[stored["source_file"].isin(self.today["source_file"][self.today["mandate"] == name])]
-                rows = of_file[of_file["mandate"] == of_file["mandate"].min()]
+                # A file that several accounts share does not say which of them this one was.
+                is_shared = self._config.holdings[name].account is not None
+                rows = of_file[(of_file["mandate"] == of_file["mandate"].min()) & (not is_shared)]
             used = rows[rows["date"] == rows["date"][rows["date"] <= day].max()]
             if stocks_among(used["ticker"]) <= known:
                 parts.append(rows.assign(mandate=name))
         return pd.concat(parts)
 
     def _among(self, rows: str) -> pd.DataFrame:
-        # A source of holdings is labelled "holdings:" and then its mandate's name.
-        query = f"""
-            SELECT regexp_replace(source, '^holdings:', '') AS mandate, {", ".join(COLUMNS[1:])}, source_file
-            FROM ({rows}) ORDER BY ALL
-        """
+        query = f"SELECT {_MANDATE}, {', '.join(COLUMNS[1:])}, source_file FROM ({rows}) ORDER BY ALL"
         return fetch(self._tables, query)
+
+
+def _first_of_each_version(undated: pd.DataFrame) -> pd.DataFrame:
+    """Date the rows of undated files by their ``night``, and drop each night that has what the one before had."""
+    contents = pd.util.hash_pandas_object(undated[COLUMNS[2:]], index=False)
+    nights = contents.groupby([undated["mandate"].to_numpy(), undated["night"].to_numpy()]).sum()
+    is_new = nights.astype(str) != nights.astype(str).groupby(level=0).shift()
+    keeps = pd.MultiIndex.from_frame(undated[["mandate", "night"]]).isin(nights.index[is_new])
+    return undated.assign(date=undated["night"])[keeps]
 
 
 def stocks_among(positions: pd.Index | pd.Series) -> set[str]:
     """Return the tickers of the positions that are not money."""
-    return {CASH if ticker == STOCK_NAMED_CASH else ticker for ticker in positions if not is_money(ticker)}
+    names = set(positions.tolist())
+    money = {name for name in names if name.startswith(CASH) and is_money(name)}
+    return {CASH if name == STOCK_NAMED_CASH else name for name in names - money}

@@ -5,12 +5,15 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel
 
-from esgflow.config import Config
+from esgflow.config import UNSET, Change, Config
 from esgflow.reference.identity import Claims
+from esgflow.reference.limits import LIMITS
+from esgflow.reference.tickers import plain_ticker
 from esgflow.sources import Known
 from esgflow.warehouse.disk import Connection
 
 Settings = TypeVar("Settings", bound=BaseModel)
+_TICKER_KEYS = [key for key, limit in LIMITS.items() if limit.form == "tickers"]
 
 
 def with_stored_prices(known: Known, sql: Connection, config: Config, moved: Mapping[str, str]) -> Known:
@@ -57,9 +60,15 @@ def _renamed(config: Config, rename: Callable[[str], str]) -> Config:
     def each(names: tuple[str, ...]) -> tuple[str, ...]:
         return tuple(sorted(set(map(rename, names))))
 
+    def renamed_change(change: Change) -> Change:
+        lists = {key: names for key, names in change.values.items() if key in _TICKER_KEYS and names != UNSET}
+        return change.model_copy(update={key: each(tuple(map(plain_ticker, names))) for key, names in lists.items()})
+
     mandates = {
         name: _with(
-            mandate, **{limit.key: each(names) for limit, names in mandate.stated.items() if limit.form == "tickers"}
+            mandate,
+            **{key: each(getattr(mandate, key)) for key in _TICKER_KEYS},
+            changes=tuple(map(renamed_change, mandate.changes)),
         )
         for name, mandate in config.mandates.items()
     }

@@ -15,8 +15,10 @@ from esgflow.market.doubts.doubt import Doubt
 from esgflow.market.doubts.metrics import check_emissions
 from esgflow.market.doubts.rates import Rates
 from esgflow.market.firm_years import dated_metrics, firm_years
+from esgflow.market.held import Held, Valuer
 from esgflow.market.holdings import HoldingsHistory
 from esgflow.market.identity import with_names_resolved
+from esgflow.market.instructions import load_instructions
 from esgflow.market.issuers import caps_of_firms, for_every_class, share_classes, with_main_classes, with_shared_isins
 from esgflow.market.panels import daily_values
 from esgflow.market.prices import Prices
@@ -298,6 +300,24 @@ class Market:
             GROUP BY ALL HAVING count(now.rate / before.rate) = count(*)
         """
         return _by_month(fetch(self.tables, query, self.config.factor_currency), "value")
+
+    @cached_property
+    def instructions(self) -> pd.DataFrame:
+        """Return every instruction, with the ``last`` day on which it counts."""
+        return load_instructions(self.tables)
+
+    @cached_property
+    def held(self) -> dict[str, Held]:
+        """Return what each mandate that has holdings held over time, as far as that is known."""
+        if not self.config.mandates_with_holdings or self.run_dates.empty or self.holdings.over_time.empty:
+            return {}
+        valuer = Valuer(self.tables, self.rates, self.listings["quoted_in"], self.splits.rows, self.close_corrections)
+        return valuer.value(self.holdings.over_time)
+
+    @cached_property
+    def close_corrections(self) -> pd.DataFrame:
+        """Return the date, ticker and log ``change`` that take each doubted close back to its last good one."""
+        return pd.concat([self.prices.jumps.corrections, self.splits.stray_closes.corrections])
 
     @cached_property
     def splits(self) -> SplitHistory:

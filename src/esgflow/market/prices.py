@@ -261,6 +261,15 @@ class Prices(PriceCalendars):
         """
         return fetch(self._tables, query, tickers, last.date()).set_index("ticker")
 
+    def last_volumes(self, last: pd.Timestamp, count: int) -> pd.DataFrame:
+        """Return the ticker, date and volume of each asset's ``count`` latest daily volumes, if they are recent."""
+        query = """
+            SELECT ticker, date, volume FROM price_history
+            WHERE volume IS NOT NULL AND frequency = 'daily' AND date BETWEEN $1::DATE - 2 * $2::INT AND $1
+            QUALIFY row_number() OVER (PARTITION BY ticker ORDER BY date DESC) <= $2 ORDER BY ALL
+        """
+        return fetch(self._tables, query, last.date(), count)
+
     def local_growth(self, tickers: pd.Series, dates: pd.Series, last: pd.Timestamp) -> np.ndarray:
         """Return 1 plus each ticker's believed return in its own currency, from its date to ``last``."""
         returns = self._matrix(sorted(set(tickers)), self.all_dates, "local_return", "true")

@@ -9,7 +9,7 @@ from esgflow.reference.undated import UNDATED
 
 # The properties that the snapshot of a quarter's end keeps: always, and if there are holdings to value.
 DISCLOSED = ("accounts", "firms", "other_metrics", "euro", "benchmarks", "benchmark_name", "missing_benchmark")
-FOR_HOLDINGS = ("money", "holdings", "quotes", "splits", "doubts")
+FOR_HOLDINGS = ("money", "holdings", "quotes", "splits", "doubts", "holdings_dates")
 
 
 def quarters_to_disclose(market: Market, as_of: pd.Timestamp) -> dict[pd.Timestamp, bool]:

@@ -5,7 +5,9 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 
-from esgflow.market.gaps import Mask
+from esgflow.config import Mandate
+from esgflow.market.gaps import OPEN, Mask
+from esgflow.market.instructions import addressed_to
 from esgflow.market.market import Market
 from esgflow.market.periods import last_of_each
 from esgflow.models.risk.windows import DAILY, MONTHLY
@@ -13,6 +15,7 @@ from esgflow.reference.exchanges import sessions_among
 
 PERIODS = {"weekly": "W-SAT", "monthly": "M", "quarterly": "Q"}
 USUAL_CALENDAR = "XNYS"
+LONGEST_PERIOD, LONGEST_CLOSURE = 70, 15  # in trading days
 
 
 def decides(market: Market, name: str, days: pd.DatetimeIndex) -> Mask:
@@ -26,9 +29,15 @@ def decides(market: Market, name: str, days: pd.DatetimeIndex) -> Mask:
     Returns:
         True on the days of a decision, (days,).
     """
-    mandate = market.config.mandates[name]
-    if mandate.rebalance == "daily" or days.empty:
-        return np.ones(len(days), bool)
+    is_due = np.ones(len(days), bool)
+    for first, mandate in market.config.mandates[name].versions.items() if len(days) else ():
+        is_meant = days.to_numpy("M8[D]") >= np.datetime64(first)
+        if is_meant.any():
+            is_due[is_meant] = mandate.rebalance == "daily" or _ends_periods(market, name, mandate, days)[is_meant]
+    return is_due
+
+
+def _ends_periods(market: Market, name: str, mandate: Mandate, days: pd.DatetimeIndex) -> Mask:
     calendar = mandate.calendar or _largest_exchange(market, name, opening_day(market, name) or days[-1])
     decades = range(days[0].year // 10, days[-1].year // 10 + 1)
     by_decade = [_last_sessions(mandate.rebalance, calendar, 10 * decade) for decade in decades]
@@ -36,6 +45,40 @@ def decides(market: Market, name: str, days: pd.DatetimeIndex) -> Mask:
     earlier = market.run_dates.searchsorted(days) - 1
     previous_days = np.where(earlier >= 0, market.run_dates[earlier], days - pd.Timedelta(days=1))
     return np.asarray(period_ends.searchsorted(days, "right") > period_ends.searchsorted(previous_days, "right"))
+
+
+def last_rebalance(market: Market, name: str, day: pd.Timestamp) -> pd.Timestamp | None:
+    """Return the last day before ``day`` on which a mandate was to rebalance, by its schedule or an instruction."""
+    days = market.run_dates[market.run_dates < day][-LONGEST_PERIOD:]
+    is_due, rows = decides(market, name, days), addressed_to(name, market.instructions)
+    if len(rows) and len(days):
+        asked = pd.DatetimeIndex(rows["date"][(rows["action"] == "rebalance") & rows["date"].between(*days[[0, -1]])])
+        is_due[days.searchsorted(asked)] = True
+        is_due &= ~days.isin(rows["date"][rows["action"] == "skip"])
+    return days[is_due][-1] if is_due.any() else None
+
+
+def closed_on(market: Market, day: pd.Timestamp) -> Mask:
+    """Say which assets are listed, and have no price on a trading day because their market is closed, (all assets,)."""
+    prices, tickers = market.prices, market.prices.first_dates.index
+    row = prices.levels.index.get_loc(day)
+    is_absent = prices.is_listed[row] & ~prices.is_priced[row]
+    if prices.is_monthly or not is_absent.any():
+        return np.zeros(len(tickers), bool)
+    today = prices.dates.get_loc(day)
+    return np.asarray(
+        is_absent & (prices.states(tickers, slice(today, today + 1))[0] != OPEN) & prices.has_calendar(tickers)
+    )
+
+
+def reopenings(market: Market, day: pd.Timestamp, last: pd.Timestamp) -> pd.Series:
+    """Return the next trading day with a price, up to ``last``, of each asset whose market was closed on ``day``."""
+    is_closed, prices = closed_on(market, day), market.prices
+    days = market.run_dates[(market.run_dates > day) & (market.run_dates <= last)][:LONGEST_CLOSURE]
+    is_priced = prices.is_priced[prices.levels.index.get_indexer(days)] & is_closed
+    has_opened = is_priced.any(axis=0)
+    firsts = is_priced[:, has_opened].argmax(axis=0) if has_opened.any() else []
+    return pd.Series(days[firsts], prices.first_dates.index[has_opened])
 
 
 def opening_day(market: Market, name: str) -> pd.Timestamp | None:
@@ -70,14 +113,16 @@ def first_possible_day(market: Market, name: str) -> tuple[pd.Timestamp, str]:
 def _needs_to_decide(market: Market, name: str) -> dict[str, pd.Timestamp]:
     """Return the date from which each thing that a mandate needs is known, or NaT, by the words for it."""
     config, days = market.config, market.run_dates
-    mandate = config.mandates[name]
+    mandate = config.mandates[name].on(config.mandates[name].start or days[-1])
     if mandate.follows_index and market.prices.is_monthly:
         count, unit, history = MONTHLY.least, "months of prices", days
     else:
         count = DAILY.least if mandate.follows_index else config.scenarios.window_days
         unit, history = "days of prices", market.trading_days
     needs = {f"{count} {unit}": history[count - 1] if len(history) >= count else pd.NaT}
-    needs["its benchmark's weights"] = market.benchmarks.first_date(benchmark_of(market, name, days[0]))
+    needs["its benchmark's weights"] = market.benchmarks.first_date(
+        mandate.benchmark or market.benchmarks.default_name(days[0])
+    )
     if mandate.uses_scores:
         ratings = market.ratings
         for provider in mandate.providers or config.providers:
@@ -95,7 +140,7 @@ def _needs_to_decide(market: Market, name: str) -> dict[str, pd.Timestamp]:
 
 def benchmark_of(market: Market, name: str, day: pd.Timestamp) -> str:
     """Return the name of a mandate's benchmark on ``day``: its own, or else the default one."""
-    return market.config.mandates[name].benchmark or market.benchmarks.default_name(day)
+    return market.config.mandates[name].on(day).benchmark or market.benchmarks.default_name(day)
 
 
 def _largest_exchange(market: Market, name: str, day: pd.Timestamp) -> str:

@@ -24,6 +24,9 @@ class InputTables(Protocol):
     def at(self, table: str, moment: dt.datetime) -> str:
         """Return a query for the rows of ``table`` that counted at ``moment``, in UTC."""
 
+    def versions(self, table: str) -> str:
+        """Return a query for every version of the table's rows, each with the moment ``until`` which it counted."""
+
 
 def fetch(tables: InputTables, query: str, *parameters: object) -> pd.DataFrame:
     """Run a query on the input tables, and return its rows."""

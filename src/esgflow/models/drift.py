@@ -28,3 +28,13 @@ def cost_of(turnover: Array, cost_bps: float) -> Array:
         cost_bps: The cost of a trade, in basis points of its value.
     """
     return cost_bps / 1e4 * turnover
+
+
+def extra_cost(trades: Array, rates: Array) -> Array:
+    """Return what some trades cost beyond the usual rate, in their own unit.
+
+    Args:
+        trades: The purchases, and the sales as negative numbers, (..., assets).
+        rates: The further cost of a purchase and of a sale, as a share of its value, (2, assets).
+    """
+    return total(np.where(trades > 0, rates[0], -rates[1]) * trades)

@@ -52,6 +52,7 @@ PRICES = {
     "split": "stocksplits split splits splitfactor splitratio splitcoefficient",
     "divisor": "ajexdi ajexm cfacpr",
     "reinvestment": "trfd trfm",
+    "volume": "volume dlyvol cshtrd pxvolume totalvolume tradingvolume sharevolume",
 }
 
 
@@ -182,4 +183,13 @@ HOLDINGS = {
     "account": "account accountnumber accountid clientaccountid accountno accountname",
     "fund": "fund fundname fundid portfolio portfolioname portfolioid",
     "lot": "lot lotid dateacquired acquired acquisitiondate opendate opendatetime purchasedate tradedate costbasis",
+}
+INSTRUCTIONS = {
+    "ticker": _TICKER,
+    "date": "date from effective effectivedate startdate start",
+    "until": "until to enddate end expiry expires",
+    "mandate": "mandate fund account portfolio",
+    "action": "action instruction",
+    "value": "value amount shares",
+    "note": "note notes comment reason",
 }

@@ -65,6 +65,7 @@ class Limit:
         is_floor: Whether its bound is the least value allowed, and not the most.
         needs: The data that it cannot be applied without. ``positions`` are holdings, or those of a track record.
         can_relax: Whether ``relax`` may list it.
+        comes_with_climate: Whether `climate` sets it.
         is_convex: Whether its rule is. Only some objectives can keep one that is not.
         is_screen: Whether it keeps stocks out of the fund altogether.
         is_esg: Whether it counts among the ESG rules, whose cost is measured by solving without them.
@@ -84,6 +85,7 @@ class Limit:
     is_floor: bool = False
     needs: tuple[Need, ...] = ()
     can_relax: bool = True
+    comes_with_climate: bool = False
     is_convex: bool = True
     is_screen: bool = False
     is_esg: bool = False
@@ -106,6 +108,11 @@ class Limit:
     def form(self) -> Form | None:
         """Return how it is written, or None if it has no key of its own in the settings."""
         return None if self.setting is None else self.setting.form
+
+    @property
+    def can_repair(self) -> bool:
+        """Tell whether ``repair`` may list it. A limit on trades cannot be broken by what is held."""
+        return (self.setting is not None or self.comes_with_climate) and "positions" not in self.needs
 
     @property
     def names_sectors(self) -> bool:

@@ -119,6 +119,7 @@ _DECLARED = (
         BELOW_ONE,
         is_floor=True,
         needs=("benchmark", "emissions"),
+        comes_with_climate=True,
         is_esg=True,
         tried_between=(-math.inf, 1),
     ),
@@ -129,6 +130,7 @@ _DECLARED = (
         BELOW_ONE,
         unit=ANY_SIZE,
         needs=("benchmark", "emissions"),
+        comes_with_climate=True,
         is_esg=True,
         parts=("intensity",),
         tried_between=(0, math.inf),
@@ -141,6 +143,7 @@ _DECLARED = (
         setting=None,
         is_floor=True,
         can_relax=False,
+        comes_with_climate=True,
         is_esg=True,
     ),
     Limit(
@@ -154,7 +157,7 @@ _DECLARED = (
         "turnover_limit",
         "Turnover, buys plus sales",
         "The most that one decision may trade, buys plus sales: moving 5% between two stocks counts 0.1. "
-        "Investing cash and forced sales count too",
+        "Investing cash and the screens' sales count too, but not [what is forced](live-fund.md#adjustments)",
         Setting(at_least=0, at_most=2),
         needs=("positions",),
         spares_first_purchase=True,
@@ -186,6 +189,16 @@ _DECLARED = (
     ),
     Limit("cash_buffer", "Cash buffer", "The share that stays in cash", BELOW_ONE, is_floor=True, can_relax=False),
     Limit(
+        "max_cash",
+        "Most cash",
+        "The share in cash above which the fund [invests it](live-fund.md#adjustments) before its next rebalance",
+        BELOW_ONE,
+        can_relax=False,
+    ),
+    Limit("no_buy", "Not to be bought", "The tickers whose positions may not grow", setting=None, can_relax=False),
+    Limit("no_trade", "Not to be traded", "The tickers whose positions may not change", setting=None, can_relax=False),
+    Limit("ban", "Banned", "The tickers that instructions ban", setting=None, can_relax=False, is_screen=True),
+    Limit(
         "exclude",
         "Excluded by name",
         "The tickers that you list",
@@ -211,6 +224,7 @@ _DECLARED = (
         "A stock with no value passes, and the message names it",
         Setting("by_metric"),
         can_relax=False,
+        comes_with_climate=True,
         is_screen=True,
         is_esg=True,
     ),
@@ -232,3 +246,12 @@ LIMITS = {limit.key: limit for limit in _DECLARED}
 CARBON_PATH = LIMITS["carbon_yearly_cut"].name("intensity")
 # Each of the two hides what the other costs, so one trade-off drops them together.
 BOTH_CARBON_LIMITS = "carbon_cut and carbon_yearly_cut"
+
+# An account must keep these too. They are on its shares and its money, so no solver is given them.
+_OF_ACCOUNTS = (
+    Limit("overdraft", "Overdraft", "What the fund owes, as a share of its worth", setting=None),
+    Limit("oversold", "Sold without being held", "The shares that are sold beyond those held", None, STOCKS),
+    Limit("order", "Shares off a fixed order", "How far the orders are from those that were instructed", None, STOCKS),
+    Limit("max_participation", "Share of volume", "The largest order, as a share of a day's volume", setting=None),
+)
+ACCOUNT_LIMITS = {limit.key: limit for limit in _OF_ACCOUNTS}

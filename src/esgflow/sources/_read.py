@@ -5,6 +5,7 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -19,12 +20,13 @@ from esgflow.sources.formats.sheets import Sheet, parquet_sheet, workbook_sheets
 from esgflow.sources.formats.text import text_sheets
 from esgflow.sources.formats.unpack import FileFormat, unpack
 from esgflow.sources.kinds import readers
+from esgflow.sources.tables.accounts import account_in_file, account_in_sheet
 from esgflow.sources.tables.claims import claim_columns, without_claims
 from esgflow.sources.tables.matching import remark_on_matches
 from esgflow.sources.tables.role_table import RoleTable
 from esgflow.sources.tables.search import find_layout
 
-READER_REVISION = 8  # raise it when a file would give other rows, so that stored files are read again
+READER_REVISION = 9  # raise it when a file would give other rows, so that stored files are read again
 
 
 @dataclass(frozen=True)
@@ -58,7 +60,9 @@ def read_file(path: Path, reading: Reading, name: str | None = None, known: Know
     name = name or str(path)
     with _faults_of(name), tempfile.TemporaryDirectory(prefix="esgflow-") as scratch:
         inner, inner_name, file_format = unpack(path, name, reading.member, Path(scratch))
-        return _read(_sheets(inner, file_format, reading), reading, inner_name, known or Known())
+        whole = partial(_sheets, inner, file_format, reading)
+        sheets = whole() if reading.account is None else account_in_file(inner, reading, whole)
+        return _read(sheets, reading, inner_name, known or Known())
 
 
 def read_frame(frame: pd.DataFrame, reading: Reading, name: str, known: Known | None = None) -> Rows:
@@ -79,7 +83,10 @@ def read_frame(frame: pd.DataFrame, reading: Reading, name: str, known: Known | 
     """
     with _faults_of(name):
         _refuse_sheet(reading)
-        return _read([frame_sheet(frame)], reading, name, known or Known())
+        sheet = frame_sheet(frame)
+        return _read(
+            [sheet] if reading.account is None else account_in_sheet(sheet, reading), reading, name, known or Known()
+        )
 
 
 @contextmanager

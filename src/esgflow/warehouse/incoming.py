@@ -13,7 +13,7 @@ CONFLICTING_RETURN = 1e-5
 SERIES = {kind.table: kind.series for kind in KINDS.values() if kind.series}
 # A list whose file may have only its newest date, as an issuer's does. Earlier dates stay.
 DATED_LIST = "benchmark_weights"
-_MAY_DIFFER = ("traded_price", "previous_date", "rounding", "period_end", "scale")
+_MAY_DIFFER = ("traded_price", "previous_date", "rounding", "volume", "period_end", "scale")
 
 
 def value_names(contract: Contract) -> list[str]:

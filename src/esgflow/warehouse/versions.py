@@ -138,10 +138,12 @@ def _find_changed(writer: Writer, contract: Contract, stored: str) -> None:
     new_values = ", ".join(f"incoming.{name}" for name in contract.names if name not in contract.key)
     joined = f"incoming LEFT JOIN {stored} USING ({key})"
     if "simple_return" not in contract.names:
-        # When a factor or a statistic was known follows from our own rules, so it is no restatement.
+        # When a statistic was known follows from our own rules, and a row's line from the others. Neither restates.
         values = [name for name in value_names(contract) if not name.startswith("raw_")]
         differs = {name: f"incoming.{name} IS DISTINCT FROM stored.{name}" for name in values}
-        renewed = f"{differs.pop('known_on', 'false')} OR incoming.source <> stored.source"
+        renewed = " OR ".join(
+            [*(differs.pop(name, "false") for name in ("known_on", "line")), "incoming.source <> origin"]
+        )
         writer.sql.execute(f"""
             CREATE OR REPLACE TEMP TABLE changed AS
             SELECT {key}, {new_values}, stored.source AS origin, misread,
@@ -158,12 +160,13 @@ def _find_changed(writer: Writer, contract: Contract, stored: str) -> None:
                 stored.simple_return AS old_return, stored.previous_date AS old_start, stored.traded_price AS old_price,
                 nullif(incoming.simple_return - stored.simple_return, 0) AS gap,
                 incoming.rounding + coalesce(stored.rounding, incoming.rounding) AS most_gap,
-                stored.rounding AS old_rounding,
+                stored.rounding AS old_rounding, stored.volume AS old_volume,
                 coalesce(incoming.previous_date <> stored.previous_date, first_goes IS NOT NULL) AS respanned,
                 untraded AND incoming.traded_price IS NULL AND old_price IS NOT NULL AS loses_price,
                 incoming.source <> origin OR (old_start IS NULL AND incoming.previous_date IS NOT NULL)
                     OR (old_return IS NULL AND incoming.simple_return IS NOT NULL)
                     OR incoming.split IS DISTINCT FROM stored.split
+                    OR abs(incoming.volume - coalesce(stored.volume, -1)) > 0.001 * incoming.volume
                     OR abs(incoming.traded_price / coalesce(old_price, -1) - 1) > {SAME_RETURN} AS completes
             FROM {joined} LEFT JOIN (SELECT ticker AS owner, date AS first_goes FROM absent WHERE goes)
                 ON (owner, first_goes) = (stored.ticker, stored.previous_date)
@@ -180,7 +183,8 @@ def _find_changed(writer: Writer, contract: Contract, stored: str) -> None:
             if(restates, simple_return, coalesce(old_return, simple_return)) AS simple_return,
             if(restates OR old_return IS NULL, rounding, coalesce(old_rounding, rounding)) AS rounding,
             if(restates, previous_date, coalesce(previous_date, old_start)) AS previous_date,
-            if(restates OR loses_price, traded_price, coalesce(traded_price, old_price)) AS traded_price
+            if(restates OR loses_price, traded_price, coalesce(traded_price, old_price)) AS traded_price,
+            coalesce(volume, old_volume) AS volume
         )
         FROM judged WHERE origin IS NULL OR restates OR loses_price OR completes
     """)

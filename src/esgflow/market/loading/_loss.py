@@ -1,6 +1,7 @@
 """Loss needs consent: a file that is cut short, or is another file, looks just like a large correction."""
 
 import datetime as dt
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -8,6 +9,7 @@ from esgflow._wording import counted, listing
 from esgflow.errors import InputError
 from esgflow.market.loading._readings import cache_path
 from esgflow.market.loading._store import FileRecord, names_of
+from esgflow.reference.instructions import RESTRICTIONS
 from esgflow.reference.undated import UNDATED
 from esgflow.warehouse.disk import scan, texts
 from esgflow.warehouse.versions import RowLoss
@@ -48,7 +50,7 @@ def shortened(writer: Writer, table: str, files: SourceFiles, share: float) -> l
 
     Call it before the table changes. ``share`` is the part of its tickers that a file of prices may lose.
     """
-    if not files.are_new:
+    if not files.are_new or table == "instructions":
         return []
     last = _last_date(files.now)
     last_before = _last_date(files.before)
@@ -87,9 +89,31 @@ def large_losses(writer: Writer, table: str, losses: Mapping[str, RowLoss], shar
             # A benchmark's rows go by their source, so they are all replaced when that takes a new name.
             is_renamed = table == "benchmark_weights" and source in writer.manifest.moved
             is_large = loss.withdrawn > share * loss.rows and not is_renamed
-        if is_large and table != "holdings":
+        if is_large and table not in ("holdings", "instructions"):
             large[writer.manifest.moved.get(source, source)] = describe_loss(loss)
     return large
+
+
+def standing_restrictions(writer: Writer) -> dict[tuple[object, ...], str]:
+    """Return the source of each ban or lock that a finished run has followed, by what it says."""
+    query = f"""
+        SELECT source, action, identifier, date, mandate FROM instructions
+        WHERE action IN ({texts(RESTRICTIONS)}) AND date < ? ORDER BY ALL
+    """
+    newest = max(writer.manifest.newest.values(), default=dt.date.min)
+    return {tuple(said): source for source, *said in writer.sql.execute(query, [newest]).fetchall()}
+
+
+def lifted_restrictions(writer: Writer, before: Mapping[tuple[object, ...], str]) -> dict[str, str]:
+    """Say, by source, which of the ``standing_restrictions`` from ``before`` an update have gone."""
+    after, gone = standing_restrictions(writer), defaultdict(list)
+    for said, source in before.items():
+        if said not in after:
+            gone[source].append("{} {} of {}".format(*said))
+    return {
+        source: f"{listing(rows)} would never have counted. To lift one without changing the past, give it an `until`"
+        for source, rows in gone.items()
+    }
 
 
 def describe_loss(loss: RowLoss) -> str:

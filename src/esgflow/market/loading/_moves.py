@@ -23,7 +23,7 @@ def follow_moves(writer: Writer, table: str, now: list[FileRecord], before: list
     earlier = {row["source"] for row in before}
     moved = {old: new for old, new in writer.manifest.moved.items() if old not in present}
     writer.manifest.moved = moved
-    if table == "holdings":
+    if table in ("holdings", "instructions"):
         return []
     gone = earlier - present
     shares: dict[tuple[str, str], float] = {}

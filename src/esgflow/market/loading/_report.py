@@ -32,9 +32,10 @@ class IngestLog:
     def restatements(self) -> dict[str, TableChange]:
         """Return the changes that restate the past, by table.
 
-        New holdings do not count, since redoing the past with them would replace its trades.
+        New holdings and instructions do not count, since redoing the past with them would replace its trades.
         """
-        return {table: change for table, change in self.changes.items() if change.restated and table != "holdings"}
+        of_funds = ("holdings", "instructions")
+        return {table: change for table, change in self.changes.items() if change.restated and table not in of_funds}
 
     def summary(self, sql: Connection) -> str:
         """Return one line that counts the files, the new rows and the warnings of the checks."""

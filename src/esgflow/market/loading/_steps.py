@@ -6,7 +6,7 @@ from typing import NamedTuple
 import pandas as pd
 import pyarrow as pa
 
-from esgflow._wording import suggestion
+from esgflow._wording import no_such_mandate, suggestion
 from esgflow.config import Config
 from esgflow.errors import InputError
 from esgflow.market.identity import with_names_resolved, with_stored_prices
@@ -99,6 +99,7 @@ def finish_loading(
         *(DataIssue("configuration", "currency", message, "warning") for message in currency_warnings),
         *(DataIssue(source, "split", doubt, "warning", ticker) for source, ticker, doubt in store_splits(store, stamp)),
         *_unpriced_universe(store.sql, config),
+        *_unknown_mandates(store.sql, config),
     ]
     checked = run_checks(store.sql, config.checks, exchanges)
     undated = pd.DataFrame(noticed, columns=DataIssue._fields).assign(date=None).astype({"date": checked["date"].dtype})
@@ -116,3 +117,13 @@ def _unpriced_universe(sql: Connection, config: Config) -> list[DataIssue]:
         message = f"is in optimize.universe but has no prices.{suggestion(ticker, priced)}"
         findings.append(DataIssue("configuration", "unknown_ticker", message, "warning", ticker))
     return findings
+
+
+def _unknown_mandates(sql: Connection, config: Config) -> list[DataIssue]:
+    """Warn of instructions for a mandate that there is not. It may have been closed, so that is no error."""
+    query = "SELECT DISTINCT source, mandate FROM instructions WHERE mandate IS NOT NULL ORDER BY ALL"
+    return [
+        DataIssue(source, "unknown_mandate", f"{no_such_mandate(name, config.mandates)} Its rows do nothing", "warning")
+        for source, name in sql.execute(query).fetchall()
+        if name not in config.mandates
+    ]

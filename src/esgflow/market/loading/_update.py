@@ -5,7 +5,15 @@ from typing import Literal
 
 from esgflow._wording import counted
 from esgflow.config import Config
-from esgflow.market.loading._loss import SourceFiles, describe_loss, large_losses, shortened, stored_reading
+from esgflow.market.loading._loss import (
+    SourceFiles,
+    describe_loss,
+    large_losses,
+    lifted_restrictions,
+    shortened,
+    standing_restrictions,
+    stored_reading,
+)
 from esgflow.market.loading._matches import MatchLog
 from esgflow.market.loading._moves import follow_moves
 from esgflow.market.loading._past_files import PastFiles, complete_rows
@@ -88,11 +96,14 @@ class TableUpdate:
             if files.source in self._reread and table in (*SERIES, DATED_LIST):
                 self._read_past_again(files)
         readings = [cache_path(writer, row["reading"]) for files in self._sources for row in files.now]
+        standing = standing_restrictions(writer) if table == "instructions" else {}
         change = update_table(writer, table, readings, self._policy(), stamp, self._past.rows())
         large = large_losses(writer, table, change.losses, share)
         for source in sorted({*large, *self.losses}):
             if source in large or source in change.losses:
                 self.losses[source].append(large.get(source) or describe_loss(change.losses[source]))
+        for source, reason in lifted_restrictions(writer, standing).items() if standing else ():
+            self.losses[source].append(reason)
         if unreadable := self._past.unreadable:
             self.notes.append(
                 f"{counted(len(unreadable), 'earlier file')} cannot be read with the new settings, so their rows "

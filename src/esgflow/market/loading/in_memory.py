@@ -38,6 +38,10 @@ class MemoryTables:
         """Return a query for the rows of ``table``, which are the same at every moment."""
         return f"FROM {table}"
 
+    def versions(self, table: str) -> str:
+        """Return a query for the rows of ``table``, none of which has been replaced."""
+        return f"SELECT *, NULL::TIMESTAMP AS until FROM {table}"
+
     def replace_rows(self, table: str, rows: pa.Table) -> None:
         """Make ``rows`` the table's rows."""
         self.sql.register("wanted", rows)

@@ -26,6 +26,9 @@ from esgflow.warehouse.contracts import contracts
 from esgflow.warehouse.disk import utc_now
 from esgflow.warehouse.writer import Writer
 
+# An empty file of these kinds is an error, since the last one must not stand in for it.
+NEVER_KEPT = ("holdings", "instructions")
+
 
 @dataclass(frozen=True)
 class IngestReport:
@@ -140,7 +143,7 @@ def _read(
         try:
             return read_once(writer, file, file.path, known, stored, stamp, matches, checksums.of), None
         except InputError as error:
-            is_outage = file.downloaded or (isinstance(error, NoRows) and file.reading.kind != "holdings")
+            is_outage = file.downloaded or (isinstance(error, NoRows) and file.reading.kind not in NEVER_KEPT)
             if not is_outage or (stored is None and not file.downloaded):
                 raise
             failure = error

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 
 from esgflow._wording import listing, suggestion
-from esgflow.config import Config, Mandate, Source
+from esgflow.config import Config, Mandate
 from esgflow.errors import InputError
 from esgflow.market.identity import known_assets
 from esgflow.reference.climate import SCOPES
@@ -36,19 +36,20 @@ def check_references(sql: Connection, config: Config, moved: Mapping[str, str]) 
         return
     tickers = _values(sql, "SELECT DISTINCT ticker FROM price_history UNION SELECT ticker FROM assets")
     stocks = {"preferences.green_brown": [name for name in (pair.green, pair.brown) if name]}
-    for name, mandate in config.mandates.items():
-        stocks |= {
-            f"mandates.{name}.{limit.key}": names for limit, names in mandate.stated.items() if limit.form == "tickers"
-        }
+    for name, mandate in config.mandate_versions:
+        for limit, names in mandate.stated.items():
+            if limit.form == "tickers":
+                stocks.setdefault(f"mandates.{name}.{limit.key}", []).extend(names)
     if set().union(*stocks.values()) - set(tickers):
         resolver = known_assets(sql, config, moved).resolver
         for place, names in stocks.items():
             resolver.tickers_for(names, place)
     labels = {column: _values(sql, f"SELECT DISTINCT {column} FROM assets") for column in GROUPS}
     metrics = _values(sql, METRICS)
-    for name, mandate in config.mandates.items():
-        if name in config.holdings:
-            _check_cash(sql, config.holdings[name], tickers)
+    _check_cash(sql, config, tickers)
+    for name, mandate in config.mandate_versions:
+        if mandate.costs and not _values(sql, "SELECT DISTINCT exchange FROM listings"):
+            raise InputError(f"mandates.{name}.costs needs an `assets` source with an exchange column.")
         _check_names(name, mandate, labels["sector"], metrics)
         _check_groups(name, mandate, labels)
         _check_metrics(mandate.metrics, metrics, f"mandates.{name}")
@@ -59,16 +60,17 @@ def _values(sql: Connection, query: str, *parameters: str) -> list[str]:
     return sorted(row[0] for row in sql.execute(query, parameters).fetchall() if row[0] is not None)
 
 
-def _check_cash(sql: Connection, source: Source, tickers: list[str]) -> None:
+def _check_cash(sql: Connection, config: Config, tickers: list[str]) -> None:
     """Refuse holdings in which CASH may be either money or a stock."""
-    place, held = f"{source.path}, the holdings of {source.mandate}", "SELECT ticker FROM holdings WHERE source = ?"
-    if CASH not in tickers and STOCK_NAMED_CASH in _values(sql, held, source.label):
-        raise InputError(f"{place}: CASH has a price, but no stock has that ticker. For money, leave it blank.")
-    if CASH in tickers and CASH in _values(sql, f"{held} AND price IS NULL", source.label):
-        raise InputError(
-            f"{place}: CASH may be money, or the stock with that ticker. Write Cash for money, or give the "
-            "stock its price."
-        )
+    if CASH in tickers:
+        doubtful = _values(sql, "SELECT source FROM holdings WHERE ticker = ? AND price IS NULL", CASH)
+        cause = "may be money, or the stock with that ticker. Write Cash for money, or give the stock its price"
+    else:
+        doubtful = _values(sql, "SELECT source FROM holdings WHERE ticker = ?", STOCK_NAMED_CASH)
+        cause = "has a price, but no stock has that ticker. For money, leave it blank"
+    for name, source in config.holdings.items() if doubtful else ():
+        if source.label in doubtful:
+            raise InputError(f"{source.path}, the holdings of {name}: CASH {cause}.")
 
 
 def _check_names(name: str, mandate: Mandate, sectors: list[str], metrics: list[str]) -> None:

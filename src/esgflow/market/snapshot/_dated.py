@@ -6,6 +6,7 @@ from typing import Self
 
 import pandas as pd
 
+from esgflow.config import Mandate
 from esgflow.market.market import Market
 
 SPARE_DAYS = 60  # replaces the days that a window loses to gaps
@@ -41,6 +42,17 @@ class Dated:
         """Return the last month's end so far if the prices are monthly, and else None."""
         dates = self._market.run_dates
         return next(iter(dates[dates <= self.as_of][-1:]), None) if self._market.prices.is_monthly else None
+
+    @cached_property
+    def _mandates(self) -> dict[str, Mandate]:
+        """Return the mandates as they stand on the day."""
+        return {name: mandate.on(self.as_of) for name, mandate in self._market.config.mandates.items()}
+
+    @cached_property
+    def _previous_day(self) -> pd.Timestamp:
+        """Return the last earlier date that can be run, or else the day before."""
+        dates = self._market.run_dates
+        return next(iter(dates[dates < self.as_of][-1:]), self.as_of - pd.Timedelta(days=1))
 
     @cached_property
     def _rows(self) -> slice:

@@ -18,7 +18,7 @@ class KnownFirms(Dated):
     @cached_property
     def metrics(self) -> pd.DataFrame:
         """Return the current values of the metrics that mandates name, (tickers, metric or provider.metric)."""
-        mandates = self._market.config.mandates.values()
+        mandates = self._mandates.values()
         return self._current_metrics({name for mandate in mandates for name in (*mandate.metrics, *mandate.exclusions)})
 
     def _current_metrics(self, names: Iterable[str]) -> pd.DataFrame:

@@ -89,15 +89,15 @@ class KnownPositions(Dated):
     @cached_property
     def unknown_holdings(self) -> dict[str, str]:
         """Return, by mandate, a message on the tickers in its holdings that no prices and no assets have."""
-        known = self._market.known_tickers if self.holdings else []
+        known = set(self._market.known_tickers if self.holdings else ())
         messages = {}
         for name, positions in self.holdings.items():
-            unknown = sorted(stocks_among(positions.index) - set(known))
+            unknown = sorted(stocks_among(positions.index) - known)
             if unknown:
                 first, *others = unknown
                 more = f" So are {len(others)} more: {listing(others, 20)}." if others else ""
                 note = self._market.why_unmatched(first)
-                cause = f": {note}." if note else f".{suggestion(first, known)}"
+                cause = f": {note}." if note else f".{suggestion(first, sorted(known))}"
                 messages[name] = f"unknown ticker '{first}'{cause}{more}"
         return messages
 
@@ -122,7 +122,7 @@ class KnownPositions(Dated):
         config, prices = self._market.config, self._market.prices
         tickers = set(self._held)
         days = prices.dates[prices.dates <= self.as_of][-1 - RECENT_DAYS - config.checks.stale_price_days :]
-        has_index_fund = any(mandate.follows_index for mandate in config.mandates.values())
+        has_index_fund = any(mandate.follows_index for mandate in self._mandates.values())
         trades_monthly = has_index_fund and self.monthly_close is not None
         if trades_monthly:
             tickers |= set(prices.trading(self.as_of))
@@ -148,7 +148,7 @@ class KnownPositions(Dated):
 
     def _doubted_moves_undone(self, tickers: pd.Index) -> pd.Series:
         """Return the factor that takes each close back to its last good one."""
-        rows = pd.concat([self._market.prices.jumps.corrections, self._market.splits.stray_closes.corrections])
+        rows = self._market.close_corrections
         changes = rows[rows["date"] <= self.as_of].groupby("ticker")["change"].sum()
         return np.exp(changes.where(changes.abs() > 1e-9, 0.0).reindex(tickers, fill_value=0.0))
 

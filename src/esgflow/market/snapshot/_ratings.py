@@ -72,7 +72,7 @@ class KnownRatings(Dated):
     @cached_property
     def yearly_scores(self) -> dict[str, pd.DataFrame]:
         """Return each provider's total scores today and whole years ago, (dates, tickers), if a mandate looks back."""
-        mandates = self._market.config.mandates.values()
+        mandates = self._mandates.values()
         years = max((mandate.declared_objective.years_of_scores for mandate in mandates), default=0)
         if not years:
             return {}

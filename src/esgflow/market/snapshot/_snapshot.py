@@ -7,10 +7,12 @@ import numpy as np
 import pandas as pd
 
 from esgflow.market.gaps import missed_days
+from esgflow.market.instructions import addressed_to
 from esgflow.market.panels import dated_panel
 from esgflow.market.quarters import DISCLOSED, FOR_HOLDINGS, quarters_to_disclose
 from esgflow.market.risk_history import RiskInputs, risk_inputs_on, risk_span_on
 from esgflow.market.schedule import benchmark_of, decides
+from esgflow.market.snapshot._accounts import KnownAccounts
 from esgflow.market.snapshot._benchmarks import KnownBenchmarks, Membership
 from esgflow.market.snapshot._doubts import KnownDoubts
 from esgflow.market.snapshot._economy import KnownEconomy
@@ -33,7 +35,7 @@ class UndatedInput:
     can_be_dated: bool
 
 
-class Snapshot(KnownBenchmarks, KnownDoubts, KnownEconomy, KnownFirms, KnownPositions, KnownRatings):
+class Snapshot(KnownAccounts, KnownBenchmarks, KnownDoubts, KnownEconomy, KnownFirms, KnownPositions, KnownRatings):
     """A snapshot holds what was known on one date, and not even a column for a stock that lists later.
 
     Each property is computed on first use. A stage names those that it reads, and fingerprints hash their names.
@@ -161,9 +163,14 @@ class Snapshot(KnownBenchmarks, KnownDoubts, KnownEconomy, KnownFirms, KnownPosi
 
     @cached_property
     def resting(self) -> list[str]:
-        """Return the mandates for which this is no day to rebalance."""
-        today = pd.DatetimeIndex([self.monthly_close or self.as_of])
-        return [name for name in sorted(self._market.config.mandates) if not decides(self._market, name, today)[0]]
+        """Return the mandates for which this is no day to rebalance, by their schedules and their instructions."""
+        today, resting = pd.DatetimeIndex([self.monthly_close or self.as_of]), []
+        for name in sorted(self._mandates):
+            rows = addressed_to(name, self.instructions)
+            asked = set(rows["action"][~rows["is_missed"]]) if len(rows) else set()
+            if "skip" in asked or not ("rebalance" in asked or decides(self._market, name, today)[0]):
+                resting.append(name)
+        return resting
 
     @cached_property
     def sectors(self) -> pd.Series:
@@ -173,11 +180,11 @@ class Snapshot(KnownBenchmarks, KnownDoubts, KnownEconomy, KnownFirms, KnownPosi
     @cached_property
     def undated_inputs(self) -> dict[str, list[UndatedInput]]:
         """Return, by mandate, the inputs that it uses on every past date."""
-        return {name: self._undated_inputs_of(name) for name in self._market.config.mandates}
+        return {name: self._undated_inputs_of(name) for name in self._market.config.mandates_with_records}
 
     def _undated_inputs_of(self, name: str) -> list[UndatedInput]:
         config = self._market.config
-        mandate = config.mandates[name]
+        mandate = self._mandates[name]
         undated = [
             UndatedInput(f"the assets' {column}", can_be_dated=False)
             for column in self._market.descriptions.dropna(axis=1, how="all")

@@ -24,7 +24,7 @@ def measure(rule: Rule, weights: cp.Expression) -> cp.Expression:
     if isinstance(rule, Mean):
         return rule.bound + weights @ rule.rows()[0][:, 0]
     if isinstance(rule, Turnover):
-        return cp.norm1(weights - rule.held)
+        return cp.norm1(weights - rule.held) - rule.forced
     assert isinstance(rule, TrackingError)
     active = weights - rule.centre
     parts = [active @ rule.loadings] if rule.loadings.size else []

@@ -79,6 +79,9 @@ class Limits:
         known_tickers: Further tickers that a limit may name, such as those of a list of bans that serves many funds.
         combine_scores: How several providers' scores become one: ``mean``, or ``standardised``, which first gives each
             the providers' average mean and deviation over the benchmark's members.
+        extra_costs: What a trade costs on top of ``cost_bps``, in basis points, (tickers, ``buy`` and ``sell``).
+        forced_turnover: The turnover that is forced on the fund, and so does not count in ``turnover_limit``.
+        waiting: The cash that waits for each frozen stock. It stays uninvested, and counts as that stock's for risk.
 
     Raises:
         InputError: A text stands in the place of a list, or a limit names a sector that ``sectors`` lacks.
@@ -125,6 +128,17 @@ class Limits:
     high_impact: pd.Series | None = None
     known_tickers: Collection[str] = field(default=(), kw_only=True)
     combine_scores: str = field(default="mean", kw_only=True)
+    extra_costs: pd.DataFrame | None = field(default=None, kw_only=True)
+    forced_turnover: float = field(default=0.0, kw_only=True)
+    waiting: Mapping[str, float] = field(default_factory=dict, kw_only=True)
+
+    def of(self, key: str) -> Any:
+        """Return the value of a declared limit.
+
+        Args:
+            key: The limit's key in a mandate, such as ``max_weight``.
+        """
+        return getattr(self, LIMITS[key].field)
 
     def __post_init__(self) -> None:
         if self.combine_scores not in ("mean", "standardised"):

@@ -52,13 +52,18 @@ def tolerance(rule: Rule) -> float:
     return TOLERANCE * max(1.0, abs(rule.bound)) * (min(rule.unit, 1.0) if isinstance(rule, Mean) else 1.0)
 
 
+def is_kept(rule: Rule, weights: Array) -> bool:
+    """Tell whether the weights keep a rule, within its ``tolerance``."""
+    return rule.slack(weights) >= -tolerance(rule)
+
+
 def check_limits(
     rules: Rules, weights: Array, eased: Rules | None = None, prices: Mapping[str, float] | None = None
 ) -> pd.DataFrame:
     """Return a row for each rule at ``weights``. ``eased`` are the rules after some gave way; ``prices`` go by name."""
     rows = []
     for rule, held_to in zip(rules.each, (eased or rules).each, strict=True):
-        is_met = rule.slack(weights) >= -tolerance(rule)
+        is_met = is_kept(rule, weights)
         binds = abs(held_to.slack(weights)) < 10 * tolerance(rule)
         price = (prices or {}).get(rule.name, np.nan) * binds
         coverage = weights @ rule.covered / (weights.sum() or 1.0) if isinstance(rule, Mean) else np.nan
@@ -71,7 +76,7 @@ def check_limits(
 def recheck(rules: Rules, weights: Array) -> None:
     """Raise a SolverError if the weights break a rule, whatever the solver says of them."""
     for rule in rules.each:
-        if rule.slack(weights) < -tolerance(rule):
+        if not is_kept(rule, weights):
             raise SolverError(f"the weights break {rule.name} by {-rule.slack(weights):.2g}")
     moved = np.nanmax(np.append(np.abs(weights - rules.fixed), 0.0))
     if not max(abs(weights.sum() - rules.invested), -weights.min(), moved) <= TOLERANCE:

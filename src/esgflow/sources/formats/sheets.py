@@ -41,6 +41,7 @@ class Sheet:
         encoding_is_assumed: Whether a text file was read as cp1252 for lack of any sign.
         likely_encoding: The code page of another script than Latin that such a file seems to be in.
         counts_from_1904: Whether a workbook's serial dates do.
+        file_rows: Where each row is in the file, from 0, if the sheet has only some of them.
     """
 
     description: str
@@ -52,6 +53,11 @@ class Sheet:
     encoding_is_assumed: bool = False
     likely_encoding: str | None = None
     counts_from_1904: bool = False
+    file_rows: list[int] | None = None
+
+    def line(self, row: int) -> int:
+        """Return what a message calls a row: its number in the file, from 1."""
+        return (row if self.file_rows is None else self.file_rows[row]) + 1
 
     def __post_init__(self) -> None:
         width = max(map(len, self.top), default=0)

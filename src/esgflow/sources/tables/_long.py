@@ -41,7 +41,10 @@ def long(top: Grid, row: int, reading: Reading) -> TableLayout | None:
     if roles is None:
         return None
     is_dated = any(role in roles for role in DATE_ROLES)
-    if kind.needs_tickers or (kind.is_released and not is_dated):
+    if kind.key == "instructions":
+        if not {"ticker", "action"} & set(roles):
+            return None
+    elif kind.needs_tickers or (kind.is_released and not is_dated):
         if "ticker" not in roles:
             return None
     elif not is_dated:
@@ -74,7 +77,7 @@ def _has_values(header: list[str], roles: dict[str, int], kind: str) -> bool:
         return any(role != "ticker" for role in roles) or len(roles) == sum(map(bool, header))
     if kind == "holdings":
         return "shares" in roles
-    values = [role for role in roles if role not in (*TEXT_ROLES, *COMPANION_ROLES)]
+    values = [role for role in roles if role not in (*TEXT_ROLES, *COMPANION_ROLES, "volume")]
     if kind == "fx":
         return "rate" in values
     if kind == "macro" and values == ["cape"]:

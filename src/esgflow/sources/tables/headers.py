@@ -162,7 +162,7 @@ def refuse_twins(row: list[str], roles: dict[str, int]) -> None:
     folded = [fold(cell) for cell in row]
     for role, index in roles.items():
         same = row.count(row[index]) if role == "value" else folded.count(folded[index])
-        if folded[index] and same > 1:
+        if folded[index] and same > 1 and role != "volume":
             raise InputError(f"two columns are called '{row[index]}'. Rename or remove one")
 
 

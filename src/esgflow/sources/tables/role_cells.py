@@ -129,7 +129,7 @@ class RoleCells:
 
     def _column(self, values: pa.ChunkedArray, column: int) -> Cells:
         label = f"'{self._header(column)}'" if self._header(column) else column + 1
-        return Cells(values, lambda index: f"row {self.layout.first_row + index + 1}, column {label}")
+        return Cells(values, lambda index: f"row {self.sheet.line(self.layout.first_row + index)}, column {label}")
 
     def _gather(self, role: str, columns: Columns) -> Cells:
         length = len(next(iter(columns.values())))

@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from esgflow.models.common import Array, Integers
+from esgflow.models.common import Array, Integers, Mask
+from esgflow.models.drift import extra_cost
 from esgflow.models.mandates.rules.shapes import Rule
 
 MET = 1e-9
@@ -26,6 +27,9 @@ class TradingBook:
         cash: The cash, in the fund's currency.
         rate: The cost of a trade, as a share of its value.
         ruled: The tickers that the rules are on.
+        least: The least order that may be given for each, whatever the rules say.
+        most: The greatest.
+        extra_rates: The further cost of a purchase and of a sale, (2, tickers), if there is any.
     """
 
     tickers: list[str]
@@ -34,6 +38,9 @@ class TradingBook:
     cash: float
     rate: float
     ruled: pd.Index
+    least: Array
+    most: Array
+    extra_rates: Array | None = None
 
     @property
     def worth(self) -> float:
@@ -47,12 +54,18 @@ class TradingBook:
         """Put values from the order of the rules' tickers into the book's."""
         return np.asarray(np.append(values, otherwise)[self._places])
 
+    def costs(self, orders: Array) -> Array:
+        usual = self.rate * np.abs(orders) @ self.price
+        return np.asarray(
+            usual if self.extra_rates is None else usual + extra_cost(orders * self.price, self.extra_rates)
+        )
+
     def cash_left(self, orders: Array) -> Array:
-        return np.asarray(self.cash - orders @ self.price - self.rate * np.abs(orders) @ self.price)
+        return np.asarray(self.cash - orders @ self.price - self.costs(orders))
 
     def _worth_for(self, rule: Rule, orders: Array) -> Array:
         """Return the worth that the rule's shares are of: before the costs for trades, and after them for weights."""
-        return np.asarray(self.worth - (0 if rule.on_trades else self.rate) * np.abs(orders) @ self.price)
+        return np.asarray(self.worth - (not rule.on_trades) * self.costs(orders))
 
     def weights(self, orders: Array, rules: list[Rule]) -> list[Array]:
         """Return the weights after the orders, as each rule sees them."""
@@ -79,7 +92,12 @@ class TradingBook:
                 lots = self._worth_for(rule, wanted) / self.price
                 least = np.maximum(least, np.ceil(self.reordered(box[0], 0.0) * lots - self.held - 1e-6))
                 most = np.minimum(most, np.floor(self.reordered(box[1], 1.0) * lots - self.held + 1e-6))
-        return least, most
+        return np.clip(least, self.least, self.most), np.clip(most, self.least, self.most)
+
+    def allows(self, candidates: Array) -> Mask:
+        """Say which candidates can be paid for, and stay within the positions and the orders' own bounds."""
+        is_inside = (self.held + candidates >= 0) & (candidates >= self.least) & (candidates <= self.most)
+        return np.asarray((self.cash_left(candidates) >= 0) & is_inside.all(axis=1))
 
 
 def towards_limits(book: TradingBook, orders: Array, wanted: Array, movable: Integers, rules: list[Rule]) -> Array:
@@ -119,7 +137,7 @@ def towards_limits(book: TradingBook, orders: Array, wanted: Array, movable: Int
 def _best_move(
     book: TradingBook, orders: Array, candidates: Array, wanted: Array, excess: float, rules: list[Rule]
 ) -> tuple[Array, float] | None:
-    candidates = candidates[(book.cash_left(candidates) >= 0) & (book.held + candidates >= 0).all(axis=1)]
+    candidates = candidates[book.allows(candidates)]
     after = book.excess(candidates, rules)
     helps = after < excess - MET / 10
     if not helps.any():
@@ -149,7 +167,7 @@ def with_cash_invested(
         strays = (steps * (2 * (orders - wanted) + steps) * book.price**2)[movable]
         tried = np.sort(movable[np.argsort(strays, kind="stable")[: 5 * MOST_TRIED]])
         candidates = orders + (tried[:, None] == np.arange(len(orders))) * steps
-        candidates = candidates[(book.cash_left(candidates) >= 0) & (book.excess(candidates, rules) <= allowed)]
+        candidates = candidates[book.allows(candidates) & (book.excess(candidates, rules) <= allowed)]
         if len(candidates):
             orders = candidates[(((candidates - wanted) * book.price) ** 2).sum(axis=1).argmin()]
         elif (steps[movable] == 1).all():

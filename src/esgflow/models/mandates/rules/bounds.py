@@ -1,13 +1,13 @@
 """Each limit in ``reference/limits.py`` that is no screen has its rule here, made of the ``shapes``."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from esgflow.errors import InputError, InsufficientData
-from esgflow.models.common import Array, Integers, Mask, aligned, group_sums
+from esgflow.models.common import Array, Integers, Mask, aligned, among, group_sums
 from esgflow.models.mandates.rules.shapes import Cash, Each, Groups, LargeIssuers, Mean, Names, Rule, Smallest, Turnover
 from esgflow.models.mandates.rules.stocks import Stocks
 from esgflow.reference.limit import Limit
@@ -40,7 +40,8 @@ def _unrated_weights(limit: Limit, caps: Mapping[str, float], stocks: Stocks, is
 
 @rule_for("max_active_weight")
 def _each_active_weight(limit: Limit, bound: float, stocks: Stocks, is_free: Mask) -> Iterator[Rule]:
-    yield Each(limit.name(), bound, is_free.astype(float), stocks.benchmark, both_ways=True)
+    cannot_catch_up = among(stocks.tickers, stocks.limits.of("no_buy") or ()) & (stocks.positions < stocks.benchmark)
+    yield Each(limit.name(), bound, (is_free & ~cannot_catch_up).astype(float), stocks.benchmark, both_ways=True)
 
 
 @rule_for("max_benchmark_multiple")
@@ -152,7 +153,7 @@ def _tracking_error(limit: Limit, bound: float, stocks: Stocks, is_free: Mask) -
 def _turnover(limit: Limit, bound: float, stocks: Stocks, is_free: Mask) -> Iterator[Rule]:
     if stocks.held is None:
         raise InputError("A turnover limit needs the held weights.")
-    yield Turnover(limit.name(), bound, stocks.held, on_trades=True)
+    yield Turnover(limit.name(), bound, stocks.held, stocks.limits.forced_turnover, on_trades=True)
 
 
 @rule_for("max_names")
@@ -168,12 +169,23 @@ def _smallest_position(limit: Limit, bound: float, stocks: Stocks, is_free: Mask
 
 @rule_for("min_trade")
 def _smallest_trade(limit: Limit, bound: float, stocks: Stocks, is_free: Mask) -> Iterator[Rule]:
-    held = np.zeros(len(stocks.tickers)) if stocks.held is None else stocks.held
     if bound:  # a screened stock is sold however little of it is held
-        yield Smallest(limit.name(), bound, held, is_free, on_trades=True)
+        yield Smallest(limit.name(), bound, stocks.positions, is_free, on_trades=True)
 
 
 @rule_for("cash_buffer")
 def _cash(limit: Limit, share: float, stocks: Stocks, is_free: Mask) -> Iterator[Rule]:
     if share:
         yield Cash(limit.name(), share)
+
+
+@rule_for("max_cash")
+def _most_cash(limit: Limit, share: float, stocks: Stocks, is_free: Mask) -> Iterator[Rule]:
+    yield Cash(limit.name(), share, sum(stocks.limits.waiting.values()))
+
+
+@rule_for("no_buy")
+@rule_for("no_trade")
+def _locked(limit: Limit, tickers: Collection[str], stocks: Stocks, is_free: Mask) -> Iterator[Rule]:
+    scale = among(stocks.tickers, tickers).astype(float)
+    yield Each(limit.name(), 0.0, scale, stocks.positions, both_ways=limit.key == "no_trade", on_trades=True)

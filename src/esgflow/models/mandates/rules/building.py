@@ -36,7 +36,10 @@ def build_rules(
     frozen = np.full(len(tickers), np.nan)
     for ticker, weight in limits.frozen.items():
         frozen[tickers.get_loc(ticker)] = weight
-    tracking = _tracking(limits, risk, benchmark, float(np.nansum(frozen[~is_modelled])))
+    centre = (1 - float(np.nansum(frozen[~is_modelled]))) * benchmark  # a frozen stock with no model is in neither
+    if limits.waiting:
+        centre = centre - aligned(pd.Series(limits.waiting), tickers, 0.0)
+    tracking = _tracking(limits, risk, centre)
     stocks = Stocks(
         limits, tickers, benchmark, held, np.isfinite(frozen), _rated(scores, tickers, is_modelled), tracking
     )
@@ -52,6 +55,7 @@ def build_rules(
     reasons = {FROZEN: stocks.is_frozen, OUTSIDE: is_outside}
     reasons |= {name.text: is_out for name, is_out in screened.items()}
     reasons[UNRATED] = stocks.unrated_caps <= 0
+    reasons["no_buy"] = among(tickers, limits.of("no_buy") or ()) & (stocks.positions == 0)
     fixed_by = np.full(len(tickers), "", object)
     for reason, applies in reversed(reasons.items()):  # so that the first one counts
         fixed_by[applies] = reason
@@ -62,11 +66,15 @@ def build_rules(
         if not limit.is_screen:
             each += RULES[limit.key](limit, value, stocks, is_free)
     for name, is_out in screened.items():
-        if name.limit.form != "tickers":  # the manager has named these, so no row is needed to say who they are
+        if name.limit.form != "tickers" or stocks.positions[is_out].any():  # the manager knows who those are
             each.append(Screen(name, 0.0, is_out & ~stocks.is_frozen))
     score = None if stocks.mean_scores is None else Mean.of(LIMITS["min_esg"].name(), 0.0, stocks.mean_scores)
     fixed = np.where(is_free, np.nan, np.nan_to_num(frozen))
-    return Rules(tickers, each, fixed, fixed_by, 1 - (limits.cash_buffer or 0.0), benchmark, held, tracking, score)
+    invested = 1 - (limits.cash_buffer or 0.0) - sum(limits.waiting.values())
+    costs = None
+    if limits.extra_costs is not None:
+        costs = np.array([aligned(limits.extra_costs[side], tickers, 0.0) for side in ("buy", "sell")]) / 1e4
+    return Rules(tickers, each, fixed, fixed_by, invested, benchmark, held, tracking, score, costs)
 
 
 def _with_unmodelled(modelled: pd.Index, limits: Limits) -> pd.Index:
@@ -95,16 +103,15 @@ def _rated(scores: pd.DataFrame | None, tickers: pd.Index, is_modelled: Mask) ->
     return dict(zip(scores.columns, values.T, strict=True))
 
 
-def _tracking(limits: Limits, risk: Factors | None, benchmark: Array, unmodelled: float) -> TrackingError | None:
-    """Compare the fund with the benchmark, both without the ``unmodelled`` weight that is frozen and has no model."""
+def _tracking(limits: Limits, risk: Factors | None, centre: Array) -> TrackingError | None:
     if risk is None:
         return None
     loadings, specific = risk
-    extra = len(benchmark) - len(specific)
+    extra = len(centre) - len(specific)
     return TrackingError(
         LIMITS["max_tracking_error"].name(),
         np.inf if limits.max_tracking_error is None else limits.max_tracking_error,
         np.vstack([loadings, np.zeros((extra, loadings.shape[1]))]),
         np.append(specific, np.zeros(extra)),
-        (1 - unmodelled) * benchmark,
+        centre,
     )

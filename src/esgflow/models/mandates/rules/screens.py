@@ -20,6 +20,7 @@ def screen_for(key: str) -> Callable[[ScreenFunction], ScreenFunction]:
     return lambda function: SCREENS.setdefault(key, function)
 
 
+@screen_for("ban")
 @screen_for("exclude")
 def _listed_tickers(limit: Limit, tickers: Sequence[str], stocks: Stocks) -> Screened:
     issuers = stocks.limits.issuers

@@ -220,12 +220,13 @@ class TrackingError(Rule):
 
 @dataclass(frozen=True)
 class Turnover(Rule):
-    """This rule caps the sum of absolute changes from the ``held`` weights."""
+    """This rule caps the sum of absolute changes from the ``held`` weights, less what is ``forced``."""
 
     held: Array
+    forced: float = 0.0
 
     def parts(self, weights: Array) -> Array:
-        return np.asarray(np.abs(weights - self.held).sum(axis=1, keepdims=True))
+        return np.asarray(np.maximum(np.abs(weights - self.held).sum(axis=1, keepdims=True) - self.forced, 0.0))
 
     def slope(self, weights: Array) -> Array:
         return np.asarray(np.sign(weights - self.held) * (self.slack(weights) < 0))
@@ -233,13 +234,15 @@ class Turnover(Rule):
 
 @dataclass(frozen=True)
 class Cash(Rule):
-    """This rule bounds the share that is not in stocks. The solvers keep it through ``Rules.invested``."""
+    """This rule bounds the share that is neither in stocks nor ``waiting``. The solvers keep it by ``Rules.invested``."""
+
+    waiting: float = 0.0
 
     def parts(self, weights: Array) -> Array:
-        return np.asarray(1 - weights.sum(axis=1, keepdims=True))
+        return np.asarray(1 - self.waiting - weights.sum(axis=1, keepdims=True))
 
     def slope(self, weights: Array) -> Array:
-        return np.full(len(weights), float(self.slack(weights) < 0))
+        return np.full(len(weights), float(self.slack(weights) < 0) * (1 if self.is_floor else -1))
 
 
 @dataclass(frozen=True)
@@ -320,6 +323,7 @@ class Rules:
         held: Today's weights, if the fund has any.
         tracking: The measure of tracking error, whether or not that has a limit.
         score: The measure of the mean score over the providers, whether or not that has a limit.
+        extra_costs: What a purchase and a sale cost on top of the usual, as shares of their value, (2, tickers).
     """
 
     tickers: pd.Index
@@ -331,6 +335,7 @@ class Rules:
     held: Array | None
     tracking: TrackingError | None
     score: Mean | None
+    extra_costs: Array | None = None
 
     @property
     def solved_for(self) -> list[Rule]:

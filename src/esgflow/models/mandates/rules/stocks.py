@@ -36,6 +36,11 @@ class Stocks:
     scores: dict[str, Array]
     tracking: TrackingError | None
 
+    @property
+    def positions(self) -> Array:
+        """Return the ``held`` weights, which are 0 for a fund that holds nothing yet."""
+        return np.zeros(len(self.tickers)) if self.held is None else self.held
+
     @cached_property
     def mean_scores(self) -> Array | None:
         """Return each stock's mean over the providers, or None if there are no scores."""

@@ -21,10 +21,11 @@ def solve_with_cvxpy(program: Program) -> Optimum | None:
     has_floor, has_cap = np.isfinite(program.low), np.isfinite(program.high)
     floors = active @ geometry.rows[:, has_floor] >= program.low[has_floor]
     caps = active @ geometry.rows[:, has_cap] <= program.high[has_cap]
-    turnover = traded <= min(program.turnover, 3.0)
+    turnover = traded <= program.most_turnover
     # The solver's tolerances are absolute, and a variance is small.
     unit = max(1e-4, float(np.abs(program.penalty).max()))
-    objective = cp.Minimize((risk / 2 + program.penalty @ active + program.cost * traded) / unit)
+    costs = cp.norm1(cp.multiply(program.cost, weights - program.held))
+    objective = cp.Minimize((risk / 2 + program.penalty @ active + costs) / unit)
     bounds = [weights >= np.minimum(program.lower, program.upper), weights <= program.upper]
     if not solve_precisely(cp.Problem(objective, [*bounds, floors, caps, turnover])):
         return None

@@ -9,6 +9,7 @@ import numpy as np
 
 from esgflow.errors import InsufficientData
 from esgflow.models.common import Array
+from esgflow.models.drift import extra_cost
 from esgflow.models.mandates.rules.shapes import Rule, Rules
 from esgflow.models.mandates.tracking._layout import Goal, Point
 from esgflow.models.mandates.tracking._search import search
@@ -50,11 +51,16 @@ class LeastTrackingError(IndexObjective):
     """This objective minimises risk_aversion x TE² + costs, which count only from held weights."""
 
     def goal(self, kept: list[Rule]) -> Goal:
-        cost = 0.0 if self.rules.held is None else self.cost_bps / 1e4 / (2 * self.risk_aversion)
-        return Goal(np.zeros(len(self.rules.tickers)), cost, tracks=True)
+        goal, unit = Goal(np.zeros(len(self.rules.tickers)), 0.0, tracks=True), 2 * self.risk_aversion
+        if self.rules.held is None:
+            return goal
+        return replace(goal, cost=self.cost_bps / 1e4 / unit).with_costs(self.rules.extra_costs, unit)
 
     def value(self, point: Point, figures: dict[str, float]) -> float:
-        return self.risk_aversion * point.variance + self.cost_bps / 1e4 * figures.get("turnover", 0.0)
+        value = self.risk_aversion * point.variance + self.cost_bps / 1e4 * figures.get("turnover", 0.0)
+        if self.rules.held is None or self.rules.extra_costs is None:
+            return value
+        return value + float(extra_cost(point.weights - self.rules.held, self.rules.extra_costs))
 
     def price_unit(self, weights: Array, figures: dict[str, float]) -> float:
         return 2 * self.risk_aversion

@@ -21,14 +21,23 @@ MOST_SCALES = 80
 class Goal:
     """A goal is to minimise ``penalty``'w + ``curvature``'w² / 2 + ``cost`` x turnover, plus TE² / 2 if it ``tracks``.
 
-    ``reason`` names its first two terms among the reasons for a weight.
+    ``reason`` names its first two terms among the reasons for a weight. The cost may differ by stock. Where a purchase
+    costs more than a sale, it is their mean, and ``skew``'w adds half of the difference.
     """
 
     penalty: Array
-    cost: float
+    cost: Array | float
     tracks: bool
     curvature: Array | float = 0.0
     reason: str = "score"
+    skew: Array | float = 0.0
+
+    def with_costs(self, extra: Array | None, unit: float) -> "Goal":
+        """Add the ``extra`` cost of each purchase and sale, (2, stocks), of which ``unit`` counts as 1 here."""
+        if extra is None:
+            return self
+        buying, selling = extra / unit
+        return replace(self, cost=self.cost + (buying + selling) / 2, skew=(buying - selling) / 2)
 
 
 @dataclass(frozen=True)
@@ -92,8 +101,8 @@ def lay_out(rules: Rules, convex: list[Rule], goal: Goal) -> ConvexProblem:
     # A stock with no model has no risk. It is never free, so its variance only has to be above 0.
     geometry = Geometry(rules.tracking.loadings, np.maximum(rules.tracking.specific, 1e-14), centre, np.hstack(columns))
     held = np.zeros(count) if rules.held is None else rules.held
-    turnover = min((rule.bound for rule in convex if isinstance(rule, Turnover)), default=np.inf)
-    penalty = goal.penalty + goal.curvature * centre  # the program's curvature is of the active weights
+    turnover = min((rule.bound + rule.forced for rule in convex if isinstance(rule, Turnover)), default=np.inf)
+    penalty = goal.penalty + goal.skew + goal.curvature * centre  # the program's curvature is of the active weights
     bounds = lower, upper, np.hstack(lows), np.hstack(highs)
     program = Program(geometry, penalty, goal.cost, held, *bounds, turnover, curvature=goal.curvature)
     cap = min((rule.bound for rule in convex if isinstance(rule, TrackingError)), default=np.inf)

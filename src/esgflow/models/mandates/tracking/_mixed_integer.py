@@ -30,7 +30,7 @@ def choose_pieces(
         weights >= cp.sum(cp.multiply(chosen, low * is_possible), axis=0),
         weights <= cp.sum(cp.multiply(chosen, high * is_possible), axis=0),
         *(values[has_floor] >= program.low[has_floor], values[has_cap] <= program.high[has_cap]),
-        cp.norm1(weights - program.held) <= min(program.turnover, 3.0),
+        cp.norm1(weights - program.held) <= program.most_turnover,
         cp.sum(cp.multiply(chosen, high > NOTHING)) <= min(most_names, len(near)),
     ]
     is_large = None

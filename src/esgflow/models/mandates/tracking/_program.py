@@ -41,7 +41,7 @@ class Program:
 
     geometry: Geometry
     penalty: Array
-    cost: float
+    cost: Array | float
     held: Array
     lower: Array
     upper: Array
@@ -55,6 +55,16 @@ class Program:
     def diagonal(self) -> Array:
         """Return d + e."""
         return self.geometry.specific + self.curvature
+
+    @property
+    def most_turnover(self) -> float:
+        """Return its cap on turnover, or without one a number that no weights reach."""
+        return min(self.turnover, 2 + float(self.held.sum()))
+
+    def cost_of(self, weights: Array) -> float:
+        """Return sum c |w - h|."""
+        trades = np.abs(weights - self.held)
+        return float(trades @ self.cost if isinstance(self.cost, np.ndarray) else self.cost * trades.sum())
 
     def scaled(self, scale: float) -> "Program":
         """Return the program with q, c and e at a multiple of their size."""

@@ -34,7 +34,9 @@ def split_active_weights(rules: Rules, problem: ConvexProblem, point: Point) -> 
     geometry = program.geometry
     factors = geometry.loadings.shape[1]
     parts = defaultdict[str, Array](lambda: np.zeros(len(weights)))
-    parts[problem.goal.reason] = -program.penalty / program.diagonal
+    skew = point.scale * problem.goal.skew
+    parts[problem.goal.reason] = (skew - program.penalty) / program.diagonal
+    parts[COSTS] -= skew / program.diagonal
     parts[RISK] = geometry.benchmark - rules.benchmark - geometry.loadings @ multipliers[:factors] / program.diagonal
     prices = multipliers[factors:-1]
     for row in np.flatnonzero(prices):
@@ -44,14 +46,15 @@ def split_active_weights(rules: Rules, problem: ConvexProblem, point: Point) -> 
     stopped_by = _stopped_by(rules, problem, point)
     is_untraded = np.abs(weights - program.held) <= NOTHING
     frictions = {COSTS: program.cost} | {r.name: multipliers[-1] for r in problem.rules if isinstance(r, Turnover)}
-    if total := sum(frictions.values()):
+    total = sum(frictions.values())
+    if np.any(total):
         # Together they hold a stock back by c / d, or all the way if that is enough to stop its trade.
         centre, band = free_weights(program, point.optimum), total / program.diagonal
         drag = np.where(
             is_untraded, np.clip(centre - program.held, -band, band), np.sign(weights - program.held) * band
         )
         for name, price in frictions.items():
-            parts[name] -= drag * price / total
+            parts[name] -= drag * price / np.where(total, total, 1.0)
     is_fixed = ~np.isnan(rules.fixed)
     active = weights - rules.benchmark
     for part in parts.values():

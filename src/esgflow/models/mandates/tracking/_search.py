@@ -131,9 +131,8 @@ class _Search:
         program = replace(program, lower=lower, upper=upper)
         point = solve_within_cap(problem, program, None if near.program.softness else near)
         if point is not None:
-            trades = np.abs(point.weights - program.held).sum()
             active = point.weights - program.geometry.benchmark
-            goal = float((program.penalty + program.curvature * active / 2) @ active + program.cost * trades)
+            goal = float((program.penalty + program.curvature * active / 2) @ active) + program.cost_of(point.weights)
             return Node(problem, point, pieces, large, 0.0, goal + problem.goal.tracks * point.variance / 2)
         soft = replace(program.scaled(0.0), lower=np.minimum(lower, upper), softness=SOFTNESS)
         optimum = solve_program(soft, near.optimum.multipliers if near.program.geometry is soft.geometry else None)

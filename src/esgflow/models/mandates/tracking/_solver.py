@@ -30,7 +30,7 @@ def solve_program(program: Program, start: Array | None = None) -> Optimum | Non
     rows[2, :factors], rows[2, factors:] = 1.0, program.softness
     # No portfolio's objective is above this.
     quadratic = geometry.largest_variance + np.max(program.curvature, initial=0.0)
-    ceiling = 2 * (quadratic + np.abs(program.penalty).max() + program.cost) + 1e-9
+    ceiling = 2 * (quadratic + np.abs(program.penalty).max() + np.max(program.cost) * max(program.held.sum(), 1)) + 1e-9
     if program.softness:
         ceiling = np.inf
     turnover = float(program.turnover) if is_capped else 0.0

@@ -22,7 +22,8 @@ from esgflow.models.mandates.solution import (
     recheck,
     why_nothing_is_free,
 )
-from esgflow.models.mandates.tracking._goals import GOALS, LeastTrackingError
+from esgflow.models.mandates.tracking._goals import GOALS
+from esgflow.models.mandates.tracking._layout import Goal
 from esgflow.models.mandates.tracking._reasons import shadow_prices, split_active_weights
 from esgflow.models.mandates.tracking._search import Answer, search
 from esgflow.models.mandates.tracking.preference import Preference
@@ -135,8 +136,7 @@ class IndexProblem:
         return search(self.rules, kept, self.objective.goal(kept))
 
     def _can_keep(self, convex: list[Rule]) -> bool:
-        plain = LeastTrackingError(self.rules, risk_aversion=1.0, cost_bps=0.0)
-        return search(self.rules, convex, plain.goal(convex)) is not None
+        return search(self.rules, convex, Goal(np.zeros(len(self.rules.tickers)), 0.0, tracks=True)) is not None
 
     def _find(self, kept: list[Rule]) -> Array | None:
         answer = self.solve(kept)

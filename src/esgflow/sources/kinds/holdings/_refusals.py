@@ -52,8 +52,8 @@ def refuse_other_positions(table: RoleTable, statement: Statement, rows: pd.Data
     funds = table.labels("fund")[positions].dropna()
     if 1 < funds.nunique() < len(funds):  # with one row each, they are the names of the holdings
         raise Refusal(
-            f"'{table.names['fund']}' names {funds.nunique()} portfolios: {listing(funds.unique(), 20)}. Give each "
-            "its own file, or name that column in `ignore_columns` to add them up",
+            f"'{table.names['fund']}' names {funds.nunique()} portfolios: {listing(funds.unique(), 20)}. Pick one with "
+            "`account`, or name that column in `ignore_columns` to add them up",
             ignore_columns=[table.names["fund"]],
         )
 

@@ -50,7 +50,7 @@ def any_cell(table: RoleTable, pattern: str, other_than: str = "") -> Mask:
 
 def amount_in(table: RoleTable, text: str, row: int) -> float:
     """Parse one cell's text as a number. A message names the sheet's ``row``, which counts from 0."""
-    cells = Cells(pa.chunked_array([[text]]), lambda _: f"row {row + 1}")
+    cells = Cells(pa.chunked_array([[text]]), lambda _: f"row {table.sheet.line(row)}")
     value = parse_numbers(cells, table.reading.decimal, table.sheet.separator).values[0]
     if np.isnan(value):
         raise InputError(f"{cells.show(0)}, which is not a number. Correct it")

@@ -71,7 +71,7 @@ def cut_out_positions(sheet: Sheet, reading: Reading, known: Known) -> Statement
             outside[number] = row
             continue
         if overflows(row, len(header)):
-            too_long.append(number + 1)
+            too_long.append(sheet.line(number))
         grid.append(row if number == wanted[0] else _as_under(first, header, row))
     refuse_long_rows(too_long, sheet.separator)
     outside = {number: row for number, row in outside.items() if any(row)}

@@ -77,6 +77,7 @@ def history_rows(panel: Panel, frequency: Frequency, returns: Floats, is_shaped:
             "traded_price": traded,
             "split": pa.array(panel["file_split"], from_pandas=True) if "file_split" in panel.columns else nothing,
             "rounding": rounding,
+            "volume": _volumes(panel, traded) if "volume" in panel.columns else nothing,
             "price": prices,
         }
     )
@@ -97,6 +98,14 @@ def _rounding(prices: Floats) -> pa.Array:
     exponents = np.clip((np.ascontiguousarray(prices).view(np.int64) >> 52).astype(np.int16) - 1023, -20, 40) + 20
     lower = np.minimum(exponents, np.roll(exponents, 1)).astype(np.int8)
     return pa.DictionaryArray.from_arrays(lower, 10.0**-decimals / 2.0 ** np.arange(-20, 41))
+
+
+def _volumes(panel: Panel, traded: pa.Array) -> pa.Array:
+    """Return the volumes as traded. Where the closes allow for later splits, so do the volumes."""
+    volumes = panel["volume"]
+    if "close" in panel.columns:
+        volumes = volumes * np.nan_to_num(panel["close"] / traded.to_numpy(zero_copy_only=False), nan=1.0)
+    return pa.array(volumes, from_pandas=True)
 
 
 def _traded_prices(panel: Panel, returns: Floats) -> pa.Array:

@@ -64,7 +64,7 @@ class Panel:
             places = np.flatnonzero(self.table.kept)[involved if order is None else order[involved]]
             rows = pd.DataFrame({name: column[involved] for name, column in self.columns.items()}, index=places)
             rows = rows.assign(code=self.names[rows["code"]], day=rows["day"].to_numpy().astype("datetime64[D]"))
-            values = [name for name in self.columns if name not in ("code", "day")]
+            values = [name for name in self.columns if name not in ("code", "day", "volume")]
             merged = collapse(rows, ["code", "day"], values, self.table, self.main)
             stays = ~repeat
             stays[involved] &= self.table.kept[places]  # `bad_rows` may have left some out

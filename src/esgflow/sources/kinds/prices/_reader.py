@@ -69,6 +69,7 @@ def _panel(table: RoleTable) -> Panel:
     table.refuse_unreadable({role: numbers[role] for role in bearing if role in numbers}, table.kept)
     columns = _values(table, numbers, main)
     del numbers
+    columns |= _volumes(table)
     tickers = firm_tickers(table, dates)
     _refuse_impossible(table, columns, main, dates)
     columns["day"] = dates.astype(np.int32)
@@ -126,6 +127,20 @@ def _values(table: RoleTable, numbers: dict[str, Numbers], main: str) -> dict[st
         # CRSP negates the mean of bid and ask, which stands in for a close, and writes 0 where it has neither.
         columns["close"] = np.where(columns["close"] == 0, np.nan, np.abs(columns["close"]))
     return columns
+
+
+def _volumes(table: RoleTable) -> dict[str, Floats]:
+    """Return the column of volumes, if there is one. No return rests on it, so a fault in it is only a warning."""
+    if "volume" not in table.cells:
+        return {}
+    try:
+        volumes = table.numbers("volume")["volume"]
+    except InputError as error:
+        table.remarks.warn("volume", f"its volumes are left out: {error}")
+        return {}
+    if (wrong := table.kept & (volumes.unreadable | (volumes.values < 0))).any():
+        table.remarks.warn("volume", table.cells["volume"].show_all(wrong, "which counts as no volume", 3))
+    return {"volume": np.where(wrong, np.nan, volumes.values)}
 
 
 def _refuse_impossible(table: RoleTable, columns: dict[str, Floats], main: str, dates: Dates) -> None:
