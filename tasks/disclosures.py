@@ -11,7 +11,7 @@ from esgflow.engine.stage import Stage
 from esgflow.errors import InsufficientData
 from esgflow.funds.decision.result import Decision
 from esgflow.funds.disclosures.disclosing import disclose_fund
-from esgflow.funds.record.book import RecordSoFar
+from esgflow.funds.record.book import record_of
 from esgflow.market.quarters import DISCLOSED, FOR_HOLDINGS
 from esgflow.models.carbon.changes import compare_providers
 from esgflow.models.carbon.figures import scopes_label
@@ -39,7 +39,7 @@ def compute(context: Context) -> Result:
 
 def _rows_of(name: str, context: Context) -> Result:
     decision = (context.wanted(mandates.STAGE) or {}).get(name, Decision())
-    record = (context.wanted(track_record.STAGE) or {}).get(name, RecordSoFar())
+    record = record_of(name, context.config, context.wanted(track_record.STAGE) or {})
     disclosure = disclose_fund(name, context.snapshot, context.config, decision, record)
     rows = Result(notes=disclosure.notes)
     rows.add("portfolio_metrics", disclosure.portfolio_metrics)
@@ -55,7 +55,8 @@ def _wants(config: Config) -> tuple[str, ...]:
     """Return the stages that it uses. For a fund with holdings, a decision only says how near a rule it can come."""
     if not config.has_metrics:
         return ()
-    decides = any(mandate.climate or name not in config.holdings for name, mandate in config.mandates.items())
+    with_holdings = set(config.mandates_with_holdings)
+    decides = any(mandate.climate or name not in with_holdings for name, mandate in config.mandate_versions)
     wanted = {"track_record": bool(config.mandates_with_records), "mandates": decides}
     return tuple(name for name, is_wanted in wanted.items() if is_wanted)
 
@@ -66,7 +67,7 @@ STAGE = Stage(
     compute=compute,
     reads=(*DISCLOSED, *FOR_HOLDINGS, "unknown_holdings", "quarter_ends", "resting"),
     settings=("mandates", "checks", "mandates_with_holdings", "has_metrics"),
-    revision=4,
+    revision=5,
     wants=_wants,
     describes_inputs=True,
     is_quick=lambda config: True,

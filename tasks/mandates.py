@@ -12,6 +12,7 @@ from esgflow.funds.decision.deciding import READS, decide_each
 from esgflow.funds.decision.result import Decision
 from esgflow.funds.gate import open_gate
 from esgflow.funds.models import DayModels
+from esgflow.funds.status import TRADING
 from esgflow.market.doubts.doubt import Doubt, as_rows, how_to_confirm
 from esgflow.progress import tell
 from esgflow.reference.objectives import ModelName
@@ -23,7 +24,7 @@ FIGURES = (
     *("expected_return", "risk", "volatility", "esg", "objective"),
     *("score_gain", "return_given_up_bps", "volatility_added_bps", "worth", "cash_after"),
     *("holdings_date", "positions", "tracking_error", "turnover", "names", "benchmark_esg", "esg_coverage"),
-    *("relaxed", "solver"),
+    *("relaxed", "solver", "flow", "traded_tracking_error", "traded_esg", "traded_names", "traded_turnover"),
 )
 
 
@@ -44,9 +45,10 @@ def compute(context: Context) -> Result[dict[str, Decision]]:
     for name, decision in decisions.items():
         result.include(rows_of(decision, config.mandates[name]), mandate=name)
         result.notes += _notes(name, decision, snapshot.as_of)
-        if decision.status == "refused":
-            cause = snapshot.unknown_holdings[name]
+        if cause := snapshot.unknown_holdings.get(name):
             result.refusals.append(f"{config.holdings[name].path}, the holdings of {name}: {cause}")
+        elif decision.status == "refused":
+            result.refusals += [f"{name}: {alert.message}." for alert in decision.alerts if alert.kind == "no_result"]
     result.summary = _summary(list(decisions.values()))
     return result
 
@@ -66,6 +68,7 @@ def rows_of(decision: Decision, mandate: Mandate) -> Result:
     rows.add("target_weights", decision.weights.rename_axis("ticker").reset_index(name="weight"))
     rows.add("trades", decision.trades)
     rows.add("mandate_limits", decision.limits)
+    rows.add("compliance_checks", decision.compliance)
     rows.add("mandate_reasons", decision.reasons)
     rows.add("mandate_tradeoffs", decision.tradeoffs)
     rows.add("active_weights", decision.active_weights)
@@ -109,8 +112,9 @@ def _notes(name: str, decision: Decision, day: pd.Timestamp) -> list[str]:
 def _summary(decisions: list[Decision]) -> str:
     statuses = [decision.status for decision in decisions]
     summary = f"{statuses.count('ok')} of {len(statuses)} mandates solved"
-    if "hold" in statuses:
-        summary += f", {statuses.count('hold')} on hold"
+    for status, words in (("adjust", "adjusted"), ("hold", "on hold")):
+        if status in statuses:
+            summary += f", {statuses.count(status)} {words}"
     summary += f", {sum(len(decision.trades) for decision in decisions)} trades"
     positions = sum(len(decision.account.shares) for decision in decisions if decision.account is not None)
     return f"{summary} from {counted(positions, 'position')}" if positions else summary
@@ -120,7 +124,7 @@ def _model_stages(config: Config) -> set[ModelName | None]:
     """Return the stage that fits each mandate's model. For scenarios of a method of its own, that is none."""
     return {
         mandate.declared_objective.model if mandate.scenarios in (None, config.scenarios.method) else None
-        for mandate in config.mandates.values()
+        for _, mandate in config.mandate_versions
     }
 
 
@@ -141,12 +145,12 @@ def shortfalls(sql: Connection, config: Config, day: pd.Timestamp) -> list[str]:
     """Name each mandate that has no result for the day, or has holdings but no orders."""
     query = "SELECT mandate, status, cash_after IS NOT NULL, message FROM mandate_summary WHERE as_of = ?"
     stored = {name: rest for name, *rest in sql.execute(query, [day.date()]).fetchall()}
-    lacking = []
+    lacking, with_holdings = [], set(config.mandates_with_holdings)
     for name in sorted(config.mandates):
         status, has_orders, message = stored.get(name, ("skipped", False, "its stage did not finish"))
-        if status not in ("ok", "hold", "refused"):  # a refusal fails every run by itself
+        if status not in ("ok", "adjust", "hold", "refused"):  # a refusal fails every run by itself
             lacking.append(f"the mandate {name} is {status}: {message}")
-        elif status == "ok" and name in config.mandates_with_holdings and not has_orders:
+        elif status in TRADING and name in with_holdings and not has_orders:
             lacking.append(f"the mandate {name} has no orders: {message}")
     return lacking
 
@@ -156,11 +160,20 @@ STAGE = Stage(
     cadence="daily",
     compute=compute,
     reads=READS,
-    settings=("mandates", "checks", "holdings", "given_benchmarks", "scenarios", "optimize.universe", "risk"),
-    revision=6,
+    settings=(
+        "mandates",
+        "checks",
+        "holdings",
+        "mandates_with_holdings",
+        "given_benchmarks",
+        "scenarios",
+        "optimize.universe",
+        "risk",
+    ),
+    revision=7,
     needs=_needs,
     wants=_wants,
-    is_quick=lambda config: all(mandate.follows_index for mandate in config.mandates.values()),
+    is_quick=lambda config: all(mandate.follows_index for _, mandate in config.mandate_versions),
     shortfalls=shortfalls,
     shows=("trades", "target_weights", "mandate_summary"),
 )

@@ -21,7 +21,7 @@ from esgflow.funds.decision.deciding import decide_each
 from esgflow.funds.models import DayModels
 from esgflow.funds.published.fund import PublishedFund, last_config
 from esgflow.funds.published.results import Results
-from esgflow.funds.record.book import Book
+from esgflow.funds.record.book import Book, book_of
 from esgflow.market.dates import given_date
 from esgflow.market.loading.references import check_references
 from esgflow.market.market import Market
@@ -70,28 +70,32 @@ def preview_mandate(
     with open_catalog(folder) as sql, threadpool_limits(1):
         config = config or last_config(sql)
         manifest = load_manifest(folder)
-        changed = with_changed_mandate(config, name, changes)
+        wanted = date or manifest.newest.get("mandates")
+        changed = with_changed_mandate(config, name, changes, wanted or dt.date.max)
         check_references(sql, changed, manifest.moved)
         market = Market.published(folder, changed)
         changed = market.config
-        day = given_date(market, date or manifest.newest.get("mandates"))
+        day = given_date(market, wanted)
         market.holdings.moments = holdings_moments(sql, market, [mandates.STAGE])
         market.holdings.renew_if_newest(day)
+        market.holdings.expect([day])
         condition = "WHERE as_of = ? AND mandate = ?"
         stored = {table: sql.execute(f"FROM {table} {condition}", [day.date(), name]).df() for table in SHOWN}
         published = PublishedFund(name, Results(sql, day.date()), changed)
         limit_names, failed_forecasts = _limit_names(published), describe_failures(published.forecast_checks)
 
-        snapshot, mandate = Snapshot(market, day), changed.mandates[name]
-        needs_record = bool(changed.mandates_needing_records)
-        books = _stored_books(sql, Market.published(folder, config), name, day) if needs_record else {}
+        snapshot, mandate, books = Snapshot(market, day), changed.mandates[name].on(day), {}
+        snapshot.resting = []
+        if changed.mandates_needing_records:
+            stored_books = _stored_books(sql, Market.published(folder, config), str(config.path_keeper(name)), day)
+            books = {name: book_of(name, config, stored_books)}
         try:
             method = changed.scenario_method(mandate)
             scenarios = {} if method is None else {method: fit_scenarios(snapshot, changed, method)}
             models = DayModels(fit_risk(snapshot, changed), scenarios)
         except InsufficientData as reason:
             raise RunFailed(f"{name} cannot be solved for {day:%Y-%m-%d}: {reason}.") from reason
-        decision = dict(decide_each(snapshot, changed, models, books, explains=False))[name]
+        decision = dict(decide_each(snapshot, changed.on(day), models, books, explains=False))[name]
     tables = mandates.rows_of(decision, mandate).tables
     fresh = {table: tables[table][0].assign(mandate=name) if tables[table] else stored[table][:0] for table in SHOWN}
     return Preview(day, stored, fresh, limit_names, manifest.synthetic, failed_forecasts)

@@ -16,7 +16,7 @@ from esgflow import __version__
 from esgflow._garbage import collect_less_often
 from esgflow._secrets import without_secrets
 from esgflow._wording import printable
-from esgflow.cli import _export, _init, _inspect, _preview, _replay, _report, _run, _sql, _status, _warehouse
+from esgflow.cli import _check, _export, _init, _inspect, _preview, _replay, _report, _run, _sql, _status, _warehouse
 from esgflow.errors import EsgflowError, InputError
 
 HELP = """A nightly, point-in-time pipeline for ESG investing.
@@ -34,6 +34,7 @@ for command in (
     _preview.preview,
     _status.status,
     _report.report,
+    _check.check,
     _export.export,
     _replay.replay,
     _init.init,

@@ -13,7 +13,7 @@ from esgflow.config._config import Config
 from esgflow.config._daily import Checks, DoubtKind
 from esgflow.config._declared import DeclaredSettings, only_settings
 from esgflow.config._explain import explain
-from esgflow.config._inheritance import UNSET, Change
+from esgflow.config._inheritance import OWN_KEYS, UNSET, Change
 from esgflow.config._load import (
     DEFAULT_FILE,
     config_beside,
@@ -28,6 +28,7 @@ from esgflow.config._sources import US_SERIES, Reading, Source
 
 __all__ = [
     "DEFAULT_FILE",
+    "OWN_KEYS",
     "UNSET",
     "US_SERIES",
     "Change",

@@ -77,6 +77,9 @@ class Config(Section):
             raise ValueError(f"mandates.{name}: {measured[0].key} needs holdings to measure from, or a `start`")
         if mandate.bound("carbon_yearly_cut") is not None and self.path_keeper(name) is None:
             raise ValueError(f"mandates.{name}: carbon_yearly_cut needs a `start` to fall from")
+        keeper = self.path_keeper(name) if mandate.required_yearly_cut is not None else None
+        if keeper and not any(map(mandate.counts_same_emissions, self.mandates[keeper].versions.values())):
+            raise ValueError(f"mandates.{name} counts other emissions than {keeper}, whose carbon path it follows")
         if unknown := set(mandate.providers or ()) - set(self.providers):
             hint = suggestion(min(unknown), self.providers)
             raise ValueError(f"mandates.{name}.providers: no source has the provider '{min(unknown)}'.{hint}")

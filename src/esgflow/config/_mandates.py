@@ -190,11 +190,15 @@ class Mandate(LimitSettings):
 
     @property
     def required_yearly_cut(self) -> float | None:
-        """Return the share by which its ceiling on carbon intensity falls each year. That needs a record to start from."""
+        """Return the share by which its ceiling on carbon intensity falls each year. It needs a record."""
         if self.start is None and self.extends is None:
             return None
         stated = self.bound("carbon_yearly_cut")
         return YEARLY_CUT if self.climate and stated is None else stated
+
+    def counts_same_emissions(self, other: "Mandate") -> bool:
+        """Tell whether another mandate has the same scopes and provider, so that one path can serve both."""
+        return (self.scope_names, self.emissions_provider) == (other.scope_names, other.emissions_provider)
 
     def mean_yearly_cut(self, first: dt.date, last: dt.date) -> float:
         """Return the one yearly cut that lowers a ceiling as much between two days as its dated ones do."""
@@ -284,10 +288,7 @@ class Mandate(LimitSettings):
             except ValidationError as error:
                 raise ValueError(f"with the change from {day}: {explain(error, Mandate)}") from None
             has_path = None not in (before.required_yearly_cut, after.required_yearly_cut)
-            if has_path and (before.scope_names, before.emissions_provider) != (
-                after.scope_names,
-                after.emissions_provider,
-            ):
+            if has_path and not before.counts_same_emissions(after):
                 raise ValueError(f"the change from {day} counts other emissions than the base of its carbon path does")
             before = after
         return self

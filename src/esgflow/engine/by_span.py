@@ -66,7 +66,7 @@ class BySpan(Sequence[SpanStage]):
         return chains
 
     def _own_digests(self, part: Part) -> Hashes:
-        """Hash what a part alone rests on up to each trading day: its settings, decisions, instructions and holdings."""
+        """Hash what a part alone rests on up to each day: its settings, decisions, instructions and holdings."""
         market, days = self._inputs, self._inputs.run_dates
         mandate = None if part is None else self._config.mandates[part]
         keeps_record = part is not None and mandate is not None and mandate.start is not None

@@ -1,5 +1,6 @@
 """This module values what a mandate holds on one day."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -33,6 +34,7 @@ class Account:
         rates: What one unit of each quote's currency is worth in the fund's.
         far_from_close: The stocks whose price in the holdings is used although the close differs.
         doubts: The stocks for which the two differ so much that one must be wrong, or whose split is doubted.
+        flow: The part of the cash that an instruction has announced, and that is not in the holdings yet.
     """
 
     date: pd.Timestamp
@@ -43,6 +45,11 @@ class Account:
     rates: pd.Series
     far_from_close: pd.Index
     doubts: dict[str, Doubt]
+    flow: float = 0.0
+
+    def with_flow(self, flow: float) -> "Account":
+        """Return the account once this much money has come, or gone if it is negative, in place of its ``flow``."""
+        return replace(self, cash=self.cash + (flow - self.flow), flow=flow)
 
     @property
     def prices(self) -> pd.Series:
@@ -68,6 +75,11 @@ class Account:
         if sum(doubt.kind == "price" for doubt in self.doubts.values()) > max(1, len(self.shares) / 2):
             raise InsufficientData("most of the holdings' prices are far from the closes, as if in another currency")
         return self.shares * self.prices[self.shares.index] / self.worth
+
+    def weights_after(self, orders: Mapping[str, float]) -> dict[str, float]:
+        """Return the weight that each of some stocks has after an order for these shares."""
+        prices, worth = self.prices, self.worth
+        return {one: (self.shares.get(one, 0.0) + shares) * prices[one] / worth for one, shares in orders.items()}
 
     def require_prices(self, tickers: pd.Index) -> None:
         """Raise InsufficientData unless each of the tickers has a price as traded, and a rate for it."""

@@ -87,7 +87,7 @@ def trading_limits(mandate: Mandate, limits: Limits, held: pd.Series, frozen: Ma
 
 
 def extra_costs(mandate: Mandate, exchanges: pd.Series) -> pd.DataFrame | None:
-    """Return what a ``buy`` and a ``sell`` cost on top of `cost_bps`, in basis points by ticker, or None for nothing."""
+    """Return what a ``buy`` and a ``sell`` cost on top of `cost_bps`, in basis points by ticker, if anything."""
     if not mandate.costs:
         return None
     rates = {code: (costs.buy_bps, costs.sell_bps) for code, costs in mandate.costs.items()}

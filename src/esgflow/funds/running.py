@@ -16,7 +16,7 @@ from esgflow.funds.decision.result import Decision
 from esgflow.funds.disclosures.disclosing import Disclosure, disclose_fund
 from esgflow.funds.gate import SCENARIO_READS
 from esgflow.funds.models import DayModels
-from esgflow.funds.record.book import Book, RecordSoFar, record_so_far
+from esgflow.funds.record.book import Book, record_of, record_so_far
 from esgflow.funds.record.prepare import prepare
 from esgflow.funds.record.rows import RecordRows
 from esgflow.funds.record.summary import RecordSummary, summarise_record
@@ -88,7 +88,8 @@ def decide(
     if records is None:
         records = keep_records(market, day) if market.config.mandates_needing_records else {}
     books = {name: record.book for name, record in records.items()}
-    return dict(decide_each(snapshot, market.config, _fit_models(market, snapshot), books, explains=explains))
+    config = market.config.on(snapshot.as_of)
+    return dict(decide_each(snapshot, config, _fit_models(market, snapshot), books, explains=explains))
 
 
 def disclose(market: Market, name: str, day: Day = None) -> Disclosure:
@@ -107,12 +108,15 @@ def disclose(market: Market, name: str, day: Day = None) -> Disclosure:
         raise InputError(no_such_mandate(name, market.config.mandates))
     records = keep_records(market, day)
     decision = decide(market, day, records=records, explains=False)[name]
-    so_far = record_so_far(records[name].book, records[name].rows) if name in records else RecordSoFar()
-    return disclose_fund(name, _snapshot_on(market, day), market.config, decision, so_far)
+    so_far = {one: record_so_far(record.book, record.rows) for one, record in records.items()}
+    config = market.config
+    return disclose_fund(name, _snapshot_on(market, day), config, decision, record_of(name, config, so_far))
 
 
 def _snapshot_on(market: Market, day: Day) -> Snapshot:
-    return Snapshot(market, given_date(market, None if day is None else pd.Timestamp(day).date()))
+    as_of = given_date(market, None if day is None else pd.Timestamp(day).date())
+    market.holdings.expect([as_of])
+    return Snapshot(market, as_of)
 
 
 def spans_up_to(market: Market, last: pd.Timestamp) -> list[Span]:

@@ -6,6 +6,7 @@ from esgflow.errors import InsufficientData, SolverError
 
 DecisionStatus = Literal["ok", "adjust", "hold", "infeasible", "skipped", "failed", "refused"]
 RecordedStatus = Literal[DecisionStatus, "too_early"]
+TRADING = ("ok", "adjust")  # the decisions that have orders
 
 
 def status_after(error: InsufficientData | SolverError) -> DecisionStatus:

@@ -72,7 +72,7 @@ class Valuer:
         unvalued = pd.Series("they are worth nothing", worth.index[worth <= 0], "str")
         unvalued = ("no price as traded or no rate for " + unpriced.astype("str")).combine_first(unvalued)
         worth = worth.drop(unvalued.index)
-        positions = self._with_trades(stocks.join(worth.rename("worth"), on=KEY, how="inner"), worth)
+        positions = self._with_trades(stocks.merge(worth.reset_index(name="worth"), on=KEY), worth)
         by_mandate = dict(list(positions.groupby("mandate")))
         return {
             name: Held(
@@ -93,7 +93,7 @@ class Valuer:
         )
         before = before.assign(date=before["next"], before=before["shares"] * ratios, earlier=before["price"] / ratios)
         both = stocks.drop(columns="worth").merge(before[[*KEY, "ticker", "before", "earlier"]], how="outer")
-        both = both.join(worth.rename("worth"), on=KEY).sort_values([*KEY, "ticker"], ignore_index=True)
+        both = both.merge(worth.reset_index(name="worth"), on=KEY).sort_values([*KEY, "ticker"], ignore_index=True)
         is_sold = both["shares"].isna()
         closes = pd.Series(self._prices(both[is_sold]), both.index[is_sold])
         prices, shares = both["price"].fillna(closes).fillna(both["earlier"]), both["shares"].fillna(0.0)

@@ -36,7 +36,7 @@ class HoldingsHistory:
         self._new_night: pd.Timestamp | None = None
 
     def expect(self, days: Iterable[pd.Timestamp]) -> None:
-        """Note the dates that are about to be decided. Today's undated files are of the first that is newer than all."""
+        """Note the dates that are about to be decided. Today's undated files are of the first new one."""
         newest = max(self.moments, default=UNDATED)
         self._new_night = self._new_night or min((day for day in days if day > newest), default=None)
 

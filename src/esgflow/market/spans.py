@@ -146,6 +146,10 @@ class Span:
             self._reopenings[day] = reopenings(self._market, day, self.days[-1])
         return self._reopenings[day]
 
+    def trading(self, day: pd.Timestamp) -> pd.Index:
+        """Return the assets that the risk model covers on one of its days."""
+        return self._market.prices.trading(day)
+
     def risk_inputs(self) -> RiskInputs:
         """Return what the risk model needs on every one of its days."""
         return self._original.risk_inputs() if self._original else risk_inputs_on(self._market, list(self.days))

@@ -251,6 +251,7 @@ BOTH_CARBON_LIMITS = "carbon_cut and carbon_yearly_cut"
 _OF_ACCOUNTS = (
     Limit("overdraft", "Overdraft", "What the fund owes, as a share of its worth", setting=None),
     Limit("oversold", "Sold without being held", "The shares that are sold beyond those held", None, STOCKS),
+    Limit("universe", "Bought outside the universe", "What is bought of stocks that it may not choose", setting=None),
     Limit("order", "Shares off a fixed order", "How far the orders are from those that were instructed", None, STOCKS),
     Limit("max_participation", "Share of volume", "The largest order, as a share of a day's volume", setting=None),
 )

@@ -28,6 +28,10 @@ ALERTS = {
     "ratings": "ratings are about to lapse",
     "carbon": "it has no carbon path",
     "benchmark": "much of its benchmark is missing",
+    "adjustment": "it needs an adjustment",
+    "instructions": "an instruction was not followed",
+    "liquidity": "check the size of the orders",
+    "compliance": "it breaks a rule after the orders",
 }
 MOST_LINES = 8
 
@@ -200,6 +204,12 @@ def _orders_to_send(fund: PublishedFund) -> Action:
         f"They sell stock worth {sold:,.0f}{unit} and buy {bought:,.0f}{unit}, at a cost of {rows['cost'].sum():,.2f}.",
         f"The fund is worth {summary.worth:,.0f}{unit}, and will have {summary.cash_after:,.2f} in cash.",
     ]
+    if pd.notna(summary.flow):
+        lines.append(f"That allows for a flow of {summary.flow:+,.0f}{unit}, which is not in the holdings yet.")
+    if summary.traded_names != summary.names and pd.notna(summary.traded_names):
+        lines.append(
+            f"They leave it with {summary.traded_names:,.0f} of the {summary.names:,.0f} stocks in its target."
+        )
     if pd.notna(summary.positions):
         undated = ", from a file with no date" if fund.has_undated_holdings else ""
         lines.append(f"The orders start from {counted(int(summary.positions), 'position')}{undated}.")

@@ -6,6 +6,7 @@ import pandas as pd
 
 from esgflow._wording import listing
 from esgflow.funds.account import Account
+from esgflow.funds.compliance import Finding
 from esgflow.funds.decision.result import Alert
 from esgflow.market.benchmarks import LEAST_COVERAGE, Benchmark
 from esgflow.market.doubts.doubt import Doubt, how_to_confirm
@@ -13,6 +14,7 @@ from esgflow.market.snapshot import RECENT_DAYS, Snapshot
 from esgflow.models.mandates import Limits
 from esgflow.models.mandates.rules.building import OUTSIDE, UNRATED
 from esgflow.models.mandates.rules.shapes import Each, Rules
+from esgflow.reference.limits import LIMITS
 from esgflow.reference.undated import UNDATED
 
 # These leave a stock out although no setting names it, so its sale may come as a surprise.
@@ -104,6 +106,19 @@ def drifted_limits(limits: pd.DataFrame) -> list[Alert]:
     return [Alert("limit", f"its weights have drifted out of {listing(cases, 20)}")]
 
 
+def untold_breaches(findings: list[Finding], limits: pd.DataFrame) -> list[Alert]:
+    """Name the rules that are broken after the orders, unless the rows of mandate_limits or a screen's alert do."""
+    is_told = limits["is_met"].eq(False) | limits["traded_is_met"].eq(False)
+    screens = tuple(key for key, limit in LIMITS.items() if limit.is_screen or key == UNRATED)
+    cases = [
+        f"{one.rule} ({one.value:.4g} against {one.bound:g})"
+        for one in findings
+        if (one.moment, one.status) == ("after", "breached")
+        if one.rule not in set(limits["limit_name"][is_told]) and one.rule.partition(" ")[0] not in screens
+    ]
+    return [Alert("compliance", f"after the orders it breaks {listing(cases, 20)}")] if cases else []
+
+
 def relaxed_limits(eased: pd.DataFrame) -> list[Alert]:
     """Say how far each limit gave way, from its row of mandate_limits."""
     cases = (f"{row.limit_name} from {row.bound:g} to {row.relaxed_to:.4g}" for row in eased.itertuples())
@@ -114,8 +129,9 @@ def held_back(unfrozen: Rules, limits: Limits) -> list[Alert]:
     """Name the frozen holdings that would be sold or cut if they could be traded."""
     exclusion_reason = pd.Series(unfrozen.fixed_by, unfrozen.tickers)
     frozen = pd.Series(limits.frozen, dtype=float).reindex(unfrozen.tickers, fill_value=0.0)
-    breaches = {"excluded": (frozen > 0) & ~exclusion_reason.isin(["", *UNSTATED_REASONS])}
-    breaches |= {f"above {rule.name}": frozen > rule.box()[1] for rule in unfrozen.each if isinstance(rule, Each)}
+    breaches = {"excluded": (frozen > 0) & ~exclusion_reason.isin(["", "no_buy", *UNSTATED_REASONS])}
+    caps = [rule for rule in unfrozen.each if isinstance(rule, Each) and not rule.on_trades]
+    breaches |= {f"above {rule.name}": frozen > rule.box()[1] for rule in caps}
     return [
         Alert("holdings", f"held back although {breach}: {listing(frozen.index[is_breached])}")
         for breach, is_breached in breaches.items()

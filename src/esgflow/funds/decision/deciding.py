@@ -1,47 +1,40 @@
 """This module takes each mandate from the day's data to its weights and orders."""
 
-from collections.abc import Container, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from esgflow._wording import listing
 from esgflow.config import Config
 from esgflow.errors import InsufficientData, SolverError
+from esgflow.funds import compliance
 from esgflow.funds import limits as day_limits
 from esgflow.funds.account import Account, open_account
-from esgflow.funds.decision import _advice, _alerts
+from esgflow.funds.adjustment import Leftovers, adjust
+from esgflow.funds.compliance import OrderRules, Trading
+from esgflow.funds.decision import _advice, _alerts, _instructed
 from esgflow.funds.decision._comparison import active_weights, scores_by_provider
+from esgflow.funds.decision._doubting import DoubtNoter, Night
 from esgflow.funds.decision._orders import make_orders
 from esgflow.funds.decision.result import Alert, Decision
-from esgflow.funds.gate import SCENARIO_READS, Gate, open_gate, without_scenarios
+from esgflow.funds.gate import SCENARIO_READS, open_gate
+from esgflow.funds.instructions import Instructions
 from esgflow.funds.models import DayModels
 from esgflow.funds.problem import Problem, state_problem
-from esgflow.funds.record.book import Book
+from esgflow.funds.record.book import Book, book_of
 from esgflow.funds.status import DecisionStatus, status_after
-from esgflow.market.doubts.doubt import ALL_EVIC, Doubt
-from esgflow.market.snapshot import Snapshot
+from esgflow.market.snapshot import Snapshot, Unfinished
 from esgflow.models.mandates import MandateSolution
 from esgflow.models.mandates.solution import check_limits, fund_figures
 
 # A decision reads these properties of a snapshot.
 READS = (
     *("all_scores", "lapses", "resting", "monthly_close", *day_limits.READS),
-    *("holdings", "unknown_holdings", "quotes", "splits", "money"),
+    *("holdings", "unknown_holdings", "quotes", "splits", "money", "volumes", "last_trades", "unfinished"),
     *("doubts", "lapsed_doubts", "doubted_prices", *SCENARIO_READS),
 )
 NOT_TRADED = pd.DataFrame(columns=["value", "is_met"])
-
-
-@dataclass(frozen=True)
-class Night:
-    """A night holds what all of its mandates share. Its scenarios leave out the doubted jumps."""
-
-    snapshot: Snapshot
-    config: Config
-    gate: Gate
-    models: DayModels
 
 
 def decide_each(
@@ -51,7 +44,7 @@ def decide_each(
 
     Args:
         snapshot: What was known on the day.
-        config: The configuration, with the mandates.
+        config: The configuration, with the mandates as they stand on the day.
         models: The day's models, fitted to the prices as given. Scenarios that are not among them are fitted here.
         books: The state of each track record at the day's close. It gives a fund its carbon path, and its positions
             if it has no holdings.
@@ -59,30 +52,34 @@ def decide_each(
     """
     methods = {method for method in map(config.scenario_method, config.mandates.values()) if method}
     models = models.with_believed_scenarios(snapshot, config, sorted(methods))
-    night = Night(snapshot, config, open_gate(snapshot), models)
+    night, with_holdings = Night(snapshot, config, open_gate(snapshot), models), set(config.mandates_with_holdings)
     for name in sorted(config.mandates):
-        yield name, _Decider(name, night, books.get(name, Book()), explains).decide()
+        yield name, _Decider(name, night, book_of(name, config, books), explains, name in with_holdings).decide()
 
 
 class _Decider:
     """A decider fills in one decision step by step, so that what was found is kept if a later step gives up."""
 
-    def __init__(self, name: str, night: Night, book: Book, explains: bool) -> None:
+    def __init__(self, name: str, night: Night, book: Book, explains: bool, has_holdings: bool) -> None:
         self._name, self._night, self._book, self._explains = name, night, book, explains
-        self._mandate = night.config.mandates[name]
-        method = night.config.scenario_method(self._mandate)
-        self._scenarios = None if method is None else night.models.scenarios.get(method)
+        self._mandate, self._has_holdings = night.config.mandates[name], has_holdings
+        self._instructions = Instructions.of(name, night.snapshot)
         self._decision = Decision()
+        # These are set as soon as they are known. The account has the day's flow.
+        self._problem: Problem | None = None
+        self._account: Account | None = None
+        self._fixed: dict[str, float] = {}
 
     def decide(self) -> Decision:
         unknown = self._night.snapshot.unknown_holdings.get(self._name)
-        if unknown:
-            self._give_up("refused", f"its holdings have an {unknown}")
-            return self._decision
         try:
-            self._take_steps()
+            if unknown:
+                self._give_up("refused", f"its holdings have an {unknown}")
+            else:
+                self._take_steps()
         except (InsufficientData, SolverError) as error:
             self._give_up(status_after(error), str(error))
+        self._check_compliance()
         return self._decision
 
     def _give_up(self, status: DecisionStatus, cause: str) -> None:
@@ -94,25 +91,31 @@ class _Decider:
         problem = state_problem(night.config, self._name, night.snapshot, night.models, self._book.path)
         self._note_gaps(problem)
 
-        account, held = self._positions()
+        held = self._positions()
+        if refusal := _instructed.why_refused(self._instructions, self._account, held, night.snapshot.issuers):
+            self._problem = problem if held is None else problem.starting_from(held, {})
+            self._give_up("refused", f"its instructions cannot be followed: {refusal}")
+            return
+        if self._account is not None and self._instructions.flow:
+            self._account = self._account.with_flow(self._instructions.flow)
+            held, decision.figures["flow"] = self._account.weights(), self._account.flow
         unfrozen = problem.unfrozen_rules(held)
-        eligible = unfrozen.tickers[np.isnan(unfrozen.fixed)]
-        if held is None:
-            self._note_doubts(
-                {ticker: doubt for ticker, doubt in night.gate.stopped.items() if ticker in eligible}, None
-            )
-        else:
-            problem = problem.starting_from(held, self._freeze(held, account, eligible))
-        self._note_stand_ins(problem, account)
-        self._note_jumps()
+        problem = self._problem = self._with_positions(problem, held, unfrozen.tickers[np.isnan(unfrozen.fixed)])
 
-        if held is not None and len(held) and self._name in night.snapshot.resting:
-            self._hold(problem, held)
+        if (
+            held is not None
+            and self._name in night.snapshot.resting
+            and (len(held) or self._instructions.asking("skip"))
+        ):
+            self._rest(problem, held)
         else:
-            self._rebalance(problem, account)
+            self._rebalance(problem)
         if held is not None:
             decision.alerts += _alerts.held_back(unfrozen, problem.limits)
-            decision.alerts += _alerts.forced_sales(unfrozen, held, problem.limits, decision.status == "hold")
+            stays = held if decision.status != "adjust" else held[held.index.isin(decision.weights.index)]
+            decision.alerts += _alerts.forced_sales(
+                unfrozen, stays, problem.limits, decision.status in ("hold", "adjust")
+            )
         self._describe_weights(problem, held)
 
     def _note_gaps(self, problem: Problem) -> None:
@@ -130,136 +133,140 @@ class _Decider:
         if problem.scores is not None and mandate.uses_scores:
             for provider, scores in problem.scores.reindex(problem.tickers).items():
                 decision.unrated[provider] = problem.tickers[scores.isna()]
-        is_path_due = mandate.required_yearly_cut is not None and pd.Timestamp(mandate.start) < snapshot.as_of
-        if is_path_due and self._book.path is None:
-            cause = "it has no carbon path to keep, since its track record has not opened"
-            decision.alerts.append(Alert("carbon", cause))
+        keeper = self._night.config.path_keeper(self._name)
+        has_begun = keeper is not None and pd.Timestamp(self._night.config.mandates[keeper].start) < snapshot.as_of
+        if mandate.required_yearly_cut is not None and has_begun and self._book.path is None:
+            whose = "its track record has not opened" if keeper == self._name else f"the record of {keeper} has none"
+            decision.alerts.append(Alert("carbon", f"it has no carbon path to keep, since {whose}"))
 
-    def _positions(self) -> tuple[Account | None, pd.Series | None]:
-        """Return the account that can be traded, if any, and the weights held: the account's, or else the record's."""
+    def _positions(self) -> pd.Series | None:
+        """Open the account, if there is one to trade. Return the weights held: the account's, or else the record's."""
         night, decision = self._night, self._decision
-        if self._name not in night.config.mandates_with_holdings:
-            return None, self._book.weights
+        if not self._has_holdings:
+            return self._book.weights
         try:
             account = decision.account = open_account(self._name, night.snapshot, night.gate, night.config.checks)
             decision.figures |= {"holdings_date": account.date, "positions": len(account.shares)}
-            return account, account.weights()
+            held = account.weights()
         except InsufficientData as reason:
             if self._mandate.limits_needing("positions"):
                 raise InsufficientData(f"its turnover cannot be measured: {reason}") from reason
             decision.alerts.append(Alert("no_orders", f"no trades: {reason}"))
-            return None, None
+            return None
+        self._account = account
+        return held
 
-    def _freeze(self, held: pd.Series, account: Account | None, eligible: pd.Index) -> dict[str, float]:
-        """Return the weights that cannot be traded today, and say why."""
-        night, decision = self._night, self._decision
-        doubts = night.gate.stopped | ({} if account is None else account.doubts)
-        doubts = {ticker: doubt for ticker, doubt in doubts.items() if ticker in held or ticker in eligible}
-        self._note_doubts(doubts, account)
-        closed = [ticker for ticker in night.snapshot.quotes.closed if ticker in held or ticker in eligible]
-        if closed:
-            decision.notes.append(f"not traded, since their market is closed: {listing(closed)}")
-        unmodelled = {}
-        if self._scenarios is not None:
-            others = held.index.difference([*doubts, *closed])
-            unmodelled = without_scenarios(others, self._scenarios, night.snapshot, night.config)
-        if unmodelled:
-            decision.doubted_prices = self._doubted_prices(doubts | unmodelled, account)
-            decision.alerts += _alerts.unmodelled_holdings(unmodelled)
-        if account is not None:
-            decision.alerts += _alerts.recent_splits(night.snapshot, account)
-            decision.alerts += _alerts.prices_far_from_close(account)
-        return {ticker: float(held.get(ticker, 0.0)) for ticker in [*doubts, *closed, *unmodelled]}
+    def _with_positions(self, problem: Problem, held: pd.Series | None, eligible: pd.Index) -> Problem:
+        """Return the problem with what is held, frozen and ordered already. Note the doubts that bear on it."""
+        night, account, frozen = self._night, self._account, dict[str, float]()
+        noter = DoubtNoter(self._mandate, night, self._decision)
+        if held is None:
+            noter.note_doubts({one: doubt for one, doubt in night.gate.stopped.items() if one in eligible}, None)
+        else:
+            ordered = list(self._instructions.orders)
+            frozen = noter.freeze(held, account, eligible.union(ordered) if ordered else eligible)
+            settled, flow = frozen, 0.0
+            if account is not None:
+                self._fixed = _instructed.fixed_orders(self._instructions, account, frozen)
+                settled, flow = frozen | account.weights_after(self._fixed), account.flow / account.worth
+            problem = problem.starting_from(held, settled, flow)
+        self._decision.alerts += _instructed.unfollowed(self._instructions, account, frozen)
+        noter.note_stand_ins(problem, account)
+        noter.note_jumps()
+        return problem
 
-    def _note_doubts(self, doubts: dict[str, Doubt], account: Account | None) -> None:
+    def _closed(self, problem: Problem) -> list[str]:
+        return [ticker for ticker in self._night.snapshot.quotes.closed if ticker in problem.limits.frozen]
+
+    def _largest_orders(self) -> pd.Series:
+        """Return the most shares that `max_participation` allows in an order, by ticker."""
+        share = self._mandate.max_participation
+        return pd.Series(dtype=float) if share is None else np.floor(share * self._night.snapshot.volumes + 1e-9)
+
+    def _leftovers(self, problem: Problem) -> Leftovers:
+        unfinished, account = self._night.snapshot.unfinished.get(self._name, Unfinished()), self._account
+        leftovers = Leftovers([*unfinished.reopened, *unfinished.cut], closed=self._closed(problem))
+        if account is None or not unfinished.may_be_unfilled:
+            return leftovers
+        return replace(leftovers, largest_trades=(self._largest_orders() * account.prices).dropna() / account.worth)
+
+    def _rest(self, problem: Problem, held: pd.Series) -> None:
+        """Hold, unless something must be traded before the next rebalance."""
+        decision, adjustment = self._decision, adjust(problem, self._leftovers(problem))
+        decision.alerts += [Alert("adjustment", undone) for undone in adjustment.left_undone]
+        if adjustment.solution is None:
+            rules = problem.rules()
+            weights = np.asarray(held.reindex(rules.tickers, fill_value=0.0))
+            decision.status, decision.weights = "hold", held
+            decision.figures |= fund_figures(rules, weights)
+            decision.limits = _with_traded(check_limits(rules, weights), NOT_TRADED)
+        else:
+            decision.alerts.append(Alert("adjustment", f"it must trade, since {' and '.join(adjustment.causes)}"))
+            self._take(adjustment.problem, adjustment.solution, "adjust")
+        if decision.status != "infeasible":
+            decision.alerts += _alerts.drifted_limits(decision.limits)
+
+    def _rebalance(self, problem: Problem) -> None:
         decision = self._decision
-        decision.doubted_prices = self._doubted_prices(doubts, account)
-        decision.doubts += {doubt.key: doubt for doubt in doubts.values()}.values()
-        decision.alerts = [*_alerts.doubted_prices(doubts, has_account=account is not None), *decision.alerts]
+        problem, solution = problem.rebalance(self._closed(problem), with_reasons=self._explains)
+        if solution.status == "ok" and self._explains:
+            explanation = problem.explain(solution)
+            decision.figures |= explanation.figures
+            decision.reasons, decision.tradeoffs = explanation.reasons, explanation.tradeoffs
+        if waiting := sum(problem.limits.waiting.values()):
+            decision.notes.append(f"{waiting:.1%} of the fund stays in cash, for the markets that are closed")
+        self._take(problem, solution, "ok")
 
-    def _doubted_prices(self, doubts: dict[str, Doubt], account: Account | None) -> pd.DataFrame:
-        quotes = self._night.gate.prices if account is None else account.quotes
-        rows = [
-            {"ticker": ticker, "since": doubt.since, "reason": doubt.reason, "price": quotes.get(ticker, np.nan)}
-            for ticker, doubt in sorted(doubts.items())
-        ]
-        return pd.DataFrame(rows)
-
-    def _note_stand_ins(self, problem: Problem, account: Account | None) -> None:
-        """Note the other doubts that bear on the fund. They stop no order, since a last good value stands in."""
-        night, mandate, decision = self._night, self._mandate, self._decision
-        benchmark = mandate.benchmark or night.snapshot.benchmark_name
-        members = () if problem.limits.benchmark is None else problem.limits.benchmark.index
-        subjects: dict[str, Container[str]] = {
-            "weight": members if benchmark in night.config.given_benchmarks else (),
-            "market_cap": members if benchmark == "market_cap" else (),
-            "metric": {ALL_EVIC, *problem.tickers} if mandate.uses_carbon or mandate.metrics else (),
-        }
-        has_doubted_cash = account is not None and bool(account.cash_currencies & {*night.snapshot.money.doubted})
-        doubts = [
-            doubt
-            for doubt in night.gate.doubts
-            if (has_doubted_cash if doubt.kind == "fx" else doubt.subject in subjects.get(doubt.kind, ()))
-            and doubt.key not in {noted.key for noted in decision.doubts}
-        ]
-        decision.doubts += doubts
-        decision.alerts += _alerts.doubted_numbers(doubts)
-
-    def _note_jumps(self) -> None:
-        snapshot = self._night.snapshot
-        if self._scenarios is not None:
-            window = self._scenarios.window
-            spikes = [
-                f"{doubt.subject} on {doubt.since:%Y-%m-%d}"
-                for doubt in snapshot.doubted_prices
-                if doubt.ending == "returned" and doubt.raised is None
-                if doubt.subject in window and doubt.until >= window.index[0]
-            ]
-            if spikes:
-                self._decision.notes.append(
-                    f"its scenarios leave out jumps that went back within days: {listing(spikes)}"
-                )
-        self._decision.alerts += _alerts.lapsed_jumps(snapshot.lapsed_doubts)
-
-    def _hold(self, problem: Problem, held: pd.Series) -> None:
-        decision, rules = self._decision, problem.rules()
-        weights = np.asarray(held.reindex(rules.tickers, fill_value=0.0))
-        decision.status, decision.weights = "hold", held
-        decision.figures |= fund_figures(rules, weights)
-        decision.limits = _with_traded(check_limits(rules, weights), NOT_TRADED)
-        decision.alerts += _alerts.drifted_limits(decision.limits)
-
-    def _rebalance(self, problem: Problem, account: Account | None) -> None:
-        decision, solution = self._decision, problem.solve(with_reasons=self._explains)
+    def _take(self, problem: Problem, solution: MandateSolution, status: DecisionStatus) -> None:
+        """Make a solution the decision, with its orders."""
+        decision = self._decision
         if solution.status != "ok":
             self._give_up(solution.status, str(solution.message))
             decision.limits = _with_traded(solution.limits, NOT_TRADED)
             return
-        if self._explains:
-            explanation = problem.explain(solution)
-            decision.figures |= explanation.figures
-            decision.reasons, decision.tradeoffs = explanation.reasons, explanation.tradeoffs
-        decision.status, decision.weights = "ok", solution.weights
+        decision.status, decision.weights = status, solution.weights
         decision.figures |= solution.figures
         eased = solution.limits.dropna(subset="relaxed_to")
         if len(eased):
             decision.figures["relaxed"] = ", ".join(eased["limit_name"])
             decision.alerts += _alerts.relaxed_limits(eased)
-        traded = NOT_TRADED if account is None else self._trade(problem, solution, account)
-        decision.limits = _with_traded(solution.limits, traded)
+        decision.limits = _with_traded(solution.limits, self._trade(problem, solution))
 
-    def _trade(self, problem: Problem, solution: MandateSolution, account: Account) -> pd.DataFrame:
-        """Make the orders, and return each limit's value after them."""
-        decision, listings = self._decision, self._night.snapshot.money.listings
+    def _trade(self, problem: Problem, solution: MandateSolution) -> pd.DataFrame:
+        """Make the orders, if it has an account, and return each limit's value after them."""
+        decision, snapshot = self._decision, self._night.snapshot
+        if self._account is None:
+            return NOT_TRADED
+        bounds = _instructed.order_limits(self._instructions, self._fixed, self._largest_orders())
         try:
-            orders = make_orders(solution, account, problem.limits, listings, self._mandate.cost_bps)
+            orders = make_orders(
+                problem, solution, self._account, snapshot, bounds, is_adjustment=decision.status == "adjust"
+            )
         except InsufficientData as reason:
             decision.alerts.append(Alert("no_orders", f"no trades: {reason}"))
             return NOT_TRADED
         decision.trades = orders.trades
-        decision.figures |= {"worth": account.worth, "cash_after": orders.cash}
+        decision.figures |= orders.figures
         decision.alerts += orders.alerts
         return orders.limits
+
+    def _check_compliance(self) -> None:
+        """Check the account with its orders. A fund without holdings is taken to reach its target weights."""
+        decision, problem, account, snapshot = self._decision, self._problem, self._account, self._night.snapshot
+        held = None if problem is None else problem.limits.held
+        forced = compliance.forced_turnover(decision.status, decision.figures)
+        if problem is None or (account is None and (self._has_holdings or (held is None and decision.weights.empty))):
+            findings = compliance.without_data(self._mandate)
+        elif account is None:
+            traded = held if decision.weights.empty else decision.weights
+            findings = compliance.check_rules(problem, Trading(held, held, traded, forced=forced))
+        else:
+            orders = decision.trades.set_index("ticker")["shares"] if len(decision.trades) else pd.Series(dtype=float)
+            rules = OrderRules(self._instructions.orders, self._mandate.max_participation, snapshot.volumes)
+            last_trades = snapshot.last_trades.get(self._name)
+            findings = compliance.check_account(problem, account, orders, rules, last_trades, forced)
+            decision.alerts += _alerts.untold_breaches(findings, decision.limits) if len(decision.weights) else []
+        decision.compliance = pd.DataFrame(findings, columns=compliance.Finding._fields)
 
     def _describe_weights(self, problem: Problem, held: pd.Series | None) -> None:
         decision, snapshot = self._decision, self._night.snapshot
@@ -268,7 +275,7 @@ class _Decider:
             tickers = weights.index if held is None else weights.index.union(held.index)
             decision.alerts += _alerts.lapsing_ratings(snapshot, problem.scores.columns, tickers)
         if benchmark is None:  # the solver has measured these against equal weights
-            decision.figures |= dict.fromkeys(("tracking_error", "benchmark_esg"), np.nan)
+            decision.figures |= dict.fromkeys(("tracking_error", "traded_tracking_error", "benchmark_esg"), np.nan)
         if weights.empty:
             return
         decision.scores = scores_by_provider(snapshot, weights, benchmark)

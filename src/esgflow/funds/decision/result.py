@@ -21,6 +21,10 @@ AlertKind = Literal[
     "ratings",
     "carbon",
     "benchmark",
+    "adjustment",
+    "instructions",
+    "liquidity",
+    "compliance",
 ]
 
 
@@ -43,10 +47,11 @@ class Decision:
     may have no columns.
 
     Attributes:
-        status: How it ended. Only ``ok`` and ``hold`` have weights.
+        status: How it ended. Only ``ok``, ``adjust`` and ``hold`` have weights.
         weights: The target share of the fund in each stock, by ticker.
         trades: The orders (trades).
         limits: The state of each limit (mandate_limits).
+        compliance: The state of every rule, as held and after the orders (compliance_checks).
         reasons: The parts of each active weight (mandate_reasons).
         tradeoffs: What each ESG rule costs (mandate_tradeoffs).
         active_weights: The weights beside the benchmark's (active_weights).
@@ -64,6 +69,7 @@ class Decision:
     weights: pd.Series = field(default_factory=lambda: pd.Series(dtype=float))
     trades: pd.DataFrame = field(default_factory=pd.DataFrame)
     limits: pd.DataFrame = field(default_factory=pd.DataFrame)
+    compliance: pd.DataFrame = field(default_factory=pd.DataFrame)
     reasons: pd.DataFrame = field(default_factory=pd.DataFrame)
     tradeoffs: pd.DataFrame = field(default_factory=pd.DataFrame)
     active_weights: pd.DataFrame = field(default_factory=pd.DataFrame)

@@ -42,7 +42,7 @@ def check_climate(fund: DisclosedFund, history: pd.DataFrame | None, limits: pd.
 
     Args:
         fund: The fund on the day.
-        history: Its record's rows of climate_path by date, if it has any.
+        history: Its intensity and evic_factor by date, as held or else in its record, if it has a path.
         limits: The day's rows of mandate_limits, which say how near a missed rule it can come. They may be empty.
     """
     carbon = fund.carbon
@@ -105,7 +105,7 @@ def _path(fund: DisclosedFund, carbon: Carbon) -> ClimateCheck:
 
 
 def _misses(fund: DisclosedFund, history: pd.DataFrame | None) -> Iterator[ClimateCheck]:
-    """Count the finished years whose last decision was above the path, in a row and in any ten."""
+    """Count the finished years that ended above the path, in a row and in any ten."""
     rules = {"path_made_up": "7(4), 7(5)(a)", "path_misses": "7(5)(b)"}
     if history is None or fund.path is None:
         yield from (ClimateCheck(rule, article, NO_DATA) for rule, article in rules.items())
@@ -116,12 +116,15 @@ def _misses(fund: DisclosedFund, history: pd.DataFrame | None) -> Iterator[Clima
         day: replace(fund.path, evic_factor=factor).ceiling(day, YEARLY_CUT, adjusts=True)
         for day, factor in last["evic_factor"].items()
     }
-    missed = [day.year for day in last.index if _at_most(last["intensity"][day], required[day]) != MET]
+    verdicts = {day.year: _at_most(last["intensity"][day], required[day]) for day in last.index}
+    missed, unknown = ([year for year in verdicts if verdicts[year] == status] for status in (MISSED, NO_DATA))
     in_a_row = sum(year + 1 in missed for year in missed)
     in_ten = max((sum(year - YEARS_COUNTED < other <= year for other in missed) for year in missed), default=0)
-    note = f"missed in {listing(missed, 20)}" if missed else None
+    cases = {"missed in": missed, "no figure for": unknown}
+    note = "; ".join(f"{words} {listing(years, 20)}" for words, years in cases.items() if years) or None
     for (rule, article), bound, value in zip(rules.items(), (0, MOST_MISSES), (in_a_row, in_ten), strict=True):
-        yield ClimateCheck(rule, article, _at_most(value, bound), bound, value, note=note)
+        status = _at_most(value, bound)
+        yield ClimateCheck(rule, article, NO_DATA if unknown and status == MET else status, bound, value, note=note)
 
 
 def _high_impact(fund: DisclosedFund) -> ClimateCheck:

@@ -83,10 +83,12 @@ class DisclosedFund:
 
 def fund_on(name: str, snapshot: Snapshot, config: Config, weights: pd.Series | None) -> DisclosedFund:
     """Return the fund with these weights, taken to be worth one million. With None, return it as it is held."""
-    mandate = config.mandates[name]
+    mandate = config.mandates[name].on(snapshot.as_of)
     if weights is None:
         account = open_account(name, snapshot, open_gate(snapshot), config.checks)
-        portfolio = Portfolio(account.weights(), account.worth)
+        held = account.weights()
+        invested = max(float(held.sum()), 1.0)  # an overdraft is no investment, so the figures are of the stocks alone
+        portfolio = Portfolio(held / invested, account.worth * invested)
     else:
         portfolio = Portfolio(weights, MILLION)
     try:

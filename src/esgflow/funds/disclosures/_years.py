@@ -3,11 +3,13 @@
 from collections.abc import Mapping
 from itertools import pairwise
 
+import numpy as np
 import pandas as pd
 
 from esgflow.config import Config
 from esgflow.errors import InsufficientData
 from esgflow.funds.disclosures._fund import DisclosedFund, fund_on
+from esgflow.market.held import OLDEST_HOLDINGS
 from esgflow.market.snapshot import Snapshot
 from esgflow.models.carbon.changes import split_change
 
@@ -28,6 +30,8 @@ def quarter_ends(
         if not is_known:
             continue
         try:
+            if has_holdings:
+                _require_recent(snapshot.holdings_dates.get(name), day)
             fund = fund_on(name, snapshot, config, None if has_holdings else recorded[day])
         except InsufficientData as reason:
             problems.append(f"{day:%Y-%m-%d} ({reason})")
@@ -35,6 +39,13 @@ def quarter_ends(
         if len(fund.portfolio.weights):
             funds[day] = fund
     return funds, problems
+
+
+def _require_recent(dated: pd.Timestamp | None, day: pd.Timestamp) -> None:
+    if dated is None:
+        raise InsufficientData("its holdings have no date, and no run had them then")
+    if day - dated > OLDEST_HOLDINGS:
+        raise InsufficientData(f"its holdings of {dated:%Y-%m-%d} were over {OLDEST_HOLDINGS.days} days old")
 
 
 def yearly_metrics(funds: QuarterEnds) -> pd.DataFrame:
@@ -49,6 +60,21 @@ def yearly_metrics(funds: QuarterEnds) -> pd.DataFrame:
             is_alike = (rows.size() == 4) & (rows[["unit", "scopes"]].nunique(dropna=False) == 1).all(axis=1)
             years.append(means.join(rows[["unit", "scopes"]].last())[is_alike].reset_index().assign(year=year))
     return pd.concat(years, ignore_index=True) if years else pd.DataFrame()
+
+
+def path_as_held(history: pd.DataFrame, funds: QuarterEnds) -> pd.DataFrame:
+    """Return a record's last row of climate_path in each year, with the intensity that was held at that year's end.
+
+    That is NaN for a year without holdings. A year that ends on the path's base date had nothing to keep.
+    """
+    year_ends = {day.year: (day, fund) for day, fund in funds.items() if day.month == 12 and fund.carbon}
+    rows = {}
+    for last, factor in history["evic_factor"].groupby(history.index.year).tail(1).items():
+        day, fund = year_ends.get(last.year, (last, None))
+        intensity = fund.carbon.intensity_of(fund.portfolio.weights) if fund and fund.carbon else np.nan
+        if pd.offsets.BYearEnd().rollforward(day) > history.index[0] + pd.offsets.BDay():
+            rows[day] = intensity, factor
+    return pd.DataFrame(list(rows.values()), pd.DatetimeIndex(list(rows)), ["intensity", "evic_factor"])
 
 
 def carbon_changes(funds: QuarterEnds) -> pd.DataFrame:

@@ -58,11 +58,14 @@ def disclose_fund(name: str, snapshot: Snapshot, config: Config, decision: Decis
         raise InsufficientData("it has no holdings and no target weights")
     notes = [f"{name}: {caveat}" for caveat in fund.caveats()] if has_weights else []
 
-    checks = check_climate(fund, record.climate_path, decision.limits)
+    quarter_ends, problems = _years.quarter_ends(name, snapshot, config, record.quarter_ends)
+    history = record.climate_path
+    if history is not None and name in config.mandates_with_holdings:
+        history = _years.path_as_held(history, quarter_ends)
+    checks = check_climate(fund, history, decision.limits)
     gaps = checks[-1].note if checks else None
     if gaps:
         notes.append(f"{name} is not shown to keep the {fund.mandate.climate} rules. {gaps.capitalize()}")
-    quarter_ends, problems = _years.quarter_ends(name, snapshot, config, record.quarter_ends)
     if problems:
         notes.append(f"{name}: these quarter-ends could not be valued: {listing(problems, 3)}")
     return Disclosure(

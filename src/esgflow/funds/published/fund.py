@@ -12,11 +12,12 @@ from esgflow.config import Config, Mandate
 from esgflow.errors import InputError, WarehouseError
 from esgflow.funds.published.limits import with_states
 from esgflow.funds.published.results import Results
+from esgflow.funds.status import TRADING, DecisionStatus
 from esgflow.reference.limit import LimitName
 from esgflow.reference.undated import UNDATED
 from esgflow.warehouse.disk import Connection
 
-PublishedStatus = Literal["ok", "hold", "infeasible", "skipped", "failed", "refused", "not run"]
+PublishedStatus = Literal[DecisionStatus, "not run"]
 
 
 @dataclass(frozen=True)
@@ -50,15 +51,15 @@ class PublishedFund:
         """Return the fund with another date's rows, and with this date's configuration."""
         return replace(self, results=self.results.on(day))
 
-    @property
+    @cached_property
     def settings(self) -> Mandate:
-        """Return its section of the configuration."""
-        return self.config.mandates[self.name]
+        """Return its section of the configuration, as it stands on the date."""
+        return self.config.mandates[self.name].on(self.results.as_of)
 
-    @property
+    @cached_property
     def has_holdings(self) -> bool:
         """Tell whether it has a file of holdings, without which it gets no orders."""
-        return self.name in self.config.holdings
+        return self.name in self.config.mandates_with_holdings
 
     @cached_property
     def summary(self) -> Any:
@@ -85,7 +86,7 @@ class PublishedFund:
     @property
     def has_weights(self) -> bool:
         """Tell whether it has target weights, newly decided or held."""
-        return self.status in ("ok", "hold")
+        return self.status in (*TRADING, "hold")
 
     @property
     def has_undated_holdings(self) -> bool:
@@ -99,7 +100,8 @@ class PublishedFund:
         record = _config_records(self.results).get(self.name)
         if record is not None:  # an earlier date may have been run with other limits
             config = _config_of(record)
-        return config.mandates.get(self.name, self.settings).limit_names(config.providers, self.results.sectors())
+        settings = config.mandates[self.name].on(self.results.as_of) if self.name in config.mandates else self.settings
+        return settings.limit_names(config.providers, self.results.sectors())
 
     @cached_property
     def limits(self) -> pd.DataFrame:

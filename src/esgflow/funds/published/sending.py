@@ -20,6 +20,7 @@ from esgflow.config import Config
 from esgflow.errors import InputError, RunFailed
 from esgflow.funds.published.fund import PublishedFund, funds_of, unsolved_mandates
 from esgflow.funds.published.results import Results
+from esgflow.funds.status import TRADING
 from esgflow.warehouse.disk import checksum
 from esgflow.warehouse.failures import read_notes
 
@@ -129,6 +130,26 @@ def judge_orders(results: Results, mandate: str | None = None, present: Present 
     return Verdict(results, chosen, refusal, doubts, missed_nights, unsolved_mandates(results))
 
 
+def fund_to_check(results: Results, name: str, present: Present | None, *, has_other_holdings: bool) -> PublishedFund:
+    """Return a fund whose stored rules still stand, so that no check passes for want of a newer ban or limit.
+
+    Args:
+        results: The date's results.
+        name: The mandate's name.
+        present: What is on disk now, or None if the user has named the date.
+        has_other_holdings: Whether other holdings are checked, so that its own file may have changed.
+    """
+    decided = {fund.name: fund for fund in funds_of(results) if fund.summary is not None}
+    if refusal := _refusal_of_date(results, list(decided), name):
+        raise refusal
+    if present is not None:
+        ignored = "holdings" if has_other_holdings else None
+        for doubt in (*_missed_nights(results), *_changes_since_run(results, [decided[name]], present.config, ignored)):
+            advice = f"Run again, or pass --date {results.as_of} for the rules as they were then."
+            raise RunFailed(f"{doubt.rstrip('.')}. {advice}")
+    return decided[name]
+
+
 def _judge_fund(fund: PublishedFund) -> FundVerdict:
     has_stage_failed = fund.results.ending("mandates").status == "failed"
     has_orders_to_send = not has_stage_failed and not fund.rows("trades").empty
@@ -138,7 +159,7 @@ def _judge_fund(fund: PublishedFund) -> FundVerdict:
 def _lack(fund: PublishedFund) -> Literal["weights", "orders"] | None:
     if not fund.has_weights:
         return "weights"
-    if fund.status == "ok" and fund.has_holdings and pd.isna(fund.summary.cash_after):
+    if fund.status in TRADING and fund.has_holdings and pd.isna(fund.summary.cash_after):
         return "orders"
     return None
 
@@ -178,8 +199,10 @@ def _missed_nights(results: Results) -> list[str]:
     return failures + unused_prices
 
 
-def _changes_since_run(results: Results, funds: list[PublishedFund], config: Config | None) -> list[str]:
-    """Name the files and the settings that are no longer those of the date's last run."""
+def _changes_since_run(
+    results: Results, funds: list[PublishedFund], config: Config | None, ignored: str | None = None
+) -> list[str]:
+    """Name the files and settings that have changed since the date's last run, except for the ``ignored`` kind."""
     if config is None:
         return []
     from esgflow.market.loading.ingest import local_files  # slow to import, and the report has no use for it
@@ -192,7 +215,7 @@ def _changes_since_run(results: Results, funds: list[PublishedFund], config: Con
         return [str(error)]
     then = {(file.source, file.source_file): file.sha256 for file in used.itertuples()}
     now = {(file.source, file.name): checksum(file.path) for file in files if file.path}
-    local = {source.label for source in config.all_sources if source.path}
+    local = {source.label for source in config.all_sources if source.path and source.kind != ignored}
     changed = sorted(
         {
             name
@@ -219,11 +242,16 @@ def _deciding_settings(config: Config, funds: list[PublishedFund]) -> dict[str, 
 def _fall_in_worth(fund: PublishedFund) -> str | None:
     """Doubt holdings that are worth far less than the last ones, since a file that was cut short is still valid."""
     query = """
-        SELECT mandate, max(as_of) AS as_of, arg_max(worth, as_of) AS worth FROM mandate_summary
-        WHERE mandate_summary.as_of < $day AND mandate_summary.worth IS NOT NULL GROUP BY mandate
+        WITH last AS (
+            SELECT mandate, max(as_of) AS as_of, arg_max(worth, as_of) AS worth FROM mandate_summary
+            WHERE mandate_summary.as_of < $day AND mandate_summary.worth IS NOT NULL GROUP BY mandate
+        )
+        SELECT mandate, last.as_of, last.worth, least(coalesce(min(flow), 0), 0) AS outflow
+        FROM last JOIN mandate_summary AS since USING (mandate)
+        WHERE since.as_of >= last.as_of AND since.as_of < $day GROUP BY ALL
     """
     before = next(fund.own_answer(query).itertuples(), None)
-    if before is not None and fund.summary.worth < (1 - LARGEST_FALL) * before.worth:
+    if before is not None and fund.summary.worth < (1 - LARGEST_FALL) * (before.worth + before.outflow):
         return (
             f"The holdings of {fund.name} are worth {fund.summary.worth:,.0f}, against {before.worth:,.0f} in the "
             f"run for {before.as_of:%Y-%m-%d}. Check that their file is whole."

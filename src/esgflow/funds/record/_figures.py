@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from esgflow.funds.limits import extra_costs
 from esgflow.funds.record.book import Book
 from esgflow.funds.record.prepare import SpanModels
 from esgflow.market.spans import Span
@@ -67,9 +68,16 @@ class Closes:
         )
 
 
-def daily_rows(closes: Closes, span: Span, name: str, models: SpanModels) -> pd.DataFrame:
-    """Return the rows of fund_daily, for the days on which the fund is open."""
-    mandate = span.config.mandates[name]
+def extra_rates(span: Span, name: str) -> Array | None:
+    """Return what a purchase and a sale cost on top of `cost_bps`, as shares of their value, (2, tickers)."""
+    mandate = span.mandate(name)
+    costs = extra_costs(mandate, span.on(span.days[0]).exchanges) if mandate.costs else None
+    return None if costs is None else np.asarray(costs.reindex(span.tickers, fill_value=0.0).T) / 1e4
+
+
+def daily_rows(closes: Closes, span: Span, name: str, models: SpanModels, fitted: pd.DatetimeIndex) -> pd.DataFrame:
+    """Return the rows of fund_daily while the fund is open. Risk is predicted by the models ``fitted`` on some days."""
+    mandate = span.mandate(name)
     by_rater = [span.scores[provider] for provider in mandate.providers or span.config.providers]
     scores = combined_scores(by_rater, closes.benchmark > 0, mandate.combine_scores) if by_rater else np.nan
     rows = {
@@ -77,10 +85,10 @@ def daily_rows(closes: Closes, span: Span, name: str, models: SpanModels) -> pd.
         "benchmark_value": closes.benchmark_values,
         "turnover": closes.turnover,
         "cost": closes.costs,
-        "tracking_error": _predicted(closes, span, name, models),
+        "tracking_error": _predicted(closes, span, fitted, models),
         "esg": _mean_score(closes.weights, scores),
         "benchmark_esg": _mean_score(closes.benchmark, scores),
-        "cash": np.maximum(1 - total(closes.weights), 0.0).round(12),
+        "cash": (1 - total(closes.weights)).round(12) + 0.0,
         "benchmark_coverage": span.benchmark(name).coverage.round(12),
     }
     is_open = closes.is_open[1:]
@@ -99,12 +107,11 @@ def _mean_score(weights: Array, scores: Array | float) -> Array:
     return np.asarray(total(weights * np.nan_to_num(scores)) / np.where(rated > 0, rated, np.nan))
 
 
-def _predicted(closes: Closes, span: Span, name: str, models: SpanModels) -> Array:
-    """Return the annual tracking error at each close, under the model of the last decision."""
+def _predicted(closes: Closes, span: Span, fitted: pd.DatetimeIndex, models: SpanModels) -> Array:
+    """Return the annual tracking error at each close, under the model of the last of the ``fitted`` days."""
     errors = np.full(len(closes.values), np.nan)
-    decisions = span.decisions[name]
-    starts = span.days.searchsorted(decisions) + 1
-    for day, start, end in zip(decisions, starts, [*starts[1:], len(errors)], strict=True):
+    starts = span.days.searchsorted(fitted) + 1
+    for day, start, end in zip(fitted, starts, [*starts[1:], len(errors)], strict=True):
         risk = models.days[day].risk
         if risk is not None and start < end:
             active = closes.weights[start:end] - closes.benchmark[start:end]
@@ -121,8 +128,11 @@ def _tracking_errors(active: Array, tickers: pd.Index, risk: RiskModel) -> Array
     return np.asarray(np.sqrt(variances))
 
 
-def effect_rows(closes: Closes, span: Span, models: SpanModels) -> pd.DataFrame:
-    """Return the rows of fund_effects: each day's active return, split by sector and by factor."""
+def effect_rows(closes: Closes, span: Span, models: SpanModels, fees: Array | None = None) -> pd.DataFrame:
+    """Return the rows of fund_effects: each day's active return, split by sector and by factor.
+
+    ``fees`` are each close's, as a share of the fund after its costs.
+    """
     first = int(closes.is_open.argmax())
     days, returns = span.days[first:], np.expm1(closes.log_returns[first + 1 :])
     weights, benchmark = closes.weights[first:-1], closes.benchmark[first:-1]
@@ -136,6 +146,8 @@ def effect_rows(closes: Closes, span: Span, models: SpanModels) -> pd.DataFrame:
     # What the factors leave, summed in one order whichever of them the span has.
     specific = gross - total(benchmark * returns) - total(factors.sort_index(axis=1).to_numpy())
     costs = pd.DataFrame({"costs": -closes.costs[first + 1 :] * (1 + gross)}, days)
+    if fees is not None:
+        costs["fees"] = -fees[first + 1 :] * (1 + gross + costs["costs"])
     parts = {
         ("sector", "allocation"): allocation,
         ("sector", "selection"): selection,

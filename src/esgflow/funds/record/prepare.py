@@ -4,13 +4,13 @@ from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
-from esgflow.config import Config
+from esgflow.config import Config, ScenarioMethod
 from esgflow.errors import InsufficientData
 from esgflow.funds.models import DayModels
 from esgflow.market.periods import last_of_each
 from esgflow.market.risk_model import risk_estimator
-from esgflow.market.spans import ModelInputs
-from esgflow.models.risk import FactorMonth
+from esgflow.market.spans import ModelInputs, Span
+from esgflow.models.risk import FactorMonth, RiskEstimator
 
 
 @dataclass
@@ -24,10 +24,25 @@ class SpanModels:
 
     days: dict[pd.Timestamp, DayModels] = field(default_factory=dict)
     months: list[FactorMonth] = field(default_factory=list)
+    _estimator: RiskEstimator | None = None
 
     def on(self, day: pd.Timestamp) -> DayModels:
         """Return a copy of one day's models, so that the scenarios that are drawn from it are not kept."""
         return replace(self.days[day])
+
+    def between_decisions(self, day: pd.Timestamp, span: Span, method: ScenarioMethod | None) -> DayModels:
+        """Fit the models of a day on which a fund may have to adjust. Which days those are depends on its weights."""
+        if self._estimator is None:
+            self._estimator = risk_estimator(span.risk_inputs(), span.config.scenarios.days_per_year)
+        fitted = _with_risk(self._estimator, day, span.trading(day))
+        return fitted if method is None else fitted.with_believed_scenarios(span.on(day), span.config, [method])
+
+
+def _with_risk(estimator: RiskEstimator, day: pd.Timestamp, tickers: pd.Index) -> DayModels:
+    try:
+        return DayModels(estimator.on(day, tickers))
+    except InsufficientData as reason:
+        return DayModels(None, why_missing={"risk": str(reason)})
 
 
 def prepare(inputs: ModelInputs, config: Config) -> SpanModels:
@@ -40,10 +55,7 @@ def prepare(inputs: ModelInputs, config: Config) -> SpanModels:
             models.months.append(estimator.month_to(day))
         if day not in inputs.risk.trading:
             continue
-        try:
-            fitted = DayModels(estimator.on(day, inputs.risk.trading[day]))
-        except InsufficientData as reason:
-            fitted = DayModels(None, why_missing={"risk": str(reason)})
+        fitted = _with_risk(estimator, day, inputs.risk.trading[day])
         if day in inputs.windows:
             fitted = fitted.with_believed_scenarios(inputs.windows[day], config, sorted(inputs.methods[day]))
         models.days[day] = fitted

@@ -20,6 +20,8 @@ class RecordRows:
         fund_positions: Its weights and waiting orders on the days from which it can be resumed.
         climate_path: Its carbon intensity and ceiling at each decision.
         climate_states: Its carbon path on the days from which it can be resumed.
+        live_daily: The same as ``fund_daily``, for what it has held.
+        live_effects: The same as ``fund_effects``, for what it has held.
     """
 
     fund_daily: pd.DataFrame = field(default_factory=pd.DataFrame)
@@ -30,6 +32,8 @@ class RecordRows:
     fund_positions: pd.DataFrame = field(default_factory=pd.DataFrame)
     climate_path: pd.DataFrame = field(default_factory=pd.DataFrame)
     climate_states: pd.DataFrame = field(default_factory=pd.DataFrame)
+    live_daily: pd.DataFrame = field(default_factory=pd.DataFrame)
+    live_effects: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @classmethod
     def by_mandate(cls, tables: Mapping[str, pd.DataFrame]) -> "defaultdict[str, RecordRows]":

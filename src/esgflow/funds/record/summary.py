@@ -10,6 +10,7 @@ from esgflow.config import Config, Mandate
 from esgflow.funds.record.rows import RecordRows
 from esgflow.market.assumed_dates import AssumedDates, assumed_dates_notes
 from esgflow.market.benchmarks import LEAST_COVERAGE
+from esgflow.market.held import OLDEST_HOLDINGS
 from esgflow.market.snapshot import Snapshot
 from esgflow.models.common import derive_seed
 from esgflow.models.forecasts import check_tails, check_tracking_error
@@ -19,6 +20,8 @@ from esgflow.reference.climate import MONEY
 
 # A summary reads these properties of a snapshot.
 READS = ("risk_span", "monthly_close", "undated_inputs", "assumed_dates")
+LIVE_READS = ("risk_span", "monthly_close", "unvalued_holdings")
+NO_NAV = "these are the returns of its holdings, less costs and fees, and no audited NAV"
 SAME_CLOSE = "its prices are monthly, so it trades at the close on which it decides, which a real fund cannot do"
 LABELS = ["method", "item", "effect"]
 
@@ -49,11 +52,13 @@ def summarise_record(name: str, rows: RecordRows, snapshot: Snapshot, config: Co
         snapshot: What was known on the day.
         config: The configuration.
     """
-    mandate = config.mandates[name]
+    mandate = config.mandates[name].on(snapshot.as_of)
     if rows.fund_daily.empty:
         return RecordSummary([_why_unopened(mandate, rows.fund_decisions)])
     daily, decisions = rows.fund_daily.set_index("date").sort_index(), rows.fund_decisions.sort_values("date")
     figures = measure_record(daily, span=snapshot.risk_span, seed=derive_seed(config.seed, "track_record"))
+    is_adjustment = decisions["status"] == "adjust"
+    decisions, figures["adjustments"] = decisions[~is_adjustment], is_adjustment.sum()
     figures["decisions"] = len(decisions)
     figures["unsolved_days"] = (decisions["status"] != "ok").sum()
     figures["relaxed_days"] = decisions["relaxed"].notna().sum()
@@ -79,6 +84,40 @@ def summarise_record(name: str, rows: RecordRows, snapshot: Snapshot, config: Co
         )
     notes += assumed_dates_notes(one for one in assumed if not one.is_chosen)
     return RecordSummary(notes, {**figures, **described}, _attribution(daily, rows.fund_effects), checks)
+
+
+def summarise_live(name: str, rows: RecordRows, snapshot: Snapshot, config: Config) -> RecordSummary:
+    """Measure a live record since its last gap, and split its active return. In a gap it has no figures.
+
+    Args:
+        name: The mandate's name.
+        rows: All its rows of live_daily and live_effects up to the day.
+        snapshot: What was known on the day. This reads the ``LIVE_READS``.
+        config: The configuration.
+    """
+    unvalued, notes = snapshot.unvalued_holdings.get(name, ()), []
+    if len(unvalued):
+        cases = listing((f"{day:%Y-%m-%d} ({reason})" for day, reason in unvalued[::-1].items()), 3)
+        notes.append(f"it goes without the holdings of {cases}")
+    daily = rows.live_daily.set_index("date").sort_index() if len(rows.live_daily) else rows.live_daily
+    if daily.empty or daily.index[-1] < (snapshot.monthly_close or snapshot.as_of):
+        if len(daily):
+            last = daily["holdings_date"].iloc[-1]
+            notes.append(
+                f"it has a gap, since the holdings of {last:%Y-%m-%d} are over {OLDEST_HOLDINGS.days} days old"
+            )
+        return RecordSummary(notes)
+    first, opened = daily.index[0], daily["opened"].iloc[-1]
+    daily, effects = daily.loc[opened:], rows.live_effects
+    figures = measure_record(daily, span=snapshot.risk_span, seed=derive_seed(config.seed, "track_record"))
+    figures["lowest_benchmark_coverage"] = daily["benchmark_coverage"].min()
+    notes += _poor_coverage(daily["benchmark_coverage"], "month" if snapshot.monthly_close else "day")
+    if daily["unpriced"].any():
+        notes.append(f"up to {daily['unpriced'].max():.1%} of it was in stocks with no prices, which earn nothing here")
+    remarks = [NO_NAV, *([f"it started again on {opened:%Y-%m-%d}, after a gap"] if opened > first else []), *notes]
+    described = {"opened": opened, "holdings_date": daily["holdings_date"].iloc[-1], "message": "; ".join(remarks)}
+    attribution = _attribution(daily, effects[effects["date"] > opened] if len(effects) else effects)
+    return RecordSummary(notes, {**figures, **described}, attribution)
 
 
 def _assumed_dates(mandate: Mandate, config: Config, snapshot: Snapshot) -> list[AssumedDates]:
@@ -140,7 +179,7 @@ def _poor_coverage(coverage: pd.Series, period: str) -> list[str]:
 
 
 def _attribution(daily: pd.DataFrame, effects: pd.DataFrame) -> pd.DataFrame:
-    """Link the daily effects over the month, the year and the whole record, each to the last day."""
+    """Link the daily effects over the month, the quarter, the year and the whole record, each to the last day."""
     if effects.empty:
         return pd.DataFrame()
     returns = daily[["value", "benchmark_value"]].pct_change().iloc[1:]
@@ -149,7 +188,8 @@ def _attribution(daily: pd.DataFrame, effects: pd.DataFrame) -> pd.DataFrame:
     values[returns.index.get_indexer(effects["date"]), groups.ngroup()] = effects["value"]
     by_day = pd.DataFrame(values, returns.index, groups.size().index)
     last = daily.index[-1]
-    starts = {"month": last.replace(day=1), "year": last.replace(month=1, day=1), "all": daily.index[0]}
+    starts = {period: last.to_period(period[0].upper()).start_time for period in ("month", "quarter", "year")}
+    starts["all"] = daily.index[0]
     parts = []
     for period, start in starts.items():
         period_effects, period_returns = by_day.loc[start:], returns.loc[start:]

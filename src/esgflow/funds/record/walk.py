@@ -1,4 +1,4 @@
-"""This module takes a record through a span. Each day it drifts with the prices, fills its orders, and may decide.
+"""This module takes a record through a span. Each day it drifts with the prices, fills its orders, and may trade.
 
 With monthly prices it fills a decision at the same close. Its state at that close is the one before the fill, from
 which the night's decision must start too.
@@ -10,17 +10,20 @@ import numpy as np
 import pandas as pd
 
 from esgflow.errors import InsufficientData, SolverError
+from esgflow.funds.adjustment import Leftovers, adjust
 from esgflow.funds.carbon import Carbon
+from esgflow.funds.models import DayModels
 from esgflow.funds.problem import Problem, state_problem
-from esgflow.funds.record._figures import Closes, daily_rows, effect_rows, filled_weights
+from esgflow.funds.record._figures import Closes, daily_rows, effect_rows, extra_rates, filled_weights
 from esgflow.funds.record.book import Book
 from esgflow.funds.record.prepare import SpanModels
 from esgflow.funds.record.rows import RecordRows
 from esgflow.funds.status import RecordedStatus, status_after
 from esgflow.market.spans import Span
 from esgflow.models.common import Array, Mask, aligned, among, total
-from esgflow.models.drift import cost_of, drift
+from esgflow.models.drift import cost_of, drift, extra_cost
 from esgflow.models.mandates import MandateSolution
+from esgflow.models.mandates.rules.shapes import NOTHING
 from esgflow.reference.limits import CARBON_PATH
 
 DECISION_FIGURES = ("tracking_error", "turnover", "names")
@@ -58,10 +61,12 @@ class _Walk:
 
     def __init__(self, name: str, book: Book, span: Span, models: SpanModels) -> None:
         self._name, self._book, self._span, self._models = name, book, span, models
-        self._mandate = span.config.mandates[name]
+        self._mandate, self._extra_rates = span.mandate(name), extra_rates(span, name)
+        self._is_banned, self._is_locked = span.restricted(name, "ban"), span.restricted(name, "no_trade")
+        self._is_unbuyable = self._is_banned | span.restricted(name, "no_buy")
         self._closes = Closes.from_eve(span, name, book)
         self._orders = np.full(len(span.tickers), np.nan) if book.orders is None else aligned(book.orders, span.tickers)
-        self._is_opening = book.is_opening
+        self._is_opening, self._is_adjusting = book.is_opening, book.is_adjusting
         self._carbon_path = book.path
         self._decisions: list[dict[str, object]] = []
         self._forecasts: list[dict[str, object]] = []
@@ -81,6 +86,8 @@ class _Walk:
                 self._fill(row)
             if decides[row - 1]:
                 self._decide(row)
+            elif self._closes.is_open[row] and self._may_adjust(row):
+                self._adjust(row)
             if is_checkpoint[row - 1]:
                 self._keep_state(row)
             if row == len(days):
@@ -98,19 +105,28 @@ class _Walk:
             closes.values[row] = closes.values[row - 1] * growth
             closes.benchmark_values[row] = closes.benchmark_values[row - 1] * closes.benchmark_growth[row]
             closes.is_open[row] = True
+            if self._is_adjusting:
+                self._orders = self._orders * np.exp(closes.log_returns[row]) / growth
 
     def _fill(self, row: int) -> None:
         """Fill the orders whose stocks have a price that is believed. Those of the eve, row 0, are paid for already."""
         closes, is_ordered = self._closes, ~np.isnan(self._orders)
         if not is_ordered.any():
             return
-        is_due = is_ordered & self._span.is_priced[row] & ~self._span.is_doubted[row]
+        weights = closes.weights[row]
+        # An instruction that came after the decision still stops its order.
+        self._orders = np.where(self._is_unbuyable[row], np.minimum(self._orders, weights), self._orders)
+        self._orders[self._is_locked[row]] = np.nan
+        is_due = ~np.isnan(self._orders) & self._span.is_priced[row] & ~self._span.is_doubted[row]
         if is_due.any():
-            weights = closes.weights[row]
-            filled = _filled(weights, self._orders, is_due, 1 - (self._mandate.bound("cash_buffer") or 0.0))
+            mandate = self._mandate if row else self._span.config.mandates[self._name].on(self._span.closes[0])
+            buffer = 0.0 if self._is_adjusting else mandate.bound("cash_buffer") or 0.0
+            filled = _filled(weights, self._orders, is_due, 1 - buffer)
             if row and not self._is_opening:  # the opening purchase is neither turnover nor cost
                 closes.turnover[row] = total(np.abs(filled - weights))
-                closes.costs[row] = cost_of(closes.turnover[row], self._mandate.cost_bps)
+                closes.costs[row] = cost_of(closes.turnover[row], mandate.cost_bps)
+                if self._extra_rates is not None:
+                    closes.costs[row] += extra_cost(filled - weights, self._extra_rates)
                 closes.values[row] *= 1 - closes.costs[row]
             closes.weights[row], closes.is_open[row], closes.is_filled[row] = filled, True, row > 0
         self._orders = np.where(is_due | ~self._span.is_listed[row], np.nan, self._orders)
@@ -119,33 +135,83 @@ class _Walk:
         """Solve the day's problem and place its orders. With no solution the fund holds, and its orders stay."""
         day = self._span.days[row - 1]
         try:
-            problem, is_frozen = self._problem(row)
+            problem, is_frozen = self._problem(row, self._models.on(day), self._closes.weights[row])
             self._note_forecast(day, problem)
-            solution = problem.solve()
+            problem, solution = problem.rebalance(self._closed(day, is_frozen))
         except (InsufficientData, SolverError) as error:
             self._decisions.append(_decision_row(day, status_after(error), str(error)))
             return
-        eased = solution.limits["limit_name"][solution.limits["relaxed_to"].notna()] if self._mandate.relax else ()
-        self._decisions.append(
-            _decision_row(day, solution.status, solution.message)
-            | {"relaxed": ", ".join(eased) or None, "frozen": int(is_frozen.sum())}
-            | {figure: solution.figures.get(figure, np.nan) for figure in DECISION_FIGURES}
-        )
+        self._note_decision(_decision_row(day, solution.status, solution.message), solution, is_frozen)
         if problem.carbon is not None:
             self._follow_carbon(problem.carbon, solution, problem.limits.held)
         if solution.status == "ok":
             target = aligned(solution.weights, self._span.tickers, 0.0)
             is_involved = (target > 0) | (self._closes.weights[row] > 0)
             self._orders = np.where(is_involved & ~is_frozen, target, np.nan)
-            self._is_opening = not self._closes.is_open[row]
+            self._is_opening, self._is_adjusting = not self._closes.is_open[row], False
 
-    def _problem(self, row: int) -> tuple[Problem, Mask]:
-        """Return the day's problem, and which stocks are frozen in it."""
+    def _note_decision(self, row: dict[str, object], solution: MandateSolution, is_frozen: Mask) -> None:
+        eased = solution.limits["limit_name"][solution.limits["relaxed_to"].notna()] if self._mandate.relax else ()
+        self._decisions.append(
+            row
+            | {"relaxed": ", ".join(eased) or None, "frozen": int(is_frozen.sum())}
+            | {figure: solution.figures.get(figure, np.nan) for figure in DECISION_FIGURES}
+        )
+
+    def _closed(self, day: pd.Timestamp, is_frozen: Mask) -> list[str]:
+        return list(self._span.tickers[is_frozen & self._span.closed_on(day)]) if is_frozen.any() else []
+
+    def _once_filled(self, row: int) -> Array:
+        """Return the weights as they will be when the orders that still wait have been filled."""
+        weights, is_waiting = self._closes.weights[row], ~np.isnan(self._orders)
+        return _filled(weights, self._orders, is_waiting, 1.0) if is_waiting.any() else weights
+
+    def _reopened(self, day: pd.Timestamp) -> pd.Index:
+        """Return the stocks that trade again for the first time since the last decision. The first one waited."""
+        span, decisions = self._span, self._span.decisions[self._name]
+        last = decisions[decisions.searchsorted(day) - 1]
+        if span.is_monthly or last == span.opening(self._name):
+            return span.tickers[:0]
+        reopenings = span.reopenings(last)
+        return reopenings.index[reopenings == day] if len(reopenings) else reopenings.index
+
+    def _may_adjust(self, row: int) -> bool:
+        """Tell cheaply whether an adjustment may be due. A record is never overdrawn, and has no fixed orders."""
+        if self._mandate.repair or len(self._reopened(self._span.days[row - 1])):
+            return True
+        most_cash, is_banned = self._mandate.bound("max_cash"), self._is_banned[row] & ~self._is_locked[row]
+        if most_cash is None and not is_banned.any():
+            return False
+        weights = self._once_filled(row)
+        return bool(weights[is_banned].any() or (most_cash is not None and 1 - total(weights) > most_cash))
+
+    def _adjust(self, row: int) -> None:
+        """Place the orders that cannot wait for the next decision, if there are any."""
+        span, day, weights = self._span, self._span.days[row - 1], self._once_filled(row)
+        try:
+            models = self._models.between_decisions(day, span, span.config.scenario_method(self._mandate))
+            problem, is_frozen = self._problem(row, models, weights)
+            adjustment = adjust(problem, Leftovers(self._reopened(day), closed=self._closed(day, is_frozen)))
+        except (InsufficientData, SolverError) as error:
+            self._decisions.append(_decision_row(day, status_after(error), str(error)))
+            return
+        solution = adjustment.solution
+        if solution is None:
+            return
+        if solution.status != "ok":
+            self._note_decision(_decision_row(day, solution.status, solution.message), solution, is_frozen)
+            return
+        self._note_decision(_decision_row(day, "adjust", " and ".join(adjustment.causes)), solution, is_frozen)
+        target = aligned(solution.weights, span.tickers, 0.0)
+        self._orders = np.where(np.abs(target - weights) > NOTHING, target, self._orders)
+        self._is_opening, self._is_adjusting = False, True
+
+    def _problem(self, row: int, models: DayModels, weights: Array) -> tuple[Problem, Mask]:
+        """Return the day's problem for a fund with these weights, and which stocks are frozen in it."""
         span, day = self._span, self._span.days[row - 1]
-        problem = state_problem(span.config, self._name, span.on(day), self._models.on(day), self._carbon_path)
+        problem = state_problem(span.config, self._name, span.on(day), models, self._carbon_path)
         if not self._closes.is_open[row]:
             return problem, np.zeros(len(span.tickers), bool)
-        weights = self._closes.weights[row]
         is_frozen = span.is_doubted[row] | ~span.is_priced[row]
         is_frozen |= ~among(span.tickers, problem.solver.modelled)
         is_frozen &= (weights > 0) | among(span.tickers, problem.tickers)
@@ -187,6 +253,7 @@ class _Walk:
             "weight": weights[stocks],
             "target": self._orders[stocks],
             "is_opening": np.full(len(stocks), self._is_opening),
+            "is_adjusting": np.full(len(stocks), self._is_adjusting),
         }
         self._positions.append(positions)
         if self._carbon_path is not None:
@@ -194,7 +261,8 @@ class _Walk:
 
     def _last_book(self) -> Book:
         closes, waiting = self._closes, pd.Series(self._orders, self._span.tickers).dropna()
-        book = replace(self._book, orders=waiting, is_opening=self._is_opening, path=self._carbon_path)
+        book = replace(self._book, orders=waiting, path=self._carbon_path)
+        book = replace(book, is_opening=self._is_opening, is_adjusting=self._is_adjusting)
         return replace(book, weights=self._held(closes.weights[-1])) if closes.is_open[-1] else book
 
     def _rows(self, is_brief: bool) -> RecordRows:
@@ -208,7 +276,8 @@ class _Walk:
         )
         if not self._closes.is_open[-1]:
             return rows
-        rows = replace(rows, fund_daily=daily_rows(self._closes, span, self._name, self._models))
+        daily = daily_rows(self._closes, span, self._name, self._models, span.decisions[self._name])
+        rows = replace(rows, fund_daily=daily)
         if is_brief:
             return rows
         effects = effect_rows(self._closes, span, self._models)

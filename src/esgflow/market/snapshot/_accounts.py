@@ -8,7 +8,7 @@ import pandas as pd
 
 from esgflow.market.held import OLDEST_HOLDINGS
 from esgflow.market.instructions import in_force
-from esgflow.market.schedule import last_rebalance, reopenings
+from esgflow.market.schedule import last_rebalance, opening_day, reopenings
 from esgflow.market.snapshot._dated import Dated
 
 VOLUME_DAYS = 20
@@ -109,7 +109,7 @@ class KnownAccounts(Dated):
         by_day: dict[pd.Timestamp, pd.Series] = {}
         for name, mandate in self._mandates.items():
             day = None if market.prices.is_monthly else last_rebalance(market, name, self.as_of)
-            if day is None:
+            if day is None or (day == opening_day(market, name) and name not in market.held):  # those orders wait
                 continue
             if day not in by_day:
                 by_day[day] = reopenings(market, day, self.as_of)

@@ -6,6 +6,7 @@ import pandas as pd
 
 from esgflow._wording import counted, listing
 from esgflow.funds.published.fund import PublishedFund
+from esgflow.funds.status import TRADING
 from esgflow.report import _names
 from esgflow.report._blocks import Block, Column, number, table
 from esgflow.report.funds.carbon import figures_of
@@ -32,7 +33,7 @@ def changes(fund: PublishedFund) -> Block:
         rows = [*_returns(fund, pd.Timestamp(before.results.as_of)), *_figures(before, fund), *_limits(before, fund)]
         if before.has_weights and fund.has_weights:
             rows += [*_weights(before, fund), *_ratings(before, fund)]
-    if fund.status == "ok" and pd.notna(fund.summary.turnover):
+    if fund.status in TRADING and pd.notna(fund.summary.turnover):
         rows.append(("Trading", f"Tonight's buys plus sales are {fund.summary.turnover:.2%} of the fund"))
     if before is not None and not rows:
         reading += " Nothing has changed."

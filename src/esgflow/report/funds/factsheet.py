@@ -16,6 +16,7 @@ from esgflow.report.funds._changes import changes
 LONGEST_NOTE = 450
 DECISIONS: dict[PublishedStatus, str] = {
     "ok": "Rebalances tonight",
+    "adjust": "Adjusts tonight",
     "hold": "Holds tonight",
     "not run": "No decision was run",
 }
@@ -146,7 +147,9 @@ def _headlines(fund: PublishedFund) -> Iterator[Headline]:
             predicted += ", which failed its check"
         yield Headline("Realised tracking error", f"{record.realised_tracking_error:.2%}", predicted)
     elif summary is not None and pd.notna(summary.tracking_error):
-        yield Headline("Tracking error", f"{summary.tracking_error:.2%}", "predicted")
+        yield Headline(
+            "Tracking error", f"{summary.tracking_error:.2%}", _traded(fund, "tracking_error", ".2%") or "predicted"
+        )
     if summary is not None and pd.notna(summary.esg):
         yield Headline("ESG score", f"{summary.esg:.1f}", _beside("benchmark", summary.benchmark_esg, ".1f"))
     disclosed = carbon.figures_of(fund)
@@ -156,7 +159,9 @@ def _headlines(fund: PublishedFund) -> Iterator[Headline]:
         yield Headline(name, f"{waci['value']:,.1f}", _beside("benchmark", waci["benchmark"], ",.1f"))
     if summary is not None:
         weights = fund.rows("target_weights")["weight"]
-        yield Headline("Stocks", f"{len(weights):,}", _beside("largest", weights.max(), ".1%"))
+        yield Headline(
+            "Stocks", f"{len(weights):,}", _traded(fund, "names", ",.0f") or _beside("largest", weights.max(), ".1%")
+        )
     if record is not None and pd.notna(record.annual_turnover):
         yield Headline("Turnover a year", f"{record.annual_turnover:.0%}", "buys plus sales")
     elif summary is not None and pd.notna(summary.worth):
@@ -172,6 +177,12 @@ def _return_headline(fund: PublishedFund) -> Headline:
         last = fund.history("fund_daily").iloc[-1]
         returns = last["value"] - 1, last["benchmark_value"] - 1
     return Headline(name, number(returns[0], ".2%"), f"benchmark {number(returns[1], '.2%')}")
+
+
+def _traded(fund: PublishedFund, figure: str, form: str) -> str:
+    """Give a figure as the orders leave it, if that reads differently from the target's."""
+    target, traded = (number(getattr(fund.summary, column), form) for column in (figure, f"traded_{figure}"))
+    return f"target; {traded} after the orders" if traded not in ("", target) else ""
 
 
 def _beside(what: str, value: float, form: str) -> str:

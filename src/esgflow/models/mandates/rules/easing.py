@@ -1,4 +1,4 @@
-"""An adjustment need not mend a limit that prices have broken, but must not make it worse. This module eases rules so."""
+"""This module eases rules for an adjustment, which need not mend a broken limit, but must not make it worse."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

@@ -234,7 +234,7 @@ class Turnover(Rule):
 
 @dataclass(frozen=True)
 class Cash(Rule):
-    """This rule bounds the share that is neither in stocks nor ``waiting``. The solvers keep it by ``Rules.invested``."""
+    """This rule bounds the share that is neither in stocks nor ``waiting``. Solvers keep it by ``Rules.invested``."""
 
     waiting: float = 0.0
 

@@ -145,7 +145,7 @@ class _Adjuster:
         return tracking if self._needs.aim is None else replace(tracking, centre=self._needs.aim)
 
     def _solution(self, weights: Array, kept: list[Rule]) -> MandateSolution:
-        """Measure the weights by the mandate's own limits. The rounding of the orders goes by those that were ``kept``."""
+        """Measure the weights by the mandate's own limits. The orders are rounded by those that were ``kept``."""
         traded = float(np.abs(weights - self._held).sum())
         each = [replace(rule, forced=traded) if isinstance(rule, Turnover) else rule for rule in self._rules.each]
         own = replace(self._rules, each=each)
