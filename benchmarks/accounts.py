@@ -19,9 +19,7 @@ def accounts(count):
     (model,) = setup.settings["mandates"].values()
     model = {key: value for key, value in model.items() if key != "start"}
     setup.settings |= {"mandates": {"model": model}, "stages": ["mandates", "track_record", "report"]}
-    setup.uses_prefect = False
-    setup.run(DAYS[0], "benchmarks,risk")
-    weights = setup.query("SELECT ticker, weight FROM latest_benchmark_members").set_index("ticker")["weight"]
+    weights = setup.run(DAYS[0], "mandates").query("FROM target_weights").set_index("ticker")["weight"]
     query = f"SELECT ticker, traded_price FROM price_history WHERE date = '{DAYS[0]}'"
     shares = (1e7 * weights / setup.query(query).set_index("ticker")["traded_price"]).dropna()
     names = [f"account{number}" for number in range(count)]

@@ -49,7 +49,7 @@ def test_an_adjustment_trades_one_way_for_the_least_tracking_error(tmp_path, row
 
 
 def test_locks_and_fixed_orders_hold_on_an_instructed_rebalance(tmp_path):
-    fund, shares = live_fund(tmp_path, f"{DAY},,,rebalance,,")
+    fund, _ = live_fund(tmp_path, f"{DAY},,,rebalance,,")
     free = orders_of(fund.run(DAY))
     bought, sold = free.idxmax(), free.idxmin()
     fund.tables["i.csv"] += f"2024-06-03,{DAY},,no_buy,{bought},\n{DAY},,,no_trade,{sold},\n{DAY},,fund,order,T30,-17\n"

@@ -63,7 +63,7 @@ def test_the_path_is_judged_on_what_was_held(case):
 def test_old_holdings_give_no_yearly_figures(case):
     funds = case("pai-stale").run()
     assert funds.query("FROM yearly_metrics").empty
-    assert "over 45 days old" in " ".join(funds.stages()["notes"]["disclosures"])
+    assert "over 45 days old" in funds.stages()["reason"]["disclosures"]
 
 
 def test_a_small_account_has_both_sets_of_figures(case):

@@ -22,8 +22,14 @@ WEEKDAYS = pd.bdate_range("2023-06-01", "2025-11-28")
 FIRST_NIGHT = pd.Timestamp("2024-11-25")
 COST_BPS, STAMP_BPS, FEE_BPS, MAX_WEIGHT, MAX_CASH = 5, 50, 30, 0.2, 0.02
 MANDATE = {
-    "objective": "track", "rebalance": "monthly", "calendar": "XNYS", "holdings": "held.csv",
-    "max_weight": MAX_WEIGHT, "max_cash": MAX_CASH, "cost_bps": COST_BPS, "fee_bps": FEE_BPS,
+    "objective": "track",
+    "rebalance": "monthly",
+    "calendar": "XNYS",
+    "holdings": "held.csv",
+    "max_weight": MAX_WEIGHT,
+    "max_cash": MAX_CASH,
+    "cost_bps": COST_BPS,
+    "fee_bps": FEE_BPS,
     "costs": {"XLON": {"buy_bps": STAMP_BPS}},
 }
 EVENTS = ("redemption", "split", "ban", "subscription", "dividend", "announced", "no_trade", "index", "order")

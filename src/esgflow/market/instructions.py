@@ -12,12 +12,12 @@ from esgflow.reference.undated import FOREVER
 def load_instructions(tables: InputTables) -> pd.DataFrame:
     """Return every instruction, with the ``last`` day on which it counts."""
     query = """
-        SELECT date, until, mandate, action, ticker, value, source_file, line FROM instructions
+        SELECT date, last_day, mandate, action, ticker, value, source_file, line FROM instructions
         ORDER BY date, source_file, line
     """
     rows = fetch(tables, query).astype(dict.fromkeys(("mandate", "action", "ticker", "source_file"), "str"))
     usual = rows["date"].mask(rows["action"].isin(RESTRICTIONS), FOREVER)
-    return rows.assign(last=rows.pop("until").fillna(usual))
+    return rows.assign(last=rows.pop("last_day").fillna(usual))
 
 
 def addressed_to(name: str, rows: pd.DataFrame) -> pd.DataFrame:

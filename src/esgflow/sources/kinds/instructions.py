@@ -40,7 +40,7 @@ def read_instructions(table: RoleTable) -> pd.DataFrame:
     rows = rows[table.kept]
     about = rows["mandate"].fillna("").astype("str") + " " + rows["identifier"].fillna("").astype("str")
     copies = rows.groupby([rows["date"], rows["action"], about]).cumcount() + 1
-    return rows.assign(entry=about + " " + copies.astype("str"))
+    return rows.rename(columns={"until": "last_day"}).assign(entry=about + " " + copies.astype("str"))
 
 
 def _texts(table: RoleTable, role: str, blank: str = "^$") -> pd.Series:
