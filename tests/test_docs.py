@@ -15,7 +15,7 @@ from pydantic import BaseModel
 from esgflow._extras import PACKAGES, import_extra, install_line
 from esgflow.cli._manual import generated_pages
 from esgflow.config import Config
-from esgflow.config._load import _section_in
+from esgflow.config._explain import _section_in
 from esgflow.errors import InputError
 from esgflow.warehouse.contracts import contracts
 from tests.index_funds import INDEX, SCORES, give_holdings, index_fund

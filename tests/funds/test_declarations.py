@@ -15,6 +15,7 @@ from esgflow.models.mandates.rules.building import build_rules
 from esgflow.models.mandates.rules.screens import SCREENS
 from esgflow.models.mandates.rules.shapes import Groups
 from esgflow.models.mandates.tracking._goals import GOALS
+from esgflow.reference.instructions import RESTRICTIONS
 from esgflow.reference.limits import LIMITS
 from esgflow.reference.objectives import INDEX_OBJECTIVES, OBJECTIVES
 from tests.index_funds import DAYS, INDEX, TICKERS, give_holdings, index_fund
@@ -41,6 +42,7 @@ def test_the_rules_agree_with_their_declarations():
         **dict.fromkeys(("intensities", "high_impact"), values),
         held=values / 3,
         metrics=values.to_frame("coal"),
+        **dict.fromkeys(RESTRICTIONS, ("A",)),
         unrated={"B": 0.5},
     )
     scores = pd.DataFrame({"rater": {"A": 50.0}})
@@ -50,7 +52,7 @@ def test_the_rules_agree_with_their_declarations():
     assert {rule.name for rule in rules} <= set(mandate.limit_names(["rater"], []))
     for key, limit in LIMITS.items():
         of_limit = [rule for rule in rules if rule.label.limit == limit]
-        assert bool(of_limit) == (key != "exclude")
+        assert of_limit, key
         assert all(rule.is_convex for rule in of_limit) == limit.is_convex, key
         assert all(rule.is_floor == limit.is_floor for rule in of_limit), key
 

@@ -24,9 +24,10 @@ FILES = {
     ),
     "m.csv": "ticker,oil_revenue,weapons,norms_violation,women_on_board\nA,5%,no,yes,0.2\nB,0,yes,no,0.5\nC,0,,no,\n",
     # Worth 2, 1, 0.5 and 0.5 million euros on the day.
-    "h.csv": (
-        "date,ticker,shares\n2022-12-01,A,20000\n2022-12-01,B,20000\n"
-        "2023-07-03,A,20000\n2023-07-03,B,20000\n2023-07-03,C,50000\n2023-07-03,CASH,500000\n"
+    "h.csv": "date,ticker,shares\n"
+    + "".join(f"{day},A,20000\n{day},B,20000\n" for day in ("2022-12-01", "2023-03-01", "2023-06-01"))
+    + "".join(
+        f"{day},A,20000\n{day},B,20000\n{day},C,50000\n{day},CASH,500000\n" for day in ("2023-09-01", "2023-12-01")
     ),
 }
 SETTINGS = {

@@ -48,8 +48,8 @@ def test_a_fund_in_memory_equals_the_stored_one(tmp_path):
 
     record = keep_records(market)["paris"]
     for view, rows in vars(record.rows).items():
-        if view == "fund_forecasts":  # only a fund on scenarios makes any
-            assert rows.empty and fund.query(f"FROM {view}").empty
+        if view in ("fund_forecasts", "live_daily", "live_effects"):  # it has no scenarios, and no holdings
+            assert rows.empty and fund.query(f"FROM {view} WHERE mandate = 'paris'").empty
         else:
             assert_stored(fund, view, "paris", rows)
     assert_stored(fund, "attribution", "paris", record.summary.attribution)

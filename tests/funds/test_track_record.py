@@ -99,9 +99,9 @@ def test_each_attribution_adds_up_to_the_active_return(recorded):
         index="date", columns="mandate", values=["value", "benchmark_value"]
     )
     sums = recorded.query("SELECT mandate, period, method, sum(value) AS value FROM attribution GROUP BY ALL")
-    assert len(sums) == 12
+    assert len(sums) == 16
     for row in sums.itertuples():
-        eve = {"month": "2024-02-29", "year": "2023-12-29", "all": "2023-11-01"}[row.period]
+        eve = {"month": "2024-02-29", "quarter": "2023-12-29", "year": "2023-12-29", "all": "2023-11-01"}[row.period]
         grown = daily.loc[LAST] / daily.loc[eve].fillna(1.0)
         assert row.value == pytest.approx(
             grown["value", row.mandate] - grown["benchmark_value", row.mandate], abs=1e-12

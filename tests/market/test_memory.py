@@ -134,7 +134,7 @@ def test_a_stray_frame_a_download_and_no_sources_are_refused(world):
 
 def test_undated_inputs_say_whether_they_can_be_dated(world):
     world.tables["a.parquet"]["sector"] = "Energy"
-    world.settings["mandates"]["core"]["max_sector_weight"] = 1.0
+    world.settings["mandates"]["core"] |= {"max_sector_weight": 1.0, "start": CLOSES.index[-5].date()}
     add_source(world, "benchmark", "b.csv", pd.DataFrame({"ticker": ["DE1", "DE2"], "weight": [0.5, 0.5]}))
     assert Snapshot(from_frames(world), CLOSES.index[-1]).undated_inputs["core"] == [
         UndatedInput("the assets' sector", can_be_dated=False),

@@ -106,11 +106,11 @@ def test_a_long_file_of_fields(read):
     content = "ticker,date,Feld,Zahl\n" + "".join(
         f"A,{day},{field},{value}\n"
         for day, *values in (("2020-01-02", 10, 20, 7), ("2020-01-03", 11, 22, 8))
-        for field, value in zip(("TRI", "PX_LAST", "Volume"), values, strict=True)
+        for field, value in zip(("TRI", "PX_LAST", "Beta"), values, strict=True)
     )
     rows = read(content, columns={"field": "Feld", "value": "Zahl", "price": "TRI"})
     assert rows[["price", "traded_price"]].values.tolist() == [[10, 20], [11, 22]]
-    assert "2 left out: other fields ('Volume')" in rows.attrs["how"]
+    assert "2 left out: other fields ('Beta')" in rows.attrs["how"]
 
 
 def test_codes_in_the_identifier_give_prices_too(read):

@@ -24,9 +24,9 @@ PINNED = {
     "allocate": (3, "b635d777"),
     "preferences": (3, "971a7b67"),
     "risk": (2, "3520b391"),
-    "track_record": (4, "af7efdd3"),
-    "mandates": (6, "a1c9520e"),
-    "disclosures": (4, "5584d94f"),
+    "track_record": (5, "f7bd1b8b"),
+    "mandates": (7, "69de92c4"),
+    "disclosures": (5, "5584d94f"),
 }
 
 

@@ -79,7 +79,8 @@ def _forced(rules: Rules, held: Array) -> list[str]:
     """Say whether the fund is overdrawn, holds a banned stock that it can sell, or has a fixed order."""
     causes = []
     if held.sum() > 1 + OVERDRAWN:
-        causes.append(f"it is overdrawn by {held.sum() - 1:.2%} of its worth")
+        share = f"{held.sum() - 1:.2%}" if held.sum() > 1.0001 else "under 0.01%"
+        causes.append(f"it is overdrawn by {share} of its worth")
     for rule in rules.each:
         if isinstance(rule, Screen) and rule.label.limit.key == "ban" and held[rule.is_out].any():
             causes.append(f"it holds {listing(rules.tickers[rule.is_out & (held > 0)])}, which is banned")
@@ -102,7 +103,7 @@ def _unfinished(
         undone.append(f"its last rebalance cannot be finished: {ideal.message}")
         return np.zeros_like(is_left), None
     aim = aligned(ideal.weights, rules.tickers, 0.0)
-    distances = np.abs(aim - rules.held)
+    distances = np.abs(aim - np.asarray(rules.held))
     is_left |= can_trade & (distances > aligned(leftovers.largest_trades, rules.tickers, np.inf))
     is_left &= distances > NOTHING
     return is_left, aim if is_left.any() else None

@@ -19,14 +19,15 @@ from esgflow.models.mandates.solution import tolerance
 from esgflow.reference.limit import LimitName
 from esgflow.reference.limits import ACCOUNT_LIMITS, CARBON_PATH, LIMITS
 
+Moment = Literal["before", "after"]
 RuleStatus = Literal["met", "breached", "no_data"]
 
 
-class Finding(NamedTuple):
+class RuleFinding(NamedTuple):
     """A finding is a row of compliance_checks."""
 
     rule: str
-    moment: Literal["before", "after"]
+    moment: Moment
     bound: float
     value: float
     status: RuleStatus
@@ -70,7 +71,7 @@ class Trading:
         return aligned(self.traded, tickers, 0.0) / (1 if rule.on_trades else 1 - self.cost)
 
 
-def check_rules(problem: Problem, trading: Trading, last_trades: LastTrades | None = None) -> list[Finding]:
+def check_rules(problem: Problem, trading: Trading, last_trades: LastTrades | None = None) -> list[RuleFinding]:
     """Check each of the problem's rules before and after some trading. No stock is exempt for being frozen.
 
     Args:
@@ -91,10 +92,10 @@ def check_rules(problem: Problem, trading: Trading, last_trades: LastTrades | No
             findings.append(_finding(rule, "before", held, is_unknown, is_active=is_active))
         is_active = funded is None or _excess(rule, after) > max(_excess(rule, funded), 0.0) + _allowance(rule)
         findings.append(_finding(rule, "after", after, is_unknown, is_active=is_active))
-    moments = ("after",) if trading.held is None else ("before", "after")
+    moments: tuple[Moment, ...] = ("after",) if trading.held is None else ("before", "after")
     checked = {finding.rule for finding in findings}
     unchecked = (name.text for name in _climate_rules(problem) if name.text not in checked)
-    return findings + [Finding(name, moment, np.nan, np.nan, "no_data") for name in unchecked for moment in moments]
+    return findings + [RuleFinding(name, moment, np.nan, np.nan, "no_data") for name in unchecked for moment in moments]
 
 
 def forced_turnover(status: str, summary: Mapping[str, Any]) -> float:
@@ -103,10 +104,10 @@ def forced_turnover(status: str, summary: Mapping[str, Any]) -> float:
     return float(next((one for one in turnovers if pd.notna(one)), 0.0)) if status == "adjust" else 0.0
 
 
-def without_data(mandate: Mandate) -> list[Finding]:
+def without_data(mandate: Mandate) -> list[RuleFinding]:
     """Return the findings on a fund that could not be measured at all."""
     keys = [key for key in LIMITS if LIMITS[key].can_repair and mandate.has_limit(key)]
-    return [Finding(key, moment, np.nan, np.nan, "no_data") for key in keys for moment in ("before", "after")]
+    return [RuleFinding(key, moment, np.nan, np.nan, "no_data") for key in keys for moment in ("before", "after")]
 
 
 def _all_rules(problem: Problem, rules: Rules, trading: Trading) -> Iterator[Rule]:
@@ -150,16 +151,14 @@ def _excess(rule: Rule, weights: Array) -> float:
     return -rule.slack(weights)
 
 
-def _finding(
-    rule: Rule, moment: Literal["before", "after"], weights: Array, unknown: Array | None, *, is_active: bool
-) -> Finding:
+def _finding(rule: Rule, moment: Moment, weights: Array, unknown: Array | None, *, is_active: bool) -> RuleFinding:
     if isinstance(rule, Mean) and not weights @ rule.covered:
-        return Finding(rule.name, moment, rule.bound, np.nan, "no_data")
+        return RuleFinding(rule.name, moment, rule.bound, np.nan, "no_data")
     value = rule.value(weights) + 0.0  # so that none is -0
     if _excess(rule, weights) > _allowance(rule):
-        return Finding(rule.name, moment, rule.bound, value, "breached", _cause(is_active))
+        return RuleFinding(rule.name, moment, rule.bound, value, "breached", _cause(is_active))
     is_known = unknown is None or not weights @ unknown
-    return Finding(rule.name, moment, rule.bound, value, "met" if is_known else "no_data")
+    return RuleFinding(rule.name, moment, rule.bound, value, "met" if is_known else "no_data")
 
 
 def _was_made_by(trades: LastTrades, rule: Rule, held: Array, tickers: pd.Index) -> bool:
@@ -188,7 +187,7 @@ class OrderRules:
     max_participation: float | None = None
     volumes: pd.Series = field(default_factory=lambda: pd.Series(dtype=float))
 
-    def check(self, account: Account, orders: pd.Series, cost: float) -> Iterator[Finding]:
+    def check(self, account: Account, orders: pd.Series, cost: float) -> Iterator[RuleFinding]:
         """Check an account that has its flow, before and after some ``orders`` that ``cost`` a share of its worth."""
         held = account.with_flow(0.0)
         owed = max(-account.cash / account.worth, 0.0)
@@ -214,7 +213,7 @@ def check_account(
     rules: OrderRules,
     last_trades: LastTrades | None,
     forced: float,
-) -> list[Finding]:
+) -> list[RuleFinding]:
     """Check an account against all of its rules, as it is held and after some orders.
 
     Args:
@@ -230,12 +229,12 @@ def check_account(
 
 
 def _at_most(
-    key: str, moment: Literal["before", "after"], value: float, room: float, bound: float = 0.0, is_active: bool = True
-) -> Finding:
+    key: str, moment: Moment, value: float, room: float, bound: float = 0.0, is_active: bool = True
+) -> RuleFinding:
     name = ACCOUNT_LIMITS[key].name().text
     if value <= bound + room:
-        return Finding(name, moment, bound, value + 0.0, "met")
-    return Finding(name, moment, bound, value if np.isfinite(value) else np.nan, "breached", _cause(is_active))
+        return RuleFinding(name, moment, bound, value + 0.0, "met")
+    return RuleFinding(name, moment, bound, value if np.isfinite(value) else np.nan, "breached", _cause(is_active))
 
 
 def _cause(is_active: bool) -> Literal["active", "passive"]:

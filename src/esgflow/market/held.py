@@ -97,7 +97,7 @@ class Valuer:
         is_sold = both["shares"].isna()
         closes = pd.Series(self._prices(both[is_sold]), both.index[is_sold])
         prices, shares = both["price"].fillna(closes).fillna(both["earlier"]), both["shares"].fillna(0.0)
-        is_first = both["date"] == both["mandate"].map(dates.groupby("mandate")["date"].min())
+        is_first = pd.MultiIndex.from_frame(both[KEY]).isin(worth.index[~dates.duplicated("mandate")])
         traded = (shares - both["before"].fillna(0.0)).round(6).mask(is_first, 0.0)
         shares_of_fund = prices / both["worth"]
         columns = {"weight": shares * shares_of_fund, "traded": traded * shares_of_fund, "traded_shares": traded}
@@ -107,9 +107,10 @@ class Valuer:
         """Return one share's worth in the fund's currency: by its last good close, or else by its own price."""
         self._tables.sql.register("wanted", stocks[["ticker", "date"]].drop_duplicates())
         found = fetch(self._tables, _CLOSES).astype({"ticker": stocks["ticker"].dtype})
-        tickers, dates = found["ticker"], found["date"]
-        splits = self._log_splits(tickers, dates) - self._log_splits(tickers, found["priced_on"].fillna(dates))
-        found["rate"] = self._to_base(tickers.map(self._listings), dates)
+        tickers, dates, priced_on = found["ticker"], found["date"], found["priced_on"].fillna(found["date"])
+        splits = self._log_splits(tickers, dates) - self._log_splits(tickers, priced_on)
+        # At the rate of that close, since the stock's next return has the currency's move since then.
+        found["rate"] = self._to_base(tickers.map(self._listings), priced_on)
         found["close"] *= np.exp(self._corrections(tickers, dates) - splits) * found["rate"]
         rows = stocks[["ticker", "date", "price", "currency"]].merge(found, how="left", on=["ticker", "date"])
         rates = rows["rate"].where(rows["currency"].isna(), self._to_base(rows["currency"], rows["date"]))
@@ -123,7 +124,9 @@ class Valuer:
         for code in codes.dropna().unique() if self._rates.base else ():
             (currency, units), is_meant = whole_currency(code), np.asarray(codes == code)
             known = believed.get(currency, pd.Series(index=believed.index, dtype=float))
-            rates[is_meant] = (1.0 if currency == self._rates.base else known.reindex(dates[is_meant])) / units
+            rates[is_meant] = (
+                1.0 if currency == self._rates.base else known.reindex(dates[is_meant], method="ffill")
+            ) / units
         return rates
 
 

@@ -6,7 +6,7 @@ import pandas as pd
 
 from esgflow._wording import listing
 from esgflow.funds.account import Account
-from esgflow.funds.compliance import Finding
+from esgflow.funds.compliance import RuleFinding
 from esgflow.funds.decision.result import Alert
 from esgflow.market.benchmarks import LEAST_COVERAGE, Benchmark
 from esgflow.market.doubts.doubt import Doubt, how_to_confirm
@@ -106,7 +106,7 @@ def drifted_limits(limits: pd.DataFrame) -> list[Alert]:
     return [Alert("limit", f"its weights have drifted out of {listing(cases, 20)}")]
 
 
-def untold_breaches(findings: list[Finding], limits: pd.DataFrame) -> list[Alert]:
+def untold_breaches(findings: list[RuleFinding], limits: pd.DataFrame) -> list[Alert]:
     """Name the rules that are broken after the orders, unless the rows of mandate_limits or a screen's alert do."""
     is_told = limits["is_met"].eq(False) | limits["traded_is_met"].eq(False)
     screens = tuple(key for key, limit in LIMITS.items() if limit.is_screen or key == UNRATED)

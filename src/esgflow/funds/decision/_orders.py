@@ -96,7 +96,7 @@ def _traded_figures(solution: MandateSolution, trading: Trading) -> dict[str, fl
     assert solution.rules is not None
     weights = aligned(trading.traded, solution.rules.tickers, 0.0)
     figures = fund_figures(solution.rules, weights / (1 - trading.cost))
-    figures["turnover"] = float(np.abs(weights - solution.rules.held).sum())
+    figures["turnover"] = float(np.abs(weights - np.asarray(solution.rules.held)).sum())
     return {f"traded_{name}": figures[name] for name in TRADED_FIGURES if name in figures}
 
 

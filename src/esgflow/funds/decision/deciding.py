@@ -266,7 +266,7 @@ class _Decider:
             last_trades = snapshot.last_trades.get(self._name)
             findings = compliance.check_account(problem, account, orders, rules, last_trades, forced)
             decision.alerts += _alerts.untold_breaches(findings, decision.limits) if len(decision.weights) else []
-        decision.compliance = pd.DataFrame(findings, columns=compliance.Finding._fields)
+        decision.compliance = pd.DataFrame(findings, columns=compliance.RuleFinding._fields)
 
     def _describe_weights(self, problem: Problem, held: pd.Series | None) -> None:
         decision, snapshot = self._decision, self._night.snapshot

@@ -9,7 +9,7 @@ from esgflow._wording import listing, suggestion
 from esgflow.config import Reading
 from esgflow.errors import InputError, InsufficientData, RunFailed
 from esgflow.funds.account import Account, open_account
-from esgflow.funds.compliance import Finding, OrderRules, check_account, forced_turnover
+from esgflow.funds.compliance import OrderRules, RuleFinding, check_account, forced_turnover
 from esgflow.funds.gate import open_gate
 from esgflow.funds.instructions import Instructions
 from esgflow.funds.models import DayModels
@@ -126,9 +126,9 @@ def _stored_risk(fund: PublishedFund) -> RiskModel | None:
     return RiskModel(exposures, covariance, specific, pd.DataFrame())
 
 
-def _with_history(findings: list[Finding], fund: PublishedFund) -> pd.DataFrame:
+def _with_history(findings: list[RuleFinding], fund: PublishedFund) -> pd.DataFrame:
     """Give a breach that the night had in its holdings too the date and the cause that are stored for it."""
-    rows = pd.DataFrame(findings, columns=Finding._fields)
+    rows = pd.DataFrame(findings, columns=RuleFinding._fields)
     stored = fund.rows("compliance").query("moment == 'before' and status == 'breached'").set_index("rule")
     is_breached = rows["status"] == "breached"
     is_old = is_breached & rows["rule"].isin(rows["rule"][is_breached & (rows["moment"] == "before")])

@@ -81,8 +81,8 @@ class _Holdings:
         self._weights, trades = np.zeros((2, len(self.dates), len(span.tickers)))
         self._weights[rows[is_priced], stocks[is_priced]] = weights[is_priced]
         trades[rows[is_priced], stocks[is_priced]] = traded[is_priced]
-        self.unpriced = np.bincount(rows, weights * ~is_priced, len(self.dates))
-        self._turnover = np.bincount(rows, np.abs(traded), len(self.dates))
+        self.unpriced = _sums(rows, weights * ~is_priced, len(self.dates))
+        self._turnover = _sums(rows, np.abs(traded), len(self.dates))
         self._costs, rates = cost_of(self._turnover, span.mandate(name).cost_bps), extra_rates(span, name)
         if rates is not None:
             self._costs = self._costs + extra_cost(trades, rates)
@@ -99,4 +99,9 @@ class _Holdings:
     def trading(self, latest: Integers) -> tuple[Array, Array]:
         """Return the turnover and its cost at each close: those of the holdings that are new since the one before."""
         closes = np.searchsorted(latest, np.arange(len(self.dates)))
-        return np.bincount(closes, self._turnover, len(latest)), np.bincount(closes, self._costs, len(latest))
+        return _sums(closes, self._turnover, len(latest)), _sums(closes, self._costs, len(latest))
+
+
+def _sums(places: Integers, values: Array, count: int) -> Array:
+    """Return the sum of the values at each of ``count`` places."""
+    return np.bincount(places, values, count).astype(float)
