@@ -31,7 +31,7 @@ def blocks(language, text):
 
 def keys(model: type[BaseModel]):
     for name, field in model.model_fields.items():
-        yield from keys(section) if (section := _section_in(field.annotation)) else [name]
+        yield from keys(section) if (section := _section_in(field.annotation)) else [field.alias or name]
 
 
 def test_the_data_dictionary_and_the_graph_are_current():

@@ -23,6 +23,7 @@ def test_a_run_fills_every_view_with_unique_keys(finished):
         "mean_reverting_paths",
         "benchmark_weights",
         "allocation_survival",
+        *("instructions", "live_daily", "live_effects", "live_summary", "live_attribution"),
         *(
             "listings",
             "fx",
