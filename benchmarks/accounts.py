@@ -10,7 +10,7 @@ import pandas as pd
 from benchmarks._measure import row, span, timed
 from benchmarks.records import fund
 
-DAYS = ("2022-12-29", "2022-12-30")  # the second is a day to rebalance
+DAYS = ("2024-12-30", "2024-12-31")  # the second is a day to rebalance
 
 
 def accounts(count):
@@ -20,11 +20,12 @@ def accounts(count):
     model = {key: value for key, value in model.items() if key != "start"}
     setup.settings |= {"mandates": {"model": model}, "stages": ["mandates", "track_record", "report"]}
     weights = setup.run(DAYS[0], "mandates").query("FROM target_weights").set_index("ticker")["weight"]
-    query = f"SELECT ticker, traded_price FROM price_history WHERE date = '{DAYS[0]}'"
-    shares = (1e7 * weights / setup.query(query).set_index("ticker")["traded_price"]).dropna()
+    prices = setup.query(f"FROM price_history WHERE date = '{DAYS[1]}'").set_index("ticker")["traded_price"]
+    shares = (1e7 * weights / prices).dropna()
     names = [f"account{number}" for number in range(count)]
     held = pd.concat({name: shares * generator.uniform(0.8, 1.2, len(shares)) for name in names}, names=["account"])
-    setup.tables["held.csv"] = held.round().reset_index(name="shares").assign(date=DAYS[0])
+    held = held.round().reset_index(name="shares")
+    setup.tables["held.csv"] = held.assign(date=DAYS[0], price=held["ticker"].map(prices))
     setup.settings["mandates"] |= {name: {"extends": "model"} for name in names}
     setup.settings["sources"] += [
         {"kind": "holdings", "path": "held.csv", "mandate": name, "account": name} for name in names

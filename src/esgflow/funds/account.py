@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -49,14 +50,14 @@ class Account:
 
     def with_flow(self, flow: float) -> "Account":
         """Return the account once this much money has come, or gone if it is negative, in place of its ``flow``."""
-        return replace(self, cash=self.cash + (flow - self.flow), flow=flow)
+        return self if flow == self.flow else replace(self, cash=self.cash + (flow - self.flow), flow=flow)
 
-    @property
+    @cached_property
     def prices(self) -> pd.Series:
         """Return the prices in the fund's currency."""
         return self.quotes * self.rates[self.quotes.index]
 
-    @property
+    @cached_property
     def worth(self) -> float:
         """Return the value of the stocks and the cash, in the fund's currency."""
         return self.cash + float(self.shares @ self.prices.reindex(self.shares.index))

@@ -55,13 +55,13 @@ def strategy(code: str) -> str:
 
 def companies(results: Results, tickers: Iterable[str]) -> list[str]:
     """Return each company's name with its ticker, since share classes have one name."""
-    labels = _labels(results)
+    labels = results.once(_labels)
     return [labels.get(ticker, ticker) for ticker in tickers]
 
 
 def with_companies(results: Results, message: str) -> str:
     """Name the tickers that a message lists, each of which follows a colon or a comma."""
-    labels = _labels(results)
+    labels = results.once(_labels)
     return re.sub(r"(?<=[:,] )[^\s,;]+", lambda word: labels.get(word[0], word[0]), message)
 
 

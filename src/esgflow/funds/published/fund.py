@@ -97,7 +97,7 @@ class PublishedFund:
     def limit_names(self) -> dict[str, LimitName]:
         """Return every name that a limit can have in this date's rows, by its stored text."""
         config = self.config
-        record = _config_records(self.results).get(self.name)
+        record = self.results.once(_config_records).get(self.name)
         if record is not None:  # an earlier date may have been run with other limits
             config = _config_of(record)
         settings = config.mandates[self.name].on(self.results.as_of) if self.name in config.mandates else self.settings
@@ -144,8 +144,12 @@ def funds_of(results: Results) -> list[PublishedFund]:
     Raises:
         WarehouseError: The configuration that a fund was run with is not stored.
     """
+    return list(results.once(_funds))
+
+
+def _funds(results: Results) -> list[PublishedFund]:
     funds = []
-    for name, record in _config_records(results).items():
+    for name, record in results.once(_config_records).items():
         config = None if record is None else _config_of(record)
         if config is None or name not in config.mandates:
             raise WarehouseError(f"The record of the run that solved {name} is lost. Run that date with --force.")

@@ -1,13 +1,16 @@
 """One date's results are read through a ``Results``, which asks the warehouse each question once."""
 
 import datetime as dt
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Literal, NamedTuple, Self
+from typing import Any, Literal, NamedTuple, Self, TypeVar
 
 import pandas as pd
 
 from esgflow.errors import InputError
 from esgflow.warehouse.disk import Connection
+
+Answer = TypeVar("Answer")
 
 
 class StageEnding(NamedTuple):
@@ -34,7 +37,14 @@ class Results:
 
     sql: Connection
     as_of: dt.date
-    answers: dict[tuple[object, ...], pd.DataFrame] = field(default_factory=dict, repr=False)
+    answers: dict[tuple[object, ...], Any] = field(default_factory=dict, repr=False)
+
+    def once(self, work: Callable[["Results"], Answer]) -> Answer:
+        """Return what some ``work`` makes of this date's results, without doing it again. Do not change the answer."""
+        if (work, self.as_of) not in self.answers:
+            self.answers[work, self.as_of] = work(self)
+        answer: Answer = self.answers[work, self.as_of]
+        return answer
 
     def on(self, day: dt.date) -> Self:
         """Return the results of another date."""

@@ -190,9 +190,12 @@ def _attribution(daily: pd.DataFrame, effects: pd.DataFrame) -> pd.DataFrame:
     last = daily.index[-1]
     starts = {period: last.to_period(period[0].upper()).start_time for period in ("month", "quarter", "year")}
     starts["all"] = daily.index[0]
-    parts = []
+    parts, linked = [], {}
     for period, start in starts.items():
-        period_effects, period_returns = by_day.loc[start:], returns.loc[start:]
-        linked = link_effects(period_effects, period_returns["value"], period_returns["benchmark_value"])
-        parts.append(linked[period_effects.any()].reset_index(name="value").assign(period=period))
+        first = returns.index.searchsorted(start)
+        if first not in linked:  # a young record's periods are all the same
+            period_effects, period_returns = by_day[first:], returns[first:]
+            effect = link_effects(period_effects, period_returns["value"], period_returns["benchmark_value"])
+            linked[first] = effect[period_effects.any()].reset_index(name="value")
+        parts.append(linked[first].assign(period=period))
     return pd.concat(parts)

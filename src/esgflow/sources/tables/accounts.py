@@ -65,7 +65,7 @@ def _picked(found: list[_Accounts], account: str) -> list[Sheet]:
     if not having:
         known = sorted({name for one in found for name in one.by_account if name})
         raise InputError(
-            f"it has no account '{account}'.{suggestion(account, known) or ' It has ' + listing(known, 10)}"
+            f"it has no account '{account}'.{suggestion(account, known) or ' It has ' + (listing(known, 10) or 'none')}"
         )
     return [_own_rows(one, account) for one in reversed(having.values())]
 

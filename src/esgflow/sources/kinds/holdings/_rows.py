@@ -44,8 +44,11 @@ def any_cell(table: RoleTable, pattern: str, other_than: str = "") -> Mask:
         for column, name in enumerate(header)
         if fold(name) in ignored or (other_than and re.search(other_than, name))
     }
-    rows = (enumerate(row_cells(table, index)) for index in range(len(table)))
-    return np.array([any(re.search(pattern, cell) for at, cell in row if at not in skipped) for row in rows], bool)
+    rows = [row_cells(table, index) for index in range(len(table))]
+    if skipped:
+        rows = [[cell for at, cell in enumerate(row) if at not in skipped] for row in rows]
+    matching = set(filter(re.compile(pattern).search, set().union(*rows)))
+    return np.array([not matching.isdisjoint(row) for row in rows], bool)
 
 
 def amount_in(table: RoleTable, text: str, row: int) -> float:
