@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from esgflow._wording import counted, listing
+from esgflow._wording import counted, listing, no_such_mandate
 from esgflow.config import Config, Mandate
 from esgflow.engine.result import Context, Result
 from esgflow.engine.stage import Stage
@@ -11,6 +11,7 @@ from esgflow.errors import InsufficientData
 from esgflow.funds.decision.deciding import READS, decide_each
 from esgflow.funds.decision.result import Decision
 from esgflow.funds.gate import open_gate
+from esgflow.funds.instructions import described
 from esgflow.funds.models import DayModels
 from esgflow.funds.status import TRADING
 from esgflow.market.doubts.doubt import Doubt, as_rows, how_to_confirm
@@ -42,6 +43,7 @@ def compute(context: Context) -> Result[dict[str, Decision]]:
     doubts = _with_funds(open_gate(snapshot).doubts, decisions)
     result.add("doubts", as_rows(doubt for doubt, _ in doubts).drop(columns=["until", "ending"]))
     result.notes += _doubt_notes([(doubt, names) for doubt, names in doubts if names])
+    result.notes += _for_no_mandate(snapshot.instructions, config)
     for name, decision in decisions.items():
         result.include(rows_of(decision, config.mandates[name]), mandate=name)
         result.notes += _notes(name, decision, snapshot.as_of)
@@ -97,6 +99,15 @@ def _doubt_notes(doubts: list[tuple[Doubt, list[str]]]) -> list[str]:
         f"{doubt.subject}{effects.get(doubt.kind, '')} in {listing(names)} ({doubt.account})" for doubt, names in doubts
     )
     return [f"doubted: {listing(cases, 10)}{how_to_confirm(doubt for doubt, _ in doubts)}"]
+
+
+def _for_no_mandate(instructions: pd.DataFrame, config: Config) -> list[str]:
+    """Name the day's instructions that nobody follows, as after a slip in the mandate's name."""
+    strays = instructions[~instructions["mandate"].isin(list(config.mandates))].groupby("mandate")
+    return [
+        f"nobody follows {described(*rows.itertuples())}: {no_such_mandate(name, config.mandates).rstrip('.')}"
+        for name, rows in strays
+    ]
 
 
 def _notes(name: str, decision: Decision, day: pd.Timestamp) -> list[str]:

@@ -70,6 +70,8 @@ def test_edited_orders_are_checked_without_prefect(fund):
         ("ticker,side,quantity,shares\nT02,BUY\n", "neither shares"),
         ("as_of,ticker,shares\n2024-06-11,T02,5\n", "an as_of other than"),
         ("mandate,ticker,shares\nother,T02,5\n", "no orders of fund"),
+        ("mandate,ticker,shares\nfund,T02,5\nFund,T03,5\n", "row 3 has a mandate that there is not"),
+        ("ticker;shares\nT02;-1.200\n", "may stand for thousands"),
         ("ticker,shares\nT2,5\n", "no asset fits T2"),
         ("ticker,weight\nT02,0.1\n", "needs the columns"),
         ("", "not a readable table"),

@@ -59,8 +59,11 @@ def test_locks_and_fixed_orders_hold_on_an_instructed_rebalance(tmp_path):
 
 
 def test_a_skip_holds_and_a_flow_on_a_sunday_is_told(tmp_path):
-    fund, _ = live_fund(tmp_path, f"{MONTH_END},,,skip,,", "2024-06-09,,fund,flow,,-5", cash=100)
+    fund, _ = live_fund(
+        tmp_path, f"{MONTH_END},,,skip,,", "2024-06-09,,fund,flow,,-5", "2024-05-02,,Fund,ban,T01,", cash=100
+    )
     assert fund.run(MONTH_END).one("SELECT status FROM mandate_summary") == "hold"
+    assert "nobody follows ban T01 (i.csv, row 4)" in fund.stages()["reason"]["mandates"]
     assert "flow -5 (i.csv, row 3)" in fund.run("2024-06-10").one("SELECT message FROM mandate_alerts")
 
 

@@ -1,6 +1,7 @@
 """This module reads a file of orders: an export, which may have been edited, or any table of tickers and shares."""
 
 import re
+from collections.abc import Collection
 from pathlib import Path
 
 import numpy as np
@@ -13,14 +14,16 @@ from esgflow.reference.tickers import plain_ticker
 SIGNS = {"BUY": 1.0, "SELL": -1.0}
 
 
-def read_orders(path: Path, mandate: str, day: pd.Timestamp) -> pd.Series:
+def read_orders(path: Path, mandate: str, day: pd.Timestamp, mandates: Collection[str]) -> pd.Series:
     """Return one mandate's shares to trade on a day, by ticker. Those of a sale are negative.
+
+    The file may have orders of the other ``mandates`` too.
 
     Raises:
         InputError: The file cannot be read, is for another fund or day, or contradicts itself.
     """
     try:
-        rows = _own_rows(_table(path), mandate, day)
+        rows = _own_rows(_table(path), mandate, day, mandates)
         return _shares(rows).groupby(rows["ticker"].str.removeprefix("'").map(plain_ticker)).sum()
     except InputError as error:
         raise InputError(f"{path}: {error}.") from error
@@ -50,12 +53,13 @@ def _table(path: Path) -> pd.DataFrame:
     return rows[(rows != "").any(axis=1)]
 
 
-def _own_rows(rows: pd.DataFrame, mandate: str, day: pd.Timestamp) -> pd.DataFrame:
+def _own_rows(rows: pd.DataFrame, mandate: str, day: pd.Timestamp, mandates: Collection[str]) -> pd.DataFrame:
     if "mandate" in rows:
         _refuse(rows["mandate"] == "", "no mandate")
         owners = rows["mandate"].str.removeprefix("'")
         if len(rows) and not (owners == mandate).any():
             raise InputError(f"it has no orders of {mandate}, only of {listing(owners.unique())}")
+        _refuse(~owners.isin(list(mandates)), "a mandate that there is not")
         rows = rows[owners == mandate]
     _refuse(rows["ticker"] == "", "no ticker")
     if "as_of" in rows:  # a spreadsheet may have rewritten the date in any order
@@ -74,6 +78,10 @@ def _shares(rows: pd.DataFrame) -> pd.Series:
     signs = cells["side"].str.upper().map(SIGNS).astype(float)
     for name, values in (("quantity", quantity), ("shares", shares)):
         _refuse((cells[name] != "") & ~np.isfinite(values), f"no plain number under {name}")
+        # An export has a fraction only where it sells a whole position, and writes no zero at its end.
+        is_grouped = cells[name].str.fullmatch(r"-?[1-9]\d{0,2}\.\d{3}")
+        is_exported = (values % 1 != 0) & ~cells[name].str.endswith("0") & ((shares < 0) | (signs < 0))
+        _refuse(is_grouped & ~is_exported, f"a point under {name} that may stand for thousands")
     _refuse((cells["side"] != "") & signs.isna(), "a side that is neither BUY nor SELL")
     _refuse(quantity < 0, "a negative quantity")
     _refuse((signs * shares < 0) | ((shares.abs() - quantity).abs() > 1e-6), "side, quantity and shares that disagree")

@@ -79,7 +79,7 @@ def _sources(fund: PublishedFund) -> tuple[object, ...]:
 
 
 def _orders(path: Path, fund: PublishedFund, market: Market) -> pd.Series:
-    shares = read_orders(path, fund.name, pd.Timestamp(fund.results.as_of))
+    shares = read_orders(path, fund.name, pd.Timestamp(fund.results.as_of), fund.config.mandates)
     others = shares.index.difference(market.known_tickers)
     if others.empty:
         return shares
