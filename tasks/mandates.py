@@ -44,6 +44,8 @@ def compute(context: Context) -> Result[dict[str, Decision]]:
     result.add("doubts", as_rows(doubt for doubt, _ in doubts).drop(columns=["until", "ending"]))
     result.notes += _doubt_notes([(doubt, names) for doubt, names in doubts if names])
     result.notes += _for_no_mandate(snapshot.instructions, config)
+    if unmatched := snapshot.unmatched_instructions:
+        result.notes.append(f"new bans or locks have no effect, since no asset fits {listing(unmatched, 10)}")
     for name, decision in decisions.items():
         result.include(rows_of(decision, config.mandates[name]), mandate=name)
         result.notes += _notes(name, decision, snapshot.as_of)
@@ -170,7 +172,7 @@ STAGE = Stage(
     name="mandates",
     cadence="daily",
     compute=compute,
-    reads=READS,
+    reads=(*READS, "unmatched_instructions"),
     settings=(
         "mandates",
         "checks",

@@ -12,6 +12,7 @@ from esgflow.errors import InputError
 from tests.in_memory import in_memory
 from tests.index_funds import CLOSES, INDEX, TICKERS, by_ticker, give_holdings, index_fund, stored_covariance
 from tests.markets import add_source, long
+from tests.nights import differences
 
 DAY, MONTH_END = "2024-06-12", "2024-05-31"
 HEADER = "date,until,mandate,action,ticker,value\n"
@@ -167,3 +168,16 @@ def test_settings_that_cannot_work_are_refused(keys, words):
         Config.model_validate(
             {"sources": [{"kind": "prices", "path": "p"}], "mandates": {"fund": {"objective": "track", **keys}}}
         )
+
+
+def test_instructions_can_be_corrected_and_lifted_but_a_past_ban_does_not_vanish(tmp_path):
+    fund = live_fund(tmp_path, "2024-06-10,,,ban,T07,", "2024-06-10,,,ban,T7,", cash=100)[0].on_disk()
+    assert "no asset fits T7" in fund.run("2024-06-10").stages()["reason"]["mandates"]
+    lifted = HEADER + "2024-06-10,2024-06-10,,ban,T07,\n2024-06-10,,,ban,T7,\n"
+    for orders, shares in (("2024-06-11,,fund,order,T02,-5\n", -5), ("2024-06-11,,fund,order,T02,-6\n", -6), ("", 0)):
+        fund.tables["i.csv"] = lifted + orders
+        assert list(orders_of(fund.run("2024-06-11"), "2024-06-11")[["T02", "T07"]]) == [shares, 0]
+    fund.tables["i.csv"] = HEADER
+    with pytest.raises(InputError, match="give it an `until`"):
+        fund.run(DAY)
+    assert not any(differences(fund, run_id) for run_id in fund.query("FROM runs WHERE status = 'ok'")["run_id"])

@@ -56,6 +56,8 @@ def check(
         rows = rows.sort_values(["rule", "moment"], ascending=[True, False])[COLUMNS]
         if run.is_synthetic:
             say("SYNTHETIC sample data.")
+        if orders is None and holdings is not None and len(fund.rows("trades")):
+            say("`before` is on these holdings. `after` adds the night's orders, even if they have been filled.")
         if format == "table":
             _print_rules(rows, fund)
         else:

@@ -236,7 +236,7 @@ def _find_absent(writer: Writer, contract: Contract, stored: str, readings: list
 
 def _losses(writer: Writer, contract: Contract) -> dict[str, RowLoss]:
     """Count what each source loses, from the table ``outdated``."""
-    name = "ticker" if "ticker" in contract.names else SERIES[contract.name][0]
+    name = "ticker" if "ticker" in contract.key else SERIES.get(contract.name, contract.key)[0]
     dated = contract.partition or "NULL::DATE"
     query = f"""
         WITH had AS (SELECT source AS origin, {name}, count(*) AS size FROM {contract.name} GROUP BY ALL),

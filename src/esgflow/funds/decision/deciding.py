@@ -19,7 +19,7 @@ from esgflow.funds.decision._doubting import DoubtNoter, Night
 from esgflow.funds.decision._orders import make_orders
 from esgflow.funds.decision.result import Alert, Decision
 from esgflow.funds.gate import SCENARIO_READS, open_gate
-from esgflow.funds.instructions import Instructions
+from esgflow.funds.instructions import Instructions, described
 from esgflow.funds.models import DayModels
 from esgflow.funds.problem import Problem, state_problem
 from esgflow.funds.record.book import Book, book_of
@@ -94,11 +94,16 @@ class _Decider:
         held = self._positions()
         if refusal := _instructed.why_refused(self._instructions, self._account, held, night.snapshot.issuers):
             self._problem = problem if held is None else problem.starting_from(held, {})
+            if self._name not in night.snapshot.resting and self._mandate.rebalance != "daily":
+                refusal += (
+                    ". It is due to rebalance: run this date again once that is mended, or instruct a `rebalance`"
+                )
             self._give_up("refused", f"its instructions cannot be followed: {refusal}")
             return
         if self._account is not None and self._instructions.flow:
             self._account = self._account.with_flow(self._instructions.flow)
             held, decision.figures["flow"] = self._account.weights(), self._account.flow
+            decision.notes.append(f"its cash and its weights allow for a flow of {self._account.flow:+,.0f}")
         unfrozen = problem.unfrozen_rules(held)
         problem = self._problem = self._with_positions(problem, held, unfrozen.tickers[np.isnan(unfrozen.fixed)])
 
@@ -193,6 +198,8 @@ class _Decider:
     def _rest(self, problem: Problem, held: pd.Series) -> None:
         """Hold, unless something must be traded before the next rebalance."""
         decision, adjustment = self._decision, adjust(problem, self._leftovers(problem))
+        if skips := self._instructions.asking("skip"):
+            decision.notes.append(f"it does not rebalance, as instructed: {described(*skips)}")
         decision.alerts += [Alert("adjustment", undone) for undone in adjustment.left_undone]
         if adjustment.solution is None:
             rules = problem.rules()
@@ -213,8 +220,6 @@ class _Decider:
             explanation = problem.explain(solution)
             decision.figures |= explanation.figures
             decision.reasons, decision.tradeoffs = explanation.reasons, explanation.tradeoffs
-        if waiting := sum(problem.limits.waiting.values()):
-            decision.notes.append(f"{waiting:.1%} of the fund stays in cash, for the markets that are closed")
         self._take(problem, solution, "ok")
 
     def _take(self, problem: Problem, solution: MandateSolution, status: DecisionStatus) -> None:
@@ -225,6 +230,8 @@ class _Decider:
             decision.limits = _with_traded(solution.limits, NOT_TRADED)
             return
         decision.status, decision.weights = status, solution.weights
+        if waiting := sum(problem.limits.waiting.values()):
+            decision.notes.append(f"{waiting:.1%} of the fund stays in cash, for the markets that are closed")
         decision.figures |= solution.figures
         eased = solution.limits.dropna(subset="relaxed_to")
         if len(eased):
@@ -262,7 +269,8 @@ class _Decider:
             findings = compliance.check_rules(problem, Trading(held, held, traded, forced=forced))
         else:
             orders = decision.trades.set_index("ticker")["shares"] if len(decision.trades) else pd.Series(dtype=float)
-            rules = OrderRules(self._instructions.orders, self._mandate.max_participation, snapshot.volumes)
+            fixed = {} if decision.status == "refused" else self._instructions.orders
+            rules = OrderRules(fixed, self._mandate.max_participation, snapshot.volumes)
             last_trades = snapshot.last_trades.get(self._name)
             findings = compliance.check_account(problem, account, orders, rules, last_trades, forced)
             decision.alerts += _alerts.untold_breaches(findings, decision.limits) if len(decision.weights) else []

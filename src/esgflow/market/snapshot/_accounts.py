@@ -10,6 +10,7 @@ from esgflow.market.held import OLDEST_HOLDINGS
 from esgflow.market.instructions import in_force
 from esgflow.market.schedule import last_rebalance, opening_day, reopenings
 from esgflow.market.snapshot._dated import Dated
+from esgflow.reference.instructions import RESTRICTIONS
 
 VOLUME_DAYS = 20
 DAYS_TO_FINISH = 5  # for which orders that were not filled are made again
@@ -51,6 +52,13 @@ class KnownAccounts(Dated):
     def instructions(self) -> pd.DataFrame:
         """Return the instructions that count on the day, and those that fell on days with no prices since the last."""
         return in_force(self._market.instructions, self.as_of, self._previous_day)
+
+    @cached_property
+    def unmatched_instructions(self) -> list[str]:
+        """Return the names that fit no asset, in the bans and locks that have just begun to count."""
+        rows = self.instructions
+        rows = rows[rows["action"].isin(RESTRICTIONS) & (rows["date"] > self._previous_day)]
+        return sorted(set(rows["ticker"].dropna()) - set(self._market.known_tickers)) if len(rows) else []
 
     @cached_property
     def exchanges(self) -> pd.Series:
