@@ -1,18 +1,17 @@
 """This module finds the keys of a mandate that would have no effect, since their author believes that they have one."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import Any, TypeAlias
 
 from esgflow._wording import either, suggestion
 from esgflow.config._inheritance import OWN_KEYS
 from esgflow.reference.limits import LIMITS
 from esgflow.reference.objectives import objectives_using
 
-if TYPE_CHECKING:
-    from esgflow.config._mandates import Mandate
+Mandate: TypeAlias = Any  # the class imports this module to check itself
 
 
-def idle_keys(mandate: "Mandate") -> Iterator[str]:
+def idle_keys(mandate: Mandate) -> Iterator[str]:
     """Yield a message for each key that would have no effect, or that lacks another."""
     yield from _ignored_by_objective(mandate)
     yield from _without_effect(mandate)
@@ -23,11 +22,11 @@ def idle_keys(mandate: "Mandate") -> Iterator[str]:
             yield f"changes: {fixed[0]} cannot change from a date"
 
 
-def _is_set(mandate: "Mandate", key: str) -> bool:
+def _is_set(mandate: Mandate, key: str) -> bool:
     return bool(getattr(mandate, key) != type(mandate).model_fields[key].get_default(call_default_factory=True))
 
 
-def _ignored_by_objective(mandate: "Mandate") -> Iterator[str]:
+def _ignored_by_objective(mandate: Mandate) -> Iterator[str]:
     for key in type(mandate).model_fields:
         if mandate.objective not in objectives_using(key) and _is_set(mandate, key):
             yield f"{key} needs the objective {either(objectives_using(key))}, and this one is {mandate.objective}"
@@ -39,7 +38,7 @@ def _ignored_by_objective(mandate: "Mandate") -> Iterator[str]:
         yield f"{mandate.objective} needs a {within} to stay within"
 
 
-def _without_effect(mandate: "Mandate") -> Iterator[str]:
+def _without_effect(mandate: Mandate) -> Iterator[str]:
     if mandate.within_sectors and mandate.bound("exclude_worst") is None:
         yield "within_sectors needs exclude_worst"
     if mandate.calendar and mandate.rebalance == "daily":
@@ -54,7 +53,7 @@ def _without_effect(mandate: "Mandate") -> Iterator[str]:
             yield f"screens: every stock has {metric} at or above 0. For any at all, give a small number, such as 1e-9"
 
 
-def _wrongly_listed(mandate: "Mandate", setting: str, verb: str, allowed: list[str]) -> Iterator[str]:
+def _wrongly_listed(mandate: Mandate, setting: str, verb: str, allowed: list[str]) -> Iterator[str]:
     listed = getattr(mandate, setting)
     for key in listed:
         if key not in allowed:
