@@ -47,6 +47,7 @@ def test_last_years_disclosures_rest_on_last_years_holdings(tmp_path, name):
     for day in ("2023-03-31", "2023-06-30", "2023-09-29", "2023-12-29"):
         fund.run(day)
     year_end, as_held = last_run(fund), footprint(fund, 2023)
+    assert "long been the same on 2023-06-30" in fund.stages()["reason"]["disclosures"]
 
     give_holdings(fund, pd.Series({"T01": 1.0}), "2024-01-02")
     fund.settings["mandates"] = {name: fund.settings["mandates"]["fund"]}

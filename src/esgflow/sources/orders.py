@@ -73,7 +73,7 @@ def _own_rows(rows: pd.DataFrame, mandate: str, day: pd.Timestamp, mandates: Col
 
 def _shares(rows: pd.DataFrame) -> pd.Series:
     """Return each row's shares. Whichever of side, quantity and shares it gives must agree."""
-    cells = rows.reindex(columns=["side", "quantity", "shares"], fill_value="").astype(str)
+    cells = rows.assign(**{name: "" for name in ("side", "quantity", "shares") if name not in rows})
     quantity, shares = (pd.to_numeric(cells[name], errors="coerce").astype(float) for name in ("quantity", "shares"))
     signs = cells["side"].str.upper().map(SIGNS).astype(float)
     for name, values in (("quantity", quantity), ("shares", shares)):

@@ -12,6 +12,7 @@ from esgflow.funds.disclosures._fund import DisclosedFund, fund_on
 from esgflow.market.held import OLDEST_HOLDINGS
 from esgflow.market.snapshot import Snapshot
 from esgflow.models.carbon.changes import split_change
+from esgflow.reference.undated import UNDATED
 
 QuarterEnds = Mapping[pd.Timestamp, DisclosedFund]
 
@@ -31,7 +32,7 @@ def quarter_ends(
             continue
         try:
             if has_holdings:
-                _require_recent(snapshot.holdings_dates.get(name), day)
+                _require_recent(snapshot.holdings[name]["date"].iloc[0], day)
             fund = fund_on(name, snapshot, config, None if has_holdings else recorded[day])
         except InsufficientData as reason:
             problems.append(f"{day:%Y-%m-%d} ({reason})")
@@ -41,10 +42,14 @@ def quarter_ends(
     return funds, problems
 
 
-def _require_recent(dated: pd.Timestamp | None, day: pd.Timestamp) -> None:
-    if dated is None:
-        raise InsufficientData("its holdings have no date, and no run had them then")
-    if day - dated > OLDEST_HOLDINGS:
+def on_unchanged_holdings(name: str, funds: QuarterEnds) -> list[str]:
+    """Return the quarter-ends that were run with an undated file which had long been the same, and so may be old."""
+    dates = {day: fund.snapshot.holdings_dates.get(name, day) for day, fund in funds.items()}
+    return [f"{day:%Y-%m-%d}" for day, dated in dates.items() if day - dated > OLDEST_HOLDINGS]
+
+
+def _require_recent(dated: pd.Timestamp, day: pd.Timestamp) -> None:
+    if dated != UNDATED and day - dated > OLDEST_HOLDINGS:
         raise InsufficientData(f"its holdings of {dated:%Y-%m-%d} were over {OLDEST_HOLDINGS.days} days old")
 
 

@@ -68,6 +68,8 @@ def disclose_fund(name: str, snapshot: Snapshot, config: Config, decision: Decis
         notes.append(f"{name} is not shown to keep the {fund.mandate.climate} rules. {gaps.capitalize()}")
     if problems:
         notes.append(f"{name}: these quarter-ends could not be valued: {listing(problems, 3)}")
+    if name in config.mandates_with_holdings and (unchanged := _years.on_unchanged_holdings(name, quarter_ends)):
+        notes.append(f"{name}: its undated holdings had long been the same on {listing(unchanged)}, and may be old")
     return Disclosure(
         portfolio_metrics=fund.figures() if has_weights else pd.DataFrame(),
         carbon_intensities=_intensities(fund),
