@@ -7,6 +7,7 @@ from statistics import median
 import numpy as np
 import pandas as pd
 
+from benchmarks._data import quiet
 from benchmarks._measure import row, span, timed
 from benchmarks.records import fund
 
@@ -45,7 +46,8 @@ def seconds(setup, *arguments):
 def main():
     if not os.environ.get("ESGFLOW_TEST_DATA"):
         return
-    one, hundred = accounts(1), accounts(100)
+    with quiet():
+        one, hundred = accounts(1), accounts(100)
     alone, together = (seconds(setup, "run", "--date", DAYS[1]) for setup in (one, hundred))
     row("A night of 100 accounts", span(together), f"of one {span(alone)}", together / alone, at_most=5)
     seconds(one, "export", "--date", DAYS[1], "--mandate", "account0", "--out", "orders.csv")

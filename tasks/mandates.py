@@ -1,5 +1,7 @@
 """The mandates stage stores each fund's decision: its target weights, limits, reasons and orders."""
 
+from collections import defaultdict
+
 import numpy as np
 import pandas as pd
 
@@ -21,6 +23,7 @@ from esgflow.reference.undated import UNDATED
 from esgflow.tasks import risk, scenarios, track_record
 from esgflow.warehouse.disk import Connection
 
+MOST_REPEATS = 3
 FIGURES = (
     *("expected_return", "risk", "volatility", "esg", "objective"),
     *("score_gain", "return_given_up_bps", "volatility_added_bps", "worth", "cash_after"),
@@ -48,11 +51,11 @@ def compute(context: Context) -> Result[dict[str, Decision]]:
         result.notes.append(f"new bans or locks have no effect, since no asset fits {listing(unmatched, 10)}")
     for name, decision in decisions.items():
         result.include(rows_of(decision, config.mandates[name]), mandate=name)
-        result.notes += _notes(name, decision, snapshot.as_of)
         if cause := snapshot.unknown_holdings.get(name):
             result.refusals.append(f"{config.holdings[name].path}, the holdings of {name}: {cause}")
         elif decision.status == "refused":
             result.refusals += [f"{name}: {alert.message}." for alert in decision.alerts if alert.kind == "no_result"]
+    result.notes += _once_each({name: _notes(decision, snapshot.as_of) for name, decision in decisions.items()})
     result.summary = _summary(list(decisions.values()))
     return result
 
@@ -112,14 +115,29 @@ def _for_no_mandate(instructions: pd.DataFrame, config: Config) -> list[str]:
     ]
 
 
-def _notes(name: str, decision: Decision, day: pd.Timestamp) -> list[str]:
-    ended = f"{name} failed" if decision.status == "failed" else f"{name} is {decision.status}"
+def _notes(decision: Decision, day: pd.Timestamp) -> list[str]:
+    """Return what is to be said of a decision, each text as it follows the mandate's name."""
+    ended = " failed" if decision.status == "failed" else f" is {decision.status}"
     alerts = [alert for alert in decision.alerts if not alert.is_about_doubts]
-    notes = [f"{ended if alert.kind == 'no_result' else name}: {alert.message}" for alert in alerts]
-    notes += [f"{name}: {note}" for note in decision.notes]
+    notes = [f"{ended if alert.kind == 'no_result' else ''}: {alert.message}" for alert in alerts]
+    notes += [f": {note}" for note in decision.notes]
     if decision.account is not None and decision.account.date not in (UNDATED, day):
-        notes.append(f"{name}: {decision.account.description}")
+        notes.append(f": {decision.account.description}")
     return notes
+
+
+def _once_each(notes: dict[str, list[str]]) -> list[str]:
+    """Put each mandate's name before its notes. One that many share, as a model's accounts do, is told once."""
+    sharing = defaultdict(list)
+    for name, own in notes.items():
+        for note in own:
+            sharing[note].append(name)
+    lines = (
+        (listing(sharing[note], MOST_REPEATS) if note[0] == ":" and len(sharing[note]) > MOST_REPEATS else name) + note
+        for name, own in notes.items()
+        for note in own
+    )
+    return list(dict.fromkeys(lines))
 
 
 def _summary(decisions: list[Decision]) -> str:

@@ -150,6 +150,10 @@ def test_accounts_take_their_models_keys_and_their_own_rows(tmp_path):
     assert list(fund.run(DAY).query("FROM trades WHERE ticker = 'T01' ORDER BY mandate")["shares"]) == [-10, -20]
     largest = fund.query("SELECT max(weight) AS most FROM target_weights GROUP BY mandate ORDER BY mandate")["most"]
     assert list(largest > 0.03 + 1e-9) == [False, True, False]
+    fund.settings["mandates"]["fund"]["min_esg"], fund.tables["r.csv"] = 1, fund.tables["r.csv"][1:]
+    fund.settings["mandates"]["c"] = {"extends": "fund"}
+    notes = [note for note in fund.run(DAY).stages()["reason"]["mandates"].splitlines() if "as unrated" in note]
+    assert len(notes) == 1 and notes[0].startswith("a, b, c")
 
 
 @pytest.mark.parametrize(

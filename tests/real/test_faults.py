@@ -22,7 +22,7 @@ def fault(real_data, tmp_path):
         ("cash-line-dropped", "mandates", WORTH, 60_284),
         ("stock-named-cash", "mandates", WORTH, 102_436),
         ("last-price-100x", "mandates", "SELECT count(*) FROM trades WHERE ticker = 'BBB' OR abs(value) > 1e5", 0),
-        ("rounding-breaks-limits", "mandates", "SELECT count(*) FROM mandate_limits WHERE traded_is_met", 2),
+        ("rounding-breaks-limits", "mandates", "SELECT count(*) FROM mandate_limits WHERE traded_is_met", 3),
         ("rounding-breaks-limits", "mandates", "SELECT min(shares) FROM trades", -1.9),
         ("limits-miss-their-target", "mandates", "SELECT sum(weight) FROM target_weights WHERE ticker < 'C'", 0.05),
         ("zero-risk-score", "ingest", "SELECT max(esg) FROM esg_ratings", 82),

@@ -206,7 +206,7 @@ def _orders_to_send(fund: PublishedFund) -> Action:
     ]
     if pd.notna(summary.flow):
         lines.append(f"That allows for a flow of {summary.flow:+,.0f}{unit}, which is not in the holdings yet.")
-    if summary.traded_names != summary.names and pd.notna(summary.traded_names):
+    if pd.notna(summary.traded_names) and summary.traded_names != summary.names:
         lines.append(
             f"They leave it with {summary.traded_names:,.0f} of the {summary.names:,.0f} stocks in its target."
         )
