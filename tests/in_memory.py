@@ -1,6 +1,8 @@
 """Tests of decisions, records and disclosures compute on a market in memory, with no warehouse and no flow."""
 
 import re
+import shutil
+import tomllib
 
 import pandas as pd
 import pyarrow as pa
@@ -19,6 +21,13 @@ from tests.project import Project
 def in_memory(project):
     """Return a project in memory that shares the folder, the settings and the tables of ``project``."""
     return MemoryProject(project.folder, project.settings, project.tables)
+
+
+def copied_case(folder, parent):
+    """Return a copy under ``parent`` of the project in a folder, in memory and without the report."""
+    copy = shutil.copytree(folder, parent / folder.name)
+    settings = tomllib.loads((copy / "esgflow.toml").read_text())
+    return MemoryProject(copy, settings | {"stages": [one for one in settings["stages"] if one != "report"]})
 
 
 class MemoryProject(Project):

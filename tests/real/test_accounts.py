@@ -1,11 +1,8 @@
 """Small live funds that once could not be run, each with its right result."""
 
-import shutil
-import tomllib
-
 import pytest
 
-from tests.in_memory import MemoryProject
+from tests.in_memory import copied_case
 from tests.markets import add_source
 
 pytestmark = pytest.mark.slow
@@ -13,12 +10,7 @@ pytestmark = pytest.mark.slow
 
 @pytest.fixture
 def case(real_data, tmp_path):
-    def load(name):
-        folder = shutil.copytree(real_data.parent / "faults/accounts" / name, tmp_path / name)
-        settings = tomllib.loads((folder / "esgflow.toml").read_text())
-        return MemoryProject(folder, settings | {"stages": [one for one in settings["stages"] if one != "report"]})
-
-    return load
+    return lambda name: copied_case(real_data.parent / "faults/accounts" / name, tmp_path)
 
 
 def test_an_overdraft_is_paid_off_and_is_no_investment(case):

@@ -1,12 +1,9 @@
 """Small projects in which one cell contradicts another, each with its right result."""
 
-import shutil
-import tomllib
-
 import pytest
 
 from esgflow.errors import InputError
-from tests.in_memory import MemoryProject
+from tests.in_memory import copied_case
 
 pytestmark = pytest.mark.slow
 SOLD = "SELECT -shares FROM trades WHERE ticker = 'AAA'"
@@ -18,12 +15,7 @@ FACTOR = "SELECT evic_factor FROM climate_path WHERE date < '{}' ORDER BY date D
 
 @pytest.fixture
 def case(real_data, tmp_path):
-    def load(name):
-        folder = shutil.copytree(real_data.parent / "faults/witness" / name, tmp_path / name)
-        settings = tomllib.loads((folder / "esgflow.toml").read_text())
-        return MemoryProject(folder, settings | {"stages": [one for one in settings["stages"] if one != "report"]})
-
-    return load
+    return lambda name: copied_case(real_data.parent / "faults/witness" / name, tmp_path)
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,7 @@
 """This module checks a fund against all of its rules, as it is held and after its orders. No data is never `met`."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -183,9 +183,9 @@ class OrderRules:
         volumes: The median volume in shares, by ticker.
     """
 
-    fixed: Mapping[str, float] = field(default_factory=dict)
-    max_participation: float | None = None
-    volumes: pd.Series = field(default_factory=lambda: pd.Series(dtype=float))
+    fixed: Mapping[str, float]
+    max_participation: float | None
+    volumes: pd.Series
 
     def check(self, account: Account, orders: pd.Series, cost: float) -> Iterator[RuleFinding]:
         """Check an account that has its flow, before and after some ``orders`` that ``cost`` a share of its worth."""

@@ -34,7 +34,8 @@ def _table(path: Path) -> pd.DataFrame:
     try:
         if path.suffix.lower() == ".xlsx":
             with pd.ExcelFile(path, engine="calamine") as book:
-                rows = book.parse("Orders" if "Orders" in book.sheet_names else 0, dtype=str, keep_default_na=False)
+                sheet = "Orders" if "Orders" in book.sheet_names else 0
+                rows = pd.read_excel(book, sheet, dtype=str, keep_default_na=False)
         else:
             header = path.read_bytes().partition(b"\n")[0].decode(errors="replace")
             options = {"dtype": str, "keep_default_na": False, "skip_blank_lines": False, "encoding_errors": "replace"}

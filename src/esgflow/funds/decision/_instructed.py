@@ -23,14 +23,13 @@ def why_refused(instructions: Instructions, account: Account | None, held: pd.Se
     return listing(reasons, 10)
 
 
-def unfollowed(instructions: Instructions, account: Account | None, frozen: Collection[str]) -> list[Alert]:
-    """Name the instructions that have no effect today, and say why."""
+def unfollowed(instructions: Instructions, account: Account | None, followed: Collection[str]) -> list[Alert]:
+    """Name the instructions that have no effect today, and say why. The orders for ``followed`` are placed."""
     orders = instructions.asking("order")
     cases = {"their day had no prices": instructions.missed}
     if account is None:
         cases["it has no holdings to trade"] = [row for row in (*orders, *instructions.asking("flow")) if _is_own(row)]
     else:
-        followed = fixed_orders(instructions, account, frozen)
         cases["the stock cannot be traded today"] = [row for row in orders if row.ticker not in followed]
     return [
         Alert("instructions", f"not followed, since {reason}: {described(*rows)}")

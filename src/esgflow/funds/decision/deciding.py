@@ -163,7 +163,7 @@ class _Decider:
 
     def _with_positions(self, problem: Problem, held: pd.Series | None, eligible: pd.Index) -> Problem:
         """Return the problem with what is held, frozen and ordered already. Note the doubts that bear on it."""
-        night, account, frozen = self._night, self._account, dict[str, float]()
+        night, account = self._night, self._account
         noter = DoubtNoter(self._mandate, night, self._decision)
         if held is None:
             noter.note_doubts({one: doubt for one, doubt in night.gate.stopped.items() if one in eligible}, None)
@@ -175,7 +175,7 @@ class _Decider:
                 self._fixed = _instructed.fixed_orders(self._instructions, account, frozen)
                 settled, flow = frozen | account.weights_after(self._fixed), account.flow / account.worth
             problem = problem.starting_from(held, settled, flow)
-        self._decision.alerts += _instructed.unfollowed(self._instructions, account, frozen)
+        self._decision.alerts += _instructed.unfollowed(self._instructions, account, self._fixed)
         noter.note_stand_ins(problem, account)
         noter.note_jumps()
         return problem

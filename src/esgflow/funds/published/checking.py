@@ -1,6 +1,5 @@
 """This module checks a published fund's rules on other orders or holdings than the night's. Nothing is stored."""
 
-from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -63,8 +62,9 @@ def check_fund(fund: PublishedFund, folder: Path, orders: Path | None, holdings:
         account = open_account(fund.name, snapshot, open_gate(snapshot), config.checks).with_flow(instructions.flow)
         account.require_prices(shares.index)
         problem = _problem(fund, market, snapshot, account, instructions)
-        rules = OrderRules(instructions.orders, problem.mandate.max_participation)
-        rules = rules if rules.max_participation is None else replace(rules, volumes=snapshot.volumes)
+        participation = problem.mandate.max_participation
+        volumes = pd.Series(dtype=float) if participation is None else snapshot.volumes  # which takes a query
+        rules = OrderRules(instructions.orders, participation, volumes)
         forced = forced_turnover(fund.status, fund.summary._asdict())
         findings = check_account(problem, account, shares.astype(float), rules, None, forced)
     except InsufficientData as reason:

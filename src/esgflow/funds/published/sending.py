@@ -117,7 +117,7 @@ def judge_orders(results: Results, mandate: str | None = None, present: Present 
     Returns:
         The verdict. Nothing is raised for a refusal until it is enforced.
     """
-    decided = {fund.name: fund for fund in funds_of(results) if fund.summary is not None}
+    decided = _decided_funds(results)
     chosen = {name: _judge_fund(decided[name]) for name in sorted(decided) if mandate in (None, name)}
     refusal = _refusal_of_date(results, list(decided), mandate) or _refusal_of_funds(list(chosen.values()))
     missed_nights = _missed_nights(results)
@@ -139,15 +139,19 @@ def fund_to_check(results: Results, name: str, present: Present | None, *, has_o
         present: What is on disk now, or None if the user has named the date.
         has_other_holdings: Whether other holdings are checked, so that its own file may have changed.
     """
-    decided = {fund.name: fund for fund in funds_of(results) if fund.summary is not None}
+    decided = _decided_funds(results)
     if refusal := _refusal_of_date(results, list(decided), name):
         raise refusal
     if present is not None:
         ignored = "holdings" if has_other_holdings else None
-        for doubt in (*_missed_nights(results), *_changes_since_run(results, [decided[name]], present.config, ignored)):
+        if doubts := _missed_nights(results) + _changes_since_run(results, [decided[name]], present.config, ignored):
             advice = f"Run again, or pass --date {results.as_of} for the rules as they were then."
-            raise RunFailed(f"{doubt.rstrip('.')}. {advice}")
+            raise RunFailed(f"{doubts[0].rstrip('.')}. {advice}")
     return decided[name]
+
+
+def _decided_funds(results: Results) -> dict[str, PublishedFund]:
+    return {fund.name: fund for fund in funds_of(results) if fund.summary is not None}
 
 
 def _judge_fund(fund: PublishedFund) -> FundVerdict:
