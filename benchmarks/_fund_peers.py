@@ -42,6 +42,18 @@ def cvxpy_tracker(problem, solver):
     return weights.value
 
 
+def cvxpy_program(program, solver):
+    """The same for any linear limits, from the arrays that our solver gets."""
+    geometry, weights = program.geometry, cp.Variable(len(program.held))
+    active, turnover = weights - geometry.benchmark, cp.norm1(weights - program.held)
+    variance = cp.sum_squares(100 * geometry.loadings.T @ active) + 1e4 * geometry.specific @ cp.square(active)
+    sums, has_floor, has_cap = geometry.rows.T @ active, np.isfinite(program.low), np.isfinite(program.high)
+    limits = [weights >= program.lower, weights <= program.upper, turnover <= program.turnover]
+    limits += [sums[has_floor] >= program.low[has_floor], sums[has_cap] <= program.high[has_cap]]
+    cp.Problem(cp.Minimize(variance / 2 + 1e4 * program.cost * turnover), limits).solve(solver)
+    return weights.value
+
+
 def cvxportfolio_tracker(returns, problem):
     """``returns`` are the last 756 days', of the problem's stocks. Its optimiser works in daily units."""
     import cvxportfolio as cvx

@@ -7,8 +7,10 @@ import pandas as pd
 
 from benchmarks import _fund_peers, _skfolio_fund
 from benchmarks._measure import agree, one_core, race, row, span, timed
+from esgflow.models.mandates.tracking._layout import lay_out, solve_within_cap
 from esgflow.models.mandates.tracking._program import Geometry, Program
 from esgflow.models.mandates.tracking._solver import solve_program
+from esgflow.models.mandates.tracking.index import IndexProblem
 from tests.models.indexes import AVERSION, COST, Fund
 
 FACTORS, SECTORS = 45, 11
@@ -50,8 +52,64 @@ def ours(problem):
     )
 
 
+def with_every_limit(stocks):
+    """Every convex limit, with the two named stocks and groups at both ends. The tracking error's does not bind."""
+    fund = Fund.made_up(0, stocks, FACTORS, SECTORS, holds=True)
+    limits, tickers = fund.limits, fund.risk.tickers
+    carbon = limits.metrics["carbon"].reindex(tickers).fillna(limits.metrics["carbon"].median())
+    mean = float(limits.benchmark @ carbon)
+    return fund.having(
+        max_weight=0.03,
+        max_active_weight=0.02,
+        max_benchmark_multiple=20,
+        cash_buffer=0.01,
+        max_sector_weight=0.15,
+        max_active_sector_weight=0.01,
+        max_active_country_weight=0.02,
+        min_esg=57,
+        min_esg_gain=5,
+        exclude_worst=0.1,
+        min_stock_esg=22,
+        ucits="index",
+        max_tracking_error=0.03,
+        turnover_limit=0.9,
+        intensities=carbon,
+        carbon_cut=0.3,
+        carbon_ceiling=0.65 * mean,
+        high_impact=1.0 * (carbon > carbon.median()),
+        max_metric={"carbon": mean},
+        min_metric={"carbon": mean / 9},
+        max_metric_ratio={"carbon": 0.6},
+        min_metric_ratio={"green": 1.2},
+        min_share={"green": 0.6},
+        max_share={"green": 0.9},
+        sector_limits={"sector 1": 0.1},
+        max_active_exposure=dict.fromkeys(fund.risk.exposures.columns[1:6], 1e-4),
+        weight_limits=dict.fromkeys(
+            tickers[~fund.having(exclude_worst=0.1, min_stock_esg=22).screened()][:20], (0.002, 0.01)
+        ),
+        group_limits={"sector": {"sector 0": (0.09, 0.12)}, "country": {"DE": (0.3, 0.4)}},
+    )
+
+
+def race_with_every_limit():
+    fund = with_every_limit(500)
+    stated = IndexProblem(fund.risk, fund.limits, fund.scores, "track", AVERSION, 1e4 * COST)
+    kept = stated.rules.solved_for
+    problem = lay_out(stated.rules, kept, stated.objective.goal(kept))
+    point, seconds = timed(solve_within_cap, problem, problem.program, repeats=20)
+    weights, peer = timed(_fund_peers.cvxpy_program, problem.program, "PIQP", repeats=5)
+    solution, whole = timed(fund.solve, repeats=5)
+    agree("The weights of cvxpy with PIQP", np.abs(weights - point.weights).max(), 1e-6)
+    agree("The weights of the public function", np.abs(fund.weights(solution) - point.weights).max(), 1e-9)
+    binding = solution.limits["is_binding"].sum()
+    race(f"With every convex limit, 500 stocks: {binding} rules bind", seconds, {"cvxpy with PIQP": peer}, 25)
+    row("The same from pandas, with reasons and the recheck", span(whole))
+
+
 def main():
     one_core()
+    race_with_every_limit()
     for stocks, target in ((500, 25), (3000, 50), (6045, 50)):
         limits = {"exclude_worst": 0.3, "max_active_weight": 0.02, "max_active_sector_weight": 0.1 / np.sqrt(stocks)}
         fund = Fund.made_up(0, stocks, FACTORS, SECTORS, holds=True, **limits)

@@ -79,6 +79,7 @@ def rows_of(decision: Decision, mandate: Mandate) -> Result:
     rows.add("mandate_reasons", decision.reasons)
     rows.add("mandate_tradeoffs", decision.tradeoffs)
     rows.add("active_weights", decision.active_weights)
+    rows.add("risk_contributions", decision.risk_contributions)
     rows.add("mandate_scores", decision.scores)
     rows.add("doubted_prices", decision.doubted_prices)
     for provider, tickers in decision.unrated.items():
@@ -201,7 +202,7 @@ STAGE = Stage(
         "optimize.universe",
         "risk",
     ),
-    revision=7,
+    revision=8,
     needs=_needs,
     wants=_wants,
     is_quick=lambda config: all(mandate.follows_index for _, mandate in config.mandate_versions),

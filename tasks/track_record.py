@@ -126,7 +126,7 @@ def shortfalls(sql: Connection, config: Config, day: pd.Timestamp) -> list[str]:
 
 STAGE: SpanStage[dict[str, RecordSoFar], Book, SpanModels, ModelInputs] = SpanStage(
     name="track_record",
-    revision=5,
+    revision=6,
     cadence="sequential",
     start=start,
     rules=("mandates", "providers", "benchmark_names", "given_benchmarks", "scenarios", "optimize.universe", "risk"),

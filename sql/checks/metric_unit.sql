@@ -1,7 +1,7 @@
 -- Sizes that firms do not have, but that a unit a thousand times off does. A typical firm emits 30 t per million.
 WITH firms AS (
-    PIVOT (FROM metric_history WHERE metric IN ('scope1', 'scope2', 'revenue', 'evic', 'market_cap'))
-    ON metric IN ('scope1', 'scope2', 'revenue', 'evic', 'market_cap') USING max(value) GROUP BY ticker, dated
+    PIVOT (FROM metric_history WHERE metric IN ('scope1', 'scope2', 'revenue', 'evic', 'market_cap', 'energy_consumption'))
+    ON metric IN ('scope1', 'scope2', 'revenue', 'evic', 'market_cap', 'energy_consumption') USING max(value) GROUP BY ticker, dated
 ),
 -- In these currencies a million is worth too little to tell.
 weak AS (
@@ -21,12 +21,15 @@ sizes AS (
     SELECT 'revenue', 'revenue is %.3g times the EVIC or market cap', median(revenue / coalesce(evic, market_cap)), 0.01, 30
     FROM firms
     UNION ALL
+    SELECT 'energy_consumption', 'energy use is %.3g GWh per million of revenue', median(energy_consumption / revenue), 0, 15
+    FROM firms
+    UNION ALL
     SELECT 'scope1', 'the largest scope 1 of any firm is %.6g t', max(scope1), 300000, 5e9 FROM firms
     HAVING count(DISTINCT ticker) FILTER (scope1 IS NOT NULL) >= 100
 )
 SELECT (SELECT min(source) FROM metric_history own WHERE own.metric = sizes.metric) AS source,
     'warning' AS severity, NULL::VARCHAR AS ticker, NULL::DATE AS date,
-    printf(what, size) || ': is a unit wrong? Emissions are read in tonnes, and money in millions. Set `multiplier`, as in '
+    printf(what, size) || ': is a unit wrong? Emissions are read in tonnes, energy in GWh, and money in millions. Set `multiplier`, as in '
         || '{{ scope1 = 1000, scope2 = 1000 }} for kilotonnes or {{ revenue = 0.001 }} for thousands. '
         || 'For market caps in whole units it is 1e-6' AS message
 FROM sizes

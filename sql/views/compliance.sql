@@ -10,5 +10,5 @@ WITH nights AS (
 )
 SELECT as_of, mandate, rule, moment, run_id, bound, value, status,
     CASE WHEN status = 'breached' THEN coalesce(began, as_of) END AS since,
-    CASE WHEN cause = 'passive' THEN coalesce(first_cause, cause) ELSE cause END AS cause
+    CASE WHEN cause = 'passive' THEN coalesce(first_cause, cause) ELSE cause END AS cause, coverage
 FROM compliance_checks LEFT JOIN breaches USING (as_of, mandate, rule)

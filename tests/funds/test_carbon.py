@@ -10,7 +10,6 @@ import pandas as pd
 import pytest
 
 from esgflow.errors import InputError
-from esgflow.models.carbon.intensity import high_impact
 from tests.in_memory import in_memory
 from tests.index_funds import COAL, INDEX, SECTORS, by_ticker, index_fund, with_carbon
 from tests.markets import add_source
@@ -170,8 +169,3 @@ def test_market_caps_stand_in_for_evic_and_are_flagged_if_they_are_not_in_millio
     found = fund.run(LAST, accept_loss=True).query("FROM carbon_intensities ORDER BY ticker")
     assert found["intensity"].to_numpy() == pytest.approx(expected)
     assert set(found["evic_basis"].dropna()) == {"market_cap"}
-
-
-def test_a_nace_class_that_lost_its_leading_zero_is_still_mining():
-    assert high_impact(pd.Series(["610", "6201", "3511"])).to_list() == [1, 0, 1]
-    assert high_impact(pd.Series(["620", "351", "6.10"])).to_list() == [0, 1, 1]

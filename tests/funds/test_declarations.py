@@ -35,9 +35,11 @@ def test_the_rules_agree_with_their_declarations():
     tickers = pd.Index(["A", "B"])
     values = pd.Series([1.0, 2.0], tickers)
     examples = {"number": 0.5, "count": 2, "flag": True, "tickers": ["A"], "sectors": ["Other"]}
-    examples |= {"by_sector": {"Energy": 0.5}, "by_metric": {"coal": 5.0}}
+    examples |= {"by_sector": {"Energy": 0.5}, "by_metric": {"coal": 1.0}, "by_factor": {"size": 0.1}}
+    examples |= {"range_by_ticker": {"A": (0.1, 0.5)}, "range_by_group": {"sector": {"Energy": (0.1, 0.5)}}}
     limits = Limits(
-        **{limit.field: examples[limit.form] for limit in LIMITS.values() if limit.form} | {"exclude_worst": 0.1},
+        **{limit.field: examples[limit.form] for limit in LIMITS.values() if limit.form}
+        | {"exclude_worst": 0.1, "screens": {"coal": 5.0}},
         **dict.fromkeys(("sectors", "countries"), pd.Series(["Energy", "Utilities", "Other"], [*tickers, "C"])),
         **dict.fromkeys(("intensities", "high_impact"), values),
         held=values / 3,
@@ -46,15 +48,16 @@ def test_the_rules_agree_with_their_declarations():
         unrated={"B": 0.5},
     )
     scores = pd.DataFrame({"rater": {"A": 50.0}})
-    rules = build_rules(limits, tickers, scores, (values.to_numpy()[:, None], values.to_numpy())).each
+    risk = values.to_numpy()[:, None], values.to_numpy()
+    rules = build_rules(limits, tickers, scores, risk, exposures=values.to_frame("size")).each
 
-    mandate = Mandate(sector_limits={"Energy": 0.5}, screens={"coal": 5.0})
+    mandate = Mandate(**{key: examples[limit.form] for key, limit in LIMITS.items() if limit.is_table})
     assert {rule.name for rule in rules} <= set(mandate.limit_names(["rater"], []))
     for key, limit in LIMITS.items():
         of_limit = [rule for rule in rules if rule.label.limit == limit]
         assert of_limit, key
         assert all(rule.is_convex for rule in of_limit) == limit.is_convex, key
-        assert all(rule.is_floor == limit.is_floor for rule in of_limit), key
+        assert {rule.is_floor for rule in of_limit} == ({True, False} if limit.has_ranges else {limit.is_floor}), key
 
 
 def test_a_shape_that_only_caps_refuses_a_floor():
@@ -73,7 +76,7 @@ def test_a_shape_that_only_caps_refuses_a_floor():
     ],
 )
 def test_an_attainable_bound_is_rounded_to_the_side_on_which_it_holds(key, value, typed):
-    assert LIMITS[key].reachable(value) == typed
+    assert LIMITS[key].name().reachable(value) == typed
 
 
 @pytest.fixture

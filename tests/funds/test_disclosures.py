@@ -71,9 +71,10 @@ def test_each_figure_equals_a_hand_calculation(three):
         "weapons": 1 / 3,
         "norms_violation": 2 / 3.5,
         "women_on_board": 0.3,
+        "pai_women_on_board": 0.3,
     }
     found = figures(three, "portfolio_metrics")
-    assert found["value"].to_dict() == pytest.approx(expected) and "scenarios" not in three.stages().index
+    assert found["value"].dropna().to_dict() == pytest.approx(expected) and "scenarios" not in three.stages().index
     assert found["coverage"][["waci", "weapons_share", "fossil_share"]].to_list() == pytest.approx([0.75, 0.75, 0.875])
     assert found["covered_value"]["waci"] == pytest.approx((2 * 10 + 0.8) / 3)
     assert found["covered_value"]["emissions_total"] == pytest.approx(2 / 500 * 4000 + 1 / 200 * 100)
@@ -85,7 +86,7 @@ def test_a_fund_in_dollars_gives_sfdrs_figures_in_euros_and_the_tcfds_in_dollars
     other = three.twin("dollars")
     other.settings["currency"], other.tables["h.csv"] = "USD", FILES["h.csv"].replace("CASH,500000", "CASH,1000000")
     dollars, euros = figures(other.run(DAY), "portfolio_metrics")["value"], figures(three, "portfolio_metrics")["value"]
-    assert dollars.drop("waci").to_dict() == pytest.approx(euros.drop("waci").to_dict())
+    assert dollars.drop("waci").to_dict() == pytest.approx(euros.drop("waci").to_dict(), nan_ok=True)
     assert dollars["waci"] == pytest.approx(euros["waci"] / 2)
 
 

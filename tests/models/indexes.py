@@ -20,7 +20,9 @@ def risk_model(stocks, factors, generator):
     loadings = generator.normal(0, 0.12 / np.sqrt(max(factors, 1)), (stocks, factors))
     loadings[:, :1] = generator.normal(0.17, 0.04, (stocks, 1))[:, :factors]
     specific = pd.Series(generator.uniform(0.12, 0.4, stocks) ** 2, tickers)
-    return RiskModel(pd.DataFrame(loadings, tickers), pd.DataFrame(np.eye(factors)), specific, pd.DataFrame())
+    names = [f"f{number}" for number in range(factors)]
+    covariance = pd.DataFrame(np.eye(factors), names, names)
+    return RiskModel(pd.DataFrame(loadings, tickers, names), covariance, specific, pd.DataFrame())
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,7 @@ class Fund:
             metrics=pd.DataFrame({"carbon": generator.lognormal(4, 1.5, stocks)}, tickers).iloc[3:],
         )
         scores = pd.DataFrame(generator.uniform(20, 90, (stocks, 2)), tickers, ["one", "two"])
+        data = replace(data, metrics=data.metrics.assign(green=1.0 * (generator.random(stocks)[3:] < 0.4)))
         return cls(risk, scores, replace(data, **limits), objective)
 
     def having(self, **limits):
@@ -68,13 +71,21 @@ class Fund:
 
     def screened(self):
         limits, means = self.limits, self.scores.mean(axis=1, skipna=False)
-        out = set(limits.exclude) | set(limits.sectors.index[limits.sectors.isin(limits.exclude_sectors)])
+        out, twins = set(), set(limits.issuers.index)
+        for _, own in means.dropna().groupby(limits.sectors if limits.within_sectors else lambda _: 0):
+            if limits.exclude_worst_by == "weight":
+                sizes = limits.benchmark[own.sort_values().index]
+                out |= set(sizes.index[sizes.cumsum() <= (limits.exclude_worst or 0) * sizes.sum()])
+            else:
+                out |= set(own.nsmallest(int((limits.exclude_worst or 0) * len(own) + 1e-9)).index)
+        if limits.exclude_worst_by == "weight" and (twins & set(means.dropna().index)) - out:
+            out -= twins
+        out |= set(limits.exclude) | set(limits.sectors.index[limits.sectors.isin(limits.exclude_sectors)])
         for metric, threshold in limits.screens.items():
             out |= set(limits.metrics.index[limits.metrics[metric] >= threshold])
-        for _, own in means.dropna().groupby(limits.sectors if limits.within_sectors else lambda _: 0):
-            out |= set(own.nsmallest(int((limits.exclude_worst or 0) * len(own) + 1e-9)).index)
-        if out & set(limits.issuers.index):  # the twins leave together
-            out |= set(limits.issuers.index)
+        out |= set(means.index[self.scores.min(axis=1, skipna=False) < (limits.min_stock_esg or 0)])
+        if out & twins:  # they leave together
+            out |= twins
         out |= set(means.index[means.isna()]) - set(limits.unrated)
         return self.risk.tickers.isin(out - set(limits.frozen))
 
@@ -112,11 +123,12 @@ class Fund:
         sectors, countries = (
             pd.get_dummies(own, dtype=float).to_numpy().T for own in (limits.sectors, limits.countries)
         )
+        is_named = np.isin(sorted(set(limits.sectors)), list(limits.group_limits.get("sector", ())))
         rated = self.scores.notna().all(axis=1).to_numpy(float)
         scores = self.scores.fillna(0).to_numpy().T * rated
         measures = {
             "max_weight": lambda: w[~frozen],
-            "max_sector_weight": lambda: sectors @ w,
+            "max_sector_weight": lambda: cp.multiply(sectors @ w, ~is_named),
             "max_active_weight": lambda: cp.multiply(cp.abs(w - b), free),
             "max_active_sector_weight": lambda: cp.multiply(cp.abs(sectors @ (w - b)), sectors @ free > 0),
             "max_active_country_weight": lambda: cp.multiply(cp.abs(countries @ (w - b)), countries @ free > 0),
@@ -136,7 +148,7 @@ class Fund:
                 kept.append(
                     sign * (limits.metrics[metric] - bound).reindex(tickers).fillna(0).to_numpy() @ w / 100 <= 0
                 )
-        kept += self._whole_positions(w, held, free)
+        kept += self._on_named_subjects(w, b) + self._whole_positions(w, held, free)
         if self.objective != "max_score":
             costs = 0 if limits.held is None else 1e4 * COST * cp.norm1(w - held)
             # Its e may be negative, so the specific risk is multiplied out for cvxpy to see that the sum is convex.
@@ -162,6 +174,30 @@ class Fund:
         assert solver == cp.CLARABEL or problem.status in (cp.OPTIMAL, cp.INFEASIBLE)
         return found
 
+    def _on_named_subjects(self, w, b):
+        limits, tickers, kept = self.limits, self.risk.tickers, []
+        metrics = limits.metrics.reindex(tickers)
+        for sign, ratios, shares in (
+            (1, limits.max_metric_ratio, limits.max_share),
+            (-1, limits.min_metric_ratio, limits.min_share),
+        ):
+            for metric, ratio in ratios.items():
+                own = metrics[metric].to_numpy()
+                mean = np.average(own[np.isfinite(own)], weights=b[np.isfinite(own)])
+                kept.append(sign * np.nan_to_num(own / mean - ratio) @ w <= 0)
+            kept += [sign * (metrics[flag].fillna(0).to_numpy() @ w - share) <= 0 for flag, share in shares.items()]
+        for factor, bound in limits.max_active_exposure.items():
+            kept.append(cp.abs(self.risk.exposures[factor].to_numpy() @ (w - b)) <= bound)
+        sums = [(tickers == one, ends) for one, ends in limits.weight_limits.items() if one not in limits.frozen]
+        for kind, labels in (("sector", limits.sectors), ("country", limits.countries)):
+            sums += [((labels == name).to_numpy(), ends) for name, ends in limits.group_limits.get(kind, {}).items()]
+        for is_in, (least, most) in sums:
+            kept += [is_in @ w >= least, is_in @ w <= most]
+        if limits.ucits == "index":
+            issuers = np.vstack([np.arange(len(b)) < 2, np.eye(len(b))[2:]])
+            kept.append(issuers @ w <= 0.2 * (1 - limits.ucits_buffer))
+        return kept
+
     def _whole_positions(self, w, held, free):
         limits, kept, count = self.limits, [], len(held)
         if limits.max_names or limits.min_weight:
@@ -172,8 +208,8 @@ class Fund:
             kept.append(buys + sells <= 1)
             kept.append((w - held)[free] <= (buys - limits.min_trade * sells)[free])
             kept.append((w - held)[free] >= (limits.min_trade * buys - sells)[free])
-        if limits.ucits:
-            issuers = cp.hstack([w[0] + w[1], w[2:]])
+        if limits.ucits is True:
+            issuers = cp.hstack([w[0] + w[1], w[2:]]) / (1 - limits.ucits_buffer)
             is_large, counted = cp.Variable(count - 1, boolean=True), cp.Variable(count - 1, nonneg=True)
             kept += [
                 issuers <= 0.05 + 0.05 * is_large,
@@ -217,6 +253,7 @@ def random_fund(seed):
     if holds:
         choices |= {"turnover_limit": generator.choice([0, 0.2, 0.5, 0.9]), "frozen": {tickers[1]: limits.held.iloc[1]}}
     chosen = {key: value for key, value in choices.items() if generator.random() < 0.25}
+    chosen |= _on_named_subjects(fund, np.random.default_rng([seed, 3]))
     if objective == "max_score":
         chosen["max_tracking_error"] = choices["max_tracking_error"]
     scores = fund.scores.copy()
@@ -226,6 +263,30 @@ def random_fund(seed):
         scores.iloc[-1, 0] = np.nan
         chosen["unrated"] = {tickers[-1]: limits.benchmark.iloc[-1]} if seed % 2 else {}
     return replace(fund, scores=scores).having(**chosen)
+
+
+def _on_named_subjects(fund, generator):
+    tickers, uniform = fund.risk.tickers, generator.uniform
+    choices = {
+        "weight_limits": {tickers[2]: np.array([1, 2]) * uniform(0, 1.5) / len(tickers), tickers[1]: (0, 0.3)},
+        "group_limits": {
+            "sector": {"sector 0": (uniform(0, 0.4), 1)},
+            "country": {fund.limits.countries.iloc[0]: (0.1, uniform(0.2, 0.7))},
+        },
+        "max_active_exposure": {fund.risk.exposures.columns[-1]: generator.choice([0, 1e-3, 1e-2])},
+        "min_stock_esg": uniform(20, 32),
+        "exclude_worst_by": "weight",
+    }
+    if len(tickers) > 8:
+        choices |= {
+            "min_share": {"green": uniform(0.3, 0.9)},
+            "max_share": {"green": uniform(0.1, 0.7)},
+            "max_metric_ratio": {"carbon": uniform(0.3, 1)},
+            "min_metric_ratio": {"carbon": uniform(0.5, 1.5)},
+            "ucits": "index",
+            "ucits_buffer": 0.5,
+        }
+    return {key: value for key, value in choices.items() if generator.random() < (0.5 if "_b" in key else 0.17)}
 
 
 def with_preference(fund, objective, seed):

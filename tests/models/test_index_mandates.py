@@ -11,7 +11,7 @@ from esgflow.errors import InputError
 from esgflow.models.mandates import find_tradeoffs, plan_trades, solve_index_mandate
 from esgflow.models.mandates.tracking import _solver
 from esgflow.reference.limits import LIMITS
-from tests.models.index_checks import check_against_cvxpy, check_shadow_prices, key_of, with_bound
+from tests.models.index_checks import check_against_cvxpy, check_shadow_prices, is_floor, key_of, with_bound
 from tests.models.indexes import AVERSION, COST, Fund, random_fund, whole_fund
 
 BUSY = {"max_active_weight": 0.02, "max_active_sector_weight": 0.01, "min_esg_gain": 4, "exclude_worst": 0.1}
@@ -27,8 +27,9 @@ def check_random_limits(seeds):
         if solution.status == "ok":
             check_shadow_prices(fund, solution)
         conflict = solution.limits.dropna(subset="attainable")
-        for name, nearest in conflict[conflict["limit_name"] != "unrated"][["limit_name", "attainable"]].to_numpy()[:1]:
-            step = (-1 if name.startswith("min") else 1) * 1e-5 * max(abs(nearest), 1)
+        conflict = conflict[~conflict["limit_name"].map(key_of).isin(["unrated", "ucits"])]
+        for name, nearest in conflict[["limit_name", "attainable"]].to_numpy()[:1]:
+            step = (-1 if is_floor(name) else 1) * 1e-5 * max(abs(nearest), 1)
             for bound in (nearest + step, nearest - step):
                 barely = with_bound(fund, name, bound)
                 solutions.append(barely.solve())
@@ -125,7 +126,7 @@ def test_a_count_of_names_that_is_too_low_is_explained_or_gives_way():
     nearest = solution.limits.set_index("limit_name")["attainable"].dropna()
     assert set(nearest.index) == {"max_names", "max_tracking_error"} and "as far as a search" in solution.message
     for name, value in nearest.items():
-        assert fund.having(**{name: LIMITS[name].reachable(value)}).solve().status == "ok"
+        assert fund.having(**{name: LIMITS[name].name().reachable(value)}).solve().status == "ok"
     relaxed = fund.having(relax=["max_names"]).solve()
     assert len(relaxed.weights) == nearest["max_names"] and relaxed.figures["tracking_error"] <= 0.03
 
@@ -192,3 +193,41 @@ def test_bad_arguments_name_their_cause():
     ):
         with pytest.raises(InputError, match=message):
             solve_index_mandate(fund.risk, limits, fund.scores, objective)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_buffer_keeps_the_weights_inside_ucits_and_the_rule_stays_the_directives(seed):
+    fund = Fund.made_up(seed, 30, min_esg_gain=3, ucits=True, ucits_buffer=0.1)
+    solution = fund.solve()
+    issuers = solution.weights.groupby(lambda ticker: fund.limits.issuers.get(ticker, ticker)).sum()
+    assert issuers.max() <= 0.09 + 1e-9 and issuers[issuers > 0.045 + 1e-9].sum() <= 0.36 + 1e-9
+    assert list(solution.limits["bound"][:2]) == [0.1, 0.4] and gap_to_the_proven_optimum(fund) < 0.03
+
+
+NAMED = {
+    "weight_limits": {"S0005": (0.1, 0.2), "S0006": (0, 0.9)},
+    "group_limits": {"country": {"DE": (0.01, 0.1)}},
+    "max_active_exposure": {"f4": 1e-4},
+    "min_share": {"green": 0.7},
+    "max_metric_ratio": {"carbon": 0.4},
+}
+
+
+def test_each_limit_on_a_named_subject_has_reasons_and_a_tradeoff_where_it_binds():
+    fund = Fund.made_up(8, **NAMED)
+    solution, rows = fund.solve(), find_tradeoffs(fund.risk, fund.limits, fund.scores)
+    binding = set(solution.limits["limit_name"][solution.limits["is_binding"]])
+    assert set(map(key_of, binding)) == set(NAMED) and len(binding) == len(NAMED) < len(solution.limits)
+    assert binding == set(rows["limit_name"]) <= set(solution.reasons["reason"])
+    for row in rows.groupby("limit_name").nth([0, 2]).itertuples():
+        no_bound = 0.0 if is_floor(row.limit_name) else 99.0
+        plain = with_bound(fund, row.limit_name, no_bound if np.isnan(row.bound) else row.bound).plain()
+        assert row.tracking_error == pytest.approx(np.sqrt(plain[0] / AVERSION), abs=1e-6)
+
+
+def test_one_end_of_a_range_gives_way_and_a_floor_on_a_screened_stock_is_a_conflict():
+    fund = Fund.made_up(8, weight_limits={"S0005": (0.1, 0.2)}, max_weight=0.08, relax=["weight_limits"])
+    eased = fund.solve().limits.dropna(subset="relaxed_to").set_index("limit_name")["relaxed_to"]
+    assert eased.to_dict() == pytest.approx({"weight_limits (least in S0005)": 0.08 - 0.01 * 0.02}, abs=1e-6)
+    message = fund.having(relax=[], max_weight=None, exclude=["S0005"]).solve().message
+    assert message == "weight_limits (least in S0005) = 0.1 (nearest attainable: 0) cannot be met"

@@ -62,3 +62,13 @@ def test_a_small_account_has_both_sets_of_figures(case):
     summary = case("small-account").run().query("FROM mandate_summary").iloc[0]
     assert (summary["names"], summary["traded_names"]) == (40, 20)
     assert summary["tracking_error"] < 1e-9 and summary["traded_tracking_error"] > 0.02
+
+
+def test_a_share_is_out_of_the_whole_fund_where_a_mean_is_over_the_flagged(case):
+    fund = case("esma-80")
+    fund.settings["mandates"] = {
+        name: {"objective": "track", "min_share": {"sustainable": least}}
+        for name, least in (("as_is", 0), ("moved", 0.8))
+    }
+    shares = fund.run().query("FROM mandate_limits").set_index("mandate")["value"]
+    assert shares.to_dict() == pytest.approx({"as_is": 0.3, "moved": 0.8})

@@ -35,6 +35,10 @@ TOLERANCES = {
     "unnamed look-ahead": (0, 0),
     "early verdicts": (0, 0),
     "carbon": (1e-3, 0.5),
+    "flagged share": (1e-6, 1e-6),
+    "sector's range": (1e-6, 1e-6),
+    "indicators": (1e-3, 1.5),
+    "risk contributions": (1e-9, 1e-9),
     "order prices": (1e-4, 1e-4),
     "oversold": (0, 0),
     "odd shares": (0, 0),
@@ -60,6 +64,7 @@ def try_world(seed, fault, make_project):
     if project.query("FROM mandate_summary WHERE status = 'ok' AND worth IS NOT NULL").empty:
         return Verdict(seed, fault, "refused" if is_named else "false alarm", {}, "; ".join(said))
     gaps = measure_gaps(Reference(scene.world), project) | _research_gaps(Reference(scene.world), project, scene.style)
+    gaps |= _disclosure_gaps(Reference(scene.world), project)
     wrong, far = ({name: gap for name, gap in gaps.items() if not gap <= TOLERANCES[name][at]} for at in (0, 1))
     if fault is None:
         outcome = "silent" if wrong else "false alarm" if said else "right"
@@ -74,14 +79,16 @@ def try_world(seed, fault, make_project):
 
 def _warnings(project):
     texts = list(project.query(f"FROM mandate_alerts WHERE kind NOT IN {ORDINARY_ALERTS}")["message"])
+    texts += list(project.query("FROM data_issues WHERE check_name = 'nace'")["message"])
     for view in ("doubts", "past_doubts"):
         texts += [f"{row.subject}: {row.reason}" for row in project.query(f"FROM {view}").itertuples()]
     return texts
 
 
 def _is_only_said(project):
-    """Nothing can stand in for members that have no prices, so saying so is all that can be asked."""
-    return len(project.query("FROM mandate_alerts WHERE kind = 'benchmark'")) > 0
+    """Nothing can stand in for members with no prices or for an unknown code, so saying so is all that is asked."""
+    unpriced = project.query("FROM mandate_alerts WHERE kind = 'benchmark'")
+    return len(unpriced) + len(project.query("FROM data_issues WHERE check_name = 'nace'")) > 0
 
 
 def measure_gaps(truth, project):
@@ -123,11 +130,30 @@ def _limit_gaps(truth, project, weights):
     free = weights.drop(project.query("FROM doubted_prices")["ticker"], errors="ignore")
     gains = [truth.score(weights, rater) - truth.score(index, rater) for rater in world.scores]
     carbon = (weights * truth.intensities).sum() / weights.sum() / (index * truth.intensities).sum()
+    least, most = LIMITS["group_limits"]["sector"]["Utilities"]
+    utilities = sum(weight for ticker, weight in weights.items() if world.stocks[ticker].sector == "Utilities")
     return {
         "banned weight": free[truth.firms[free.index] == truth.firms[world.banned]].sum(),
         "max_weight": max(free.max() - LIMITS["max_weight"], 0) if len(free) else 0,
         "score": max(LIMITS["min_esg_gain"] - min(gains), 0),
         "carbon": max(carbon - (1 - LIMITS["carbon_cut"]), 0),
+        "flagged share": max(LIMITS["min_share"]["aligned"] - truth.flagged(weights, "aligned"), 0),
+        "sector's range": max(least - utilities, utilities - most, 0),
+    }
+
+
+def _disclosure_gaps(truth, project):
+    expected = truth.indicators
+    found = project.query("FROM portfolio_metrics WHERE portfolio = 'fund'").set_index("metric")["value"][
+        expected.index
+    ]
+    parts = project.query("FROM risk_contributions").groupby("method")["contribution"].sum()
+    is_alike = (found == expected) | (found.isna() & expected.isna())
+    return {
+        "indicators": _largest((found / expected - 1)[~is_alike]),
+        "risk contributions": _largest(
+            parts[["factor", "stock"]] - project.one("SELECT tracking_error FROM mandate_summary")
+        ),
     }
 
 

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import pandas as pd
 
-from tests.twin.world import MONTH_ENDS, SCOPES, TONIGHT
+from tests.twin.world import MONTH_ENDS, NACE, SCOPES, TONIGHT
 
 
 class Reference:
@@ -129,3 +129,36 @@ class Reference:
         by_scope = sum(filled(reported[scope]) for scope in SCOPES)
         by_firm = by_scope.where(reported.notna().any(axis=1), filled(reported.sum(axis=1, skipna=False)))
         return self.firms[self.trading].map(by_firm)
+
+    @cached_property
+    def held(self):
+        """Tonight's weights before the orders, out of the whole fund."""
+        return (self.shares * self.prices / self.worth).dropna()
+
+    def flagged(self, weights, flag):
+        return weights[self.firms[weights.index].map(self.world.conduct[flag]) == 1].sum()
+
+    @property
+    def indicators(self):
+        """Some of SFDR's, by their metric. One that no holding has data for is NaN."""
+        held, firms = self.held, self.firms[self.held.index]
+        year = self.world.years[self.world.years["year"] == 2023].set_index("firm")
+        dollars_a_euro = pd.Series(
+            [self.rate("EUR", day) / self.rate("USD", day) for day in year["period_end"]], year.index
+        )
+        energy = firms.map(year["energy_consumption"] / year["revenue"] * dollars_a_euro)
+        waste = firms.map(year["hazardous_waste"] / self.evic(2023)) * self.rate("EUR", TONIGHT)
+        sections = pd.Series({ticker: NACE[self.world.stocks[ticker].sector][0] for ticker in held.index})
+
+        def mean(values):
+            known = values.dropna()
+            return (held[known.index] * known).sum() / held[known.index].sum() if len(known) else math.nan
+
+        return pd.Series(
+            {
+                **{f"pai_energy_{section}": mean(energy[sections == section]) for section in "BDL"},
+                "pai_hazardous_waste": (held * waste).sum(),
+                "pai_biodiversity_harm": self.flagged(held, "biodiversity_harm"),
+                "pai_women_on_board": mean(firms.map(self.world.conduct["women_on_board"])),
+            }
+        )

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from tests.twin.reference import Reference
-from tests.twin.world import MONTH_ENDS, RECORD_START, SCOPES, TONIGHT
+from tests.twin.world import MONTH_ENDS, NACE, RECORD_START, SCOPES, TONIGHT
 
 # Each choice has its plainest value first.
 STYLES = {
@@ -20,8 +20,17 @@ LATER_STYLES = {
     "combine_scores": ("mean", "standardised"),
     "rating_dates": ("published", "period_end"),
     "objective": ("track", "tilt", "green_brown"),
+    "nace": ("class", "spreadsheet", "lseg", "revision_2_1"),
+    "energy": ("gwh", "mwh"),
 }
 LIMITS = {"max_weight": 0.4, "min_esg_gain": 1, "carbon_cut": 0.1, "carbon_yearly_cut": 0.07, "scopes": [1, 2, 3]}
+LIMITS |= {"min_share": {"aligned": 0.6}, "group_limits": {"sector": {"Utilities": [0.2, 0.6]}}}
+NACE_STYLES = {
+    "class": lambda letter, code: code,
+    "spreadsheet": lambda letter, code: float(code),
+    "lseg": lambda letter, code: f"Some activity (NACE) ({code})",
+    "revision_2_1": lambda letter, code: letter + code,
+}
 
 
 class Vendors:
@@ -48,6 +57,7 @@ class Vendors:
         files = [
             *(self._assets(), *self._prices(), self._fx(), self._caps(), *self._index()),
             *(self._ratings("north", 1), self._ratings("south", 10), self._emissions(), self._holdings()),
+            self._conduct(),
         ]
         texts = {}
         for name, frame, _ in files:
@@ -86,6 +96,7 @@ class Vendors:
         rows = [
             {"ticker": ticker, "name": stock.firm, "issuer": stock.firm, "isin": stock.isin, "sector": stock.sector}
             | {"exchange": stock.exchange.mic, "currency": stock.exchange.quoted_in, "lot_size": stock.lot}
+            | {"nace": NACE_STYLES[self.style["nace"]](*NACE[stock.sector][1:])}
             for ticker, stock in self.world.stocks.items()
         ]
         return "assets.csv", pd.DataFrame(rows), {"kind": "assets"}
@@ -189,7 +200,16 @@ class Vendors:
         if style == "two_part_scope3":
             whole = columns.pop("scope3")
             columns |= {"Scope 3 (upstream)": 0.25 * whole, "Scope 3 (downstream)": 0.75 * whole}
+        header, size = {"gwh": ("energy_consumption", 1), "mwh": ("Energy consumption (MWh)", 1000)}[
+            self.style["energy"]
+        ]
+        columns |= {header: size * years["energy_consumption"], "hazardous_waste": years["hazardous_waste"]}
         return "emissions.csv", rows.join(pd.DataFrame(columns, years.index).round(5)), source
+
+    def _conduct(self):
+        facts = self.world.conduct.reset_index(drop=True).assign(published="2023-10-31")
+        rows = self._for_firms(self.world.conduct.index, self.style["ratings"]).join(facts)
+        return "conduct.csv", rows, {"kind": "metrics", "provider": "conduct"}
 
     def _holdings(self):
         style, world, held = self.style["holdings"], self.world, self.held

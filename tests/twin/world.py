@@ -13,6 +13,8 @@ MONTH_ENDS = pd.to_datetime(
 PUBLISHED = {2022: pd.Timestamp("2023-05-15"), 2023: pd.Timestamp("2024-05-15")}
 PER_EURO = {"EUR": 1.0, "USD": 1.09, "GBP": 0.86, "JPY": 160.0, "SEK": 11.3}
 SCOPES = ["scope1", "scope2", "scope3"]
+# Each sector's section of NACE Rev. 2, its letter in Rev. 2.1, and a class in it.
+NACE = {"Materials": ("B", "B", "07.10"), "Utilities": ("D", "D", "35.11"), "Health Care": ("K", "L", "65.12")}
 SPLIT_RATIOS = (2, 3, 4, 10, 1.5, 1.25, 1.05, 1 / 3, 1 / 10)
 
 
@@ -90,7 +92,8 @@ class World:
         per_euro: Each currency's units for a euro, (weekdays, currencies).
         outstanding: Each stock's shares on the first day, in millions.
         scores: (firms, raters), from 0 to 100.
-        years: Each firm's fiscal years, with emissions in tonnes and money in millions of dollars.
+        years: Each firm's fiscal years, in tonnes, GWh and millions of dollars.
+        conduct: Each firm's shares and flags, by firm, with NaN where it tells nothing.
         held: The shares in the account at the close of ``held_on``.
         banned: The one ticker that the mandate names. Its firm has another class.
         namesakes: Two firms' tickers that differ only by their exchange.
@@ -105,6 +108,7 @@ class World:
     outstanding: pd.Series
     scores: pd.DataFrame
     years: pd.DataFrame
+    conduct: pd.DataFrame
     held: pd.Series
     held_on: pd.Timestamp
     cash: float
@@ -163,12 +167,14 @@ def make_world(seed):
         outstanding=caps / euros,
         scores=scores,
         years=_years(caps.groupby(lambda ticker: stocks[ticker].firm).sum(), leaders, chance, generator),
+        conduct=_conduct(list(firms), leaders, np.random.default_rng([seed, 1])),
         held=held,
         held_on=chance.choice([MONTH_ENDS[-2], TONIGHT]),
         cash=round(chance.uniform(1e4, 3e5), 2),
         banned=tickers[0],
         namesakes=(tickers[2], tickers[3]),
     )
+    _add_impacts(world.years, np.random.default_rng([seed, 2]))
     for ticker in chance.sample(tickers[:-2], chance.randint(0, 3)):
         world.split(ticker, chance.choice(world.days_of(ticker)[5:]), chance.choice(SPLIT_RATIOS))
     return world
@@ -223,3 +229,19 @@ def _years(caps, leaders, chance, generator):
             money = {"revenue": evic * chance.uniform(0.3, 0.9), "evic": evic * growth}
             rows.append({"firm": firm, **dates, **dict(zip(SCOPES, tonnes, strict=True)), **money})
     return pd.DataFrame(rows)
+
+
+def _add_impacts(years, generator):
+    """One more firm says nothing of its waste."""
+    sizes = pd.Series(generator.lognormal(0, 1, years["firm"].nunique()), years["firm"].unique())[years["firm"]].array
+    years["energy_consumption"] = 0.2 * sizes * years["revenue"]
+    years["hazardous_waste"] = (years["evic"] / sizes).round().mask(years["firm"] == generator.choice(years["firm"]))
+
+
+def _conduct(firms, leaders, generator):
+    rows = pd.DataFrame(index=firms)
+    rows["women_on_board"] = generator.uniform(0.1, 0.6, len(firms)).round(2)
+    rows["biodiversity_harm"], rows["aligned"] = 1.0 * (generator.random((2, len(firms))) < [[0.3], [0.7]])
+    rows.loc[generator.choice(firms)] = np.nan
+    rows.loc[leaders, "aligned"] = 1.0
+    return rows

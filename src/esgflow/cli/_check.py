@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
     from esgflow.funds.published.fund import PublishedFund
 
-COLUMNS = ["as_of", "mandate", "rule", "moment", "bound", "value", "status", "since", "cause"]
+COLUMNS = ["as_of", "mandate", "rule", "moment", "bound", "value", "status", "since", "cause", "coverage"]
 
 
 def check(
@@ -70,14 +70,12 @@ def _print_rules(rows: "pd.DataFrame", fund: "PublishedFund") -> None:
 
     lines = []
     for rule, both in rows.groupby("rule"):
-        limit, moments = look_up(rule, fund.limit_names).limit, both.set_index("moment")
-        bound, line = both["bound"].max(), [rule]
-        line.append(
-            "" if math.isnan(bound) else f"{'>=' if limit.is_floor else '<='} {formatted(bound, limit.unit.format)}"
-        )
+        name, moments = look_up(rule, fund.limit_names), both.set_index("moment")
+        bound, form = both["bound"].max(), name.limit.unit.format
+        line = [rule, "" if math.isnan(bound) else f"{'>=' if name.is_floor else '<='} {formatted(bound, form)}"]
         for moment in ("before", "after"):
             value = moments["value"].dropna().get(moment)
-            line += ["" if value is None else formatted(value, limit.unit.format), moments["status"].get(moment, "")]
+            line += ["" if value is None else formatted(value, form), moments["status"].get(moment, "")]
         breaches = both.dropna(subset="since")
         lines.append([*line, *(breaches[["since", "cause"]].iloc[-1] if len(breaches) else ("", ""))])
     print(printable(f"{fund.name} on {fund.results.as_of}\n"))

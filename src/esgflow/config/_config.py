@@ -11,13 +11,23 @@ from pydantic import Field, NonNegativeInt, PrivateAttr, model_validator
 
 from esgflow._wording import suggestion
 from esgflow.config._base import ScenarioMethod, Section, WholeCurrency, later_setting
-from esgflow.config._daily import Backtest, Checks, Optimize, Options, RiskSettings, ScenarioSettings, ShadowRate
+from esgflow.config._daily import (
+    OWN_FACTORS,
+    Backtest,
+    Checks,
+    Optimize,
+    Options,
+    RiskSettings,
+    ScenarioSettings,
+    ShadowRate,
+)
 from esgflow.config._inheritance import with_inherited_keys
 from esgflow.config._mandates import Mandate
 from esgflow.config._monthly import Allocate, Regress, SignalSettings, SortSettings, Var
 from esgflow.config._operations import Operations
 from esgflow.config._preferences import Preferences
 from esgflow.config._sources import Source
+from esgflow.reference.limits import LIMITS
 
 
 class Config(Section):
@@ -85,6 +95,12 @@ class Config(Section):
             raise ValueError(f"mandates.{name}.providers: no source has the provider '{min(unknown)}'.{hint}")
         if mandate.follows_index and mandate.uses_scores and self.sources and not self.providers:
             raise ValueError(f"mandates.{name} uses scores, so it needs a source of the kind ratings")
+        styles = [*(name for name in OWN_FACTORS if name != "market"), *self.risk.styles]
+        if unknown := set(mandate.stated.get(LIMITS["max_active_exposure"], ())) - set(styles):
+            hint = suggestion(min(unknown), styles) or f" It has {', '.join(styles)}, and risk.styles adds a metric."
+            raise ValueError(
+                f"mandates.{name}.max_active_exposure: the risk model has no style '{min(unknown)}'.{hint}"
+            )
         used = [*mandate.metrics, *(mandate.scope_names if mandate.uses_carbon else ())]
         if used and self.sources and not self.has_metrics:
             raise ValueError(f"mandates.{name} uses '{used[0]}', so it needs a source of the kind metrics")

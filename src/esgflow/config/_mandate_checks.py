@@ -9,6 +9,13 @@ from esgflow.reference.limits import LIMITS
 from esgflow.reference.objectives import objectives_using
 
 Mandate: TypeAlias = Any  # the class imports this module to check itself
+# Each of these keys only says how another applies.
+_REFINES = {
+    "within_sectors": "exclude_worst",
+    "exclude_worst_by": "exclude_worst",
+    "ucits_buffer": "ucits",
+    "qualifies": "name_rules",
+}
 
 
 def idle_keys(mandate: Mandate) -> Iterator[str]:
@@ -39,8 +46,9 @@ def _ignored_by_objective(mandate: Mandate) -> Iterator[str]:
 
 
 def _without_effect(mandate: Mandate) -> Iterator[str]:
-    if mandate.within_sectors and mandate.bound("exclude_worst") is None:
-        yield "within_sectors needs exclude_worst"
+    for key, needed in _REFINES.items():
+        if _is_set(mandate, key) and not _is_set(mandate, needed):
+            yield f"{key} needs {needed}"
     if mandate.calendar and mandate.rebalance == "daily":
         yield "calendar needs a weekly, monthly or quarterly rebalance"
     if mandate.bound("carbon_yearly_cut") is not None and mandate.required_yearly_cut is None:

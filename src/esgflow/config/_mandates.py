@@ -27,6 +27,7 @@ from esgflow.config._limit_settings import LimitSettings
 from esgflow.config._mandate_checks import idle_keys
 from esgflow.config._preferences import BenchmarkTilt, Exponent, Gamma, GreenBrown, Kappa, StochasticEsg
 from esgflow.reference.climate import STANDARDS, YEARLY_CUT, Exclusion
+from esgflow.reference.fund_names import NAME_STANDARDS, QUALIFYING_SHARE, SUSTAINABLE
 from esgflow.reference.limit import Limit, LimitName, Need
 from esgflow.reference.limits import ACCOUNT_LIMITS, LIMITS
 from esgflow.reference.objectives import OBJECTIVES, Objective
@@ -114,6 +115,11 @@ class Mandate(LimitSettings):
     costs: dict[Exchange, ExchangeCosts] = later_setting({})
     fee_bps: CostBps = later_setting(0)
 
+    exclude_worst_by: Literal["count", "weight"] = later_setting("count")
+    ucits_buffer: Annotated[float, Field(ge=0, le=0.5)] = later_setting(0.0)
+    name_rules: Literal["transition", "social", "environmental", "sustainable"] | None = later_setting(None)
+    qualifies: Lowered | None = later_setting(None)
+
     def on(self, day: dt.date) -> Self:
         """Return the mandate as it stands on ``day``. That can tell any earlier day's too, but no later one's."""
         if not self.changes:
@@ -154,13 +160,13 @@ class Mandate(LimitSettings):
         return value
 
     def has_limit(self, key: str) -> bool:
-        """Tell whether it sets a limit, or has it through its `climate`."""
+        """Tell whether it sets a limit, or has it through its `climate` or its `name_rules`."""
         limit = LIMITS[key]
-        return limit in self.stated or (self.climate is not None and limit.comes_with_climate)
+        return limit in self.stated or any(getattr(self, standard) for standard in limit.comes_with)
 
     def limits_needing(self, need: Need) -> list[Limit]:
         """Return the limits that it sets and that cannot do without this kind of data."""
-        return [limit for limit in self.stated if need in limit.needs]
+        return [limit for limit, value in self.stated.items() if need in limit.needs_for(value)]
 
     def limit_names(self, providers: Iterable[str], sectors: Iterable[str]) -> dict[str, LimitName]:
         """Return every name that one of its rules can have in the views, by its stored text.
@@ -176,10 +182,12 @@ class Mandate(LimitSettings):
             if limit.is_per_provider:
                 subjects += providers
             if limit.form == "by_sector":
-                subjects += [*getattr(self, limit.key), *sectors]
+                subjects += sectors
             if limit.form == "by_metric":
-                subjects += [*self.metrics, *self.exclusions]
+                subjects += self.all_metrics
             names += [limit.name(), *map(limit.name, subjects)]
+            if limit.is_table:
+                names += limit.bounds_in(getattr(self, limit.key))
         return {name.text: name for name in names}
 
     @property
@@ -224,7 +232,7 @@ class Mandate(LimitSettings):
         """Tell whether its weights rest on one score for each stock, and not only on each provider's."""
         objective = self.declared_objective
         weighs_scores = objective.needs_scores and (self.affinity > 0 or "affinity" not in objective.settings)
-        return weighs_scores or any(limit.is_screen for limit in self.limits_needing("scores"))
+        return weighs_scores or self.has_limit("exclude_worst")
 
     @property
     def needs_benchmark(self) -> bool:
@@ -235,7 +243,7 @@ class Mandate(LimitSettings):
     @property
     def has_esg_rules(self) -> bool:
         """Tell whether it has a limit whose cost counts as that of caring about ESG."""
-        return self.uses_carbon or any(limit.is_esg for limit in self.stated)
+        return self.uses_carbon or self.name_rules is not None or any(limit.is_esg for limit in self.stated)
 
     @property
     def scope_names(self) -> list[str]:
@@ -245,19 +253,37 @@ class Mandate(LimitSettings):
 
     @property
     def exclusions(self) -> dict[str, Exclusion]:
-        """Return the exclusions of its `climate`, by metric. Unlike its own screens, they may lack data."""
-        return STANDARDS[self.climate].exclusions if self.climate else {}
+        """Return the exclusions of its `climate` and `name_rules`, by metric. They may lack data."""
+        of_name = NAME_STANDARDS[self.name_rules].exclusions if self.name_rules else {}
+        return of_name | (STANDARDS[self.climate].exclusions if self.climate else {})
+
+    @property
+    def sustainable_flag(self) -> str:
+        """Return the flag of a sustainable investment, with its provider if the mandate gives that anywhere."""
+        return next((name for name in self.metrics if name.rpartition(".")[2] == SUSTAINABLE), SUSTAINABLE)
+
+    @property
+    def name_shares(self) -> dict[str, float]:
+        """Return the least weight that its `name_rules` ask for in each flag."""
+        share = NAME_STANDARDS[self.name_rules].sustainable_share if self.name_rules else None
+        shares = {} if share is None else {self.sustainable_flag: share}
+        return shares | ({self.qualifies: QUALIFYING_SHARE} if self.qualifies else {})
 
     @property
     def own_screens(self) -> dict[str, float]:
-        """Return the value of each metric at or above which it leaves a stock out, apart from its `climate`."""
+        """Return the value of each metric at or above which it leaves a stock out, apart from its ``exclusions``."""
         return dict(self.stated.get(LIMITS["screens"], {}))
 
     @property
     def metrics(self) -> list[str]:
         """Return the metrics that its own limits and its objective name."""
         named = {name for limit, value in self.stated.items() if limit.form == "by_metric" for name in value}
-        return sorted(named | ({self.signal} if self.signal else set()))
+        return sorted(named | set(filter(None, (self.signal, self.qualifies))))
+
+    @property
+    def all_metrics(self) -> list[str]:
+        """Return its ``metrics``, and those of a regulation's rules, which the data may lack."""
+        return sorted({*self.metrics, *self.exclusions, *self.name_shares})
 
     @property
     def tilted_metrics(self) -> list[str]:
@@ -268,7 +294,8 @@ class Mandate(LimitSettings):
     @property
     def descriptions(self) -> list[str]:
         """Return the columns of the assets that bear on its weights. The risk model uses the first two."""
-        others = {"issuer": self.limits_needing("issuer"), "industry": self.uses_carbon, "nace": self.climate}
+        uses_industry = self.uses_carbon or self.limits_needing("industry")
+        others = {"issuer": self.limits_needing("issuer"), "industry": uses_industry, "nace": self.climate}
         return ["sector", "country", *(column for column, is_used in others.items() if is_used)]
 
     @model_serializer(mode="wrap")
@@ -278,8 +305,7 @@ class Mandate(LimitSettings):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        stated = {limit.key: value for limit, value in self.stated.items()}
-        for problem in (*idle_keys(self), *find_contradictions(stated, self.relax, self.climate)):
+        for problem in (*idle_keys(self), *find_contradictions(self)):
             raise ValueError(problem)
         before = self
         for day in sorted({change.first_day for change in self.changes}):

@@ -68,8 +68,8 @@ def changed_keys(keys: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[st
     if "changes" in changed:  # a new value counts from the start
         dated = ({key: value for key, value in one.items() if key not in changes} for one in changed["changes"])
         changed["changes"] = [one for one in dated if len(one) > 1]
-    # A limit that is taken out cannot give way or be repaired, unless `climate` still sets it.
-    implied = [key for key, limit in LIMITS.items() if limit.comes_with_climate and "climate" in changed]
+    # A limit that is taken out cannot give way or be repaired, unless `climate` or `name_rules` still sets it.
+    implied = [key for key, limit in LIMITS.items() if any(standard in changed for standard in limit.comes_with)]
     for setting in {"relax", "repair"} - set(changes):
         changed[setting] = [key for key in changed.get(setting, ()) if key in changed or key in implied]
     return changed

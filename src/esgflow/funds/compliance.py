@@ -32,6 +32,7 @@ class RuleFinding(NamedTuple):
     value: float
     status: RuleStatus
     cause: Literal["active", "passive"] | None = None
+    coverage: float = np.nan
 
 
 @dataclass(frozen=True)
@@ -83,18 +84,17 @@ def check_rules(problem: Problem, trading: Trading, last_trades: LastTrades | No
     rules = problem.unfrozen_rules(involved)
     tickers, findings = rules.tickers, []
     for rule in _all_rules(problem, rules, trading):
-        is_unknown = _lacks_data(problem, rule, tickers)
         after, funded = trading.seen_by(rule, tickers), None
         if trading.held is not None and trading.funded is not None:
             funded = aligned(trading.funded, tickers, 0.0)
             held = funded if rule.on_trades else aligned(trading.held, tickers, 0.0)
             is_active = last_trades is not None and _was_made_by(last_trades, rule, held, tickers)
-            findings.append(_finding(rule, "before", held, is_unknown, is_active=is_active))
+            findings.append(_finding(rule, "before", held, is_active=is_active))
         is_active = funded is None or _excess(rule, after) > max(_excess(rule, funded), 0.0) + _allowance(rule)
-        findings.append(_finding(rule, "after", after, is_unknown, is_active=is_active))
+        findings.append(_finding(rule, "after", after, is_active=is_active))
     moments: tuple[Moment, ...] = ("after",) if trading.held is None else ("before", "after")
     checked = {finding.rule for finding in findings}
-    unchecked = (name.text for name in _climate_rules(problem) if name.text not in checked)
+    unchecked = (name.text for name in _regulated_rules(problem) if name.text not in checked)
     return findings + [RuleFinding(name, moment, np.nan, np.nan, "no_data") for name in unchecked for moment in moments]
 
 
@@ -124,22 +124,17 @@ def _all_rules(problem: Problem, rules: Rules, trading: Trading) -> Iterator[Rul
         yield Each(ACCOUNT_LIMITS["universe"].name(), 0.0, is_outside * np.ones(count), rules.held, on_trades=True)
 
 
-def _climate_rules(problem: Problem) -> Iterator[LimitName]:
+def _regulated_rules(problem: Problem) -> Iterator[LimitName]:
     """Yield the names of the rules that the solver goes without when they have no data."""
     mandate = problem.mandate
     yield from (LIMITS["screens"].name(metric) for metric in mandate.exclusions)
+    yield from map(LIMITS["min_share"].name, mandate.name_shares)
+    if mandate.name_rules and mandate.qualifies is None:
+        yield LIMITS["min_share"].name()
     if mandate.climate:
         yield LIMITS["high_impact"].name()
     if mandate.required_yearly_cut is not None and (problem.carbon is None or problem.carbon.path is None):
         yield CARBON_PATH
-
-
-def _lacks_data(problem: Problem, rule: Rule, tickers: pd.Index) -> Array | None:
-    """Return which stocks a screen on a metric cannot judge."""
-    metrics = problem.limits.metrics
-    if isinstance(rule, Screen) and rule.label.limit.form == "by_metric" and metrics is not None:
-        return np.asarray(np.isnan(aligned(metrics[rule.label.subject], tickers)), float)
-    return None
 
 
 def _allowance(rule: Rule) -> float:
@@ -151,14 +146,14 @@ def _excess(rule: Rule, weights: Array) -> float:
     return -rule.slack(weights)
 
 
-def _finding(rule: Rule, moment: Moment, weights: Array, unknown: Array | None, *, is_active: bool) -> RuleFinding:
-    if isinstance(rule, Mean) and not weights @ rule.covered:
-        return RuleFinding(rule.name, moment, rule.bound, np.nan, "no_data")
+def _finding(rule: Rule, moment: Moment, weights: Array, *, is_active: bool) -> RuleFinding:
+    finding = RuleFinding(rule.name, moment, rule.bound, np.nan, "no_data", coverage=min(rule.coverage(weights), 1.0))
+    if isinstance(rule, Mean) and not finding.coverage:
+        return finding
     value = rule.value(weights) + 0.0  # so that none is -0
     if _excess(rule, weights) > _allowance(rule):
-        return RuleFinding(rule.name, moment, rule.bound, value, "breached", _cause(is_active))
-    is_known = unknown is None or not weights @ unknown
-    return RuleFinding(rule.name, moment, rule.bound, value, "met" if is_known else "no_data")
+        return finding._replace(value=value, status="breached", cause=_cause(is_active))
+    return finding._replace(value=value, status="no_data" if rule.is_unproven(weights) else "met")
 
 
 def _was_made_by(trades: LastTrades, rule: Rule, held: Array, tickers: pd.Index) -> bool:

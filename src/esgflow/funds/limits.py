@@ -15,11 +15,13 @@ from esgflow.market.snapshot import Snapshot
 from esgflow.market.spans import BENCHMARK_READS
 from esgflow.models.mandates import Limits, Preference
 from esgflow.models.mandates.raters import combined_scores
+from esgflow.reference.fund_names import QUALIFYING_SHARE
 from esgflow.reference.instructions import RESTRICTIONS
-from esgflow.reference.limit import Limit
+from esgflow.reference.limit import GROUPINGS, Grouping
+from esgflow.reference.limits import LIMITS
 
 READS = (
-    *("sectors", "countries", "issuers", "metrics", "emissions", "firms"),
+    *("sectors", "industries", "countries", "issuers", "metrics", "emissions", "firms"),
     *("yearly_scores", "instructions", "exchanges", *BENCHMARK_READS),
 )
 
@@ -58,15 +60,18 @@ def first_purchase_limits(
         if snapshot.metrics[metric].reindex(tickers).isna().all():
             raise InsufficientData(f"none of its assets has a current value of {metric}")
     values = {limit.field: value for limit, value in mandate.stated.items() if not limit.spares_first_purchase}
-    values["screens"] = _screens(mandate, snapshot)
+    values |= {"screens": _screens(mandate, snapshot), "min_share": _least_shares(mandate, snapshot)}
     values |= {action: instructions.tickers(action) or None for action in RESTRICTIONS}
     return Limits(
         **values,
         extra_costs=extra_costs(mandate, snapshot.exchanges),
         within_sectors=mandate.within_sectors,
+        exclude_worst_by=mandate.exclude_worst_by,
+        ucits_buffer=mandate.ucits_buffer,
         relax=mandate.relax,
         combine_scores=mandate.combine_scores,
         sectors=snapshot.sectors,
+        industries=snapshot.industries,
         countries=snapshot.countries,
         issuers=snapshot.issuers,
         metrics=snapshot.metrics,
@@ -74,7 +79,7 @@ def first_purchase_limits(
         frozen=dict.fromkeys([*unbuyable, *(one for one in instructions.tickers("no_trade") if one in tickers)], 0.0),
         unrated=_unrated_caps(mandate, tickers, benchmark),
         # These were checked against all assets, of which some are not known yet on a past day.
-        known_tickers=[name for limit, names in mandate.stated.items() if limit.form == "tickers" for name in names],
+        known_tickers=[name for limit, names in mandate.stated.items() if limit.names_tickers for name in names],
     )
 
 
@@ -104,7 +109,7 @@ def _unrated_caps(mandate: Mandate, tickers: pd.Index, benchmark: pd.Series | No
 
 
 def _screens(mandate: Mandate, snapshot: Snapshot) -> dict[str, float]:
-    """Return its own screens, and those of its `climate` that have data. Of two on one metric, the stricter counts."""
+    """Return its own screens, and its exclusions that have data. Of two on one metric, the stricter counts."""
     screens = dict(mandate.own_screens)
     for metric, exclusion in mandate.exclusions.items():
         if snapshot.metrics[metric].notna().any():
@@ -112,33 +117,72 @@ def _screens(mandate: Mandate, snapshot: Snapshot) -> dict[str, float]:
     return screens
 
 
+def _least_shares(mandate: Mandate, snapshot: Snapshot) -> dict[str, float]:
+    """Return its own `min_share`, with those of its `name_rules` that have data. Of two, the higher counts."""
+    shares = dict(mandate.stated.get(LIMITS["min_share"], {}))
+    for flag, least in mandate.name_shares.items():
+        if snapshot.metrics[flag].notna().any():
+            shares[flag] = max(least, shares.get(flag, 0.0))
+    return shares
+
+
 def gaps_in(mandate: Mandate, snapshot: Snapshot, tickers: pd.Index) -> list[str]:
     """Return a note for each place where the limits do not reach, for lack of data on some of the ``tickers``."""
-    notes = _unlabelled("sector", mandate.limits_needing("sector"), tickers.difference(snapshot.sectors.index))
-    notes += _unlabelled("country", mandate.limits_needing("country"), tickers.difference(snapshot.countries.index))
+    labels = {"sector": snapshot.sectors, "industry": snapshot.industries, "country": snapshot.countries}
+    notes = [
+        note
+        for grouping in GROUPINGS
+        for note in _unlabelled(mandate, grouping, tickers.difference(labels[grouping].index))
+    ]
     if snapshot.issuers.empty:
         for limit in mandate.limits_needing("issuer"):
             notes.append(f"the assets have no `issuer`, so {limit.key} takes each ticker for one")
-    screens = _screens(mandate, snapshot)
+    if mandate.climate:
+        notes += _without_nace(snapshot.firms["nace"].reindex(tickers))
+    screens, floors = _screens(mandate, snapshot), _least_shares(mandate, snapshot)
     unchecked = [metric for metric in mandate.exclusions if metric not in screens]
     if unchecked:
         notes.append(f"these exclusions have no data, and leave nothing out: {listing(unchecked, 20)}")
-    for metric in sorted({*mandate.metrics, *screens}):
-        lacking = tickers.difference(snapshot.metrics[metric].dropna().index)
-        if len(lacking):
-            effect = "pass its screen" if metric in screens else "are left out of its mean"
-            effect = "count as the mean" if metric == mandate.signal else effect
+    if mandate.name_rules and mandate.qualifies is None:
+        notes.append(f"no flag `qualifies`, so nothing keeps the {QUALIFYING_SHARE:.0%} of its name_rules")
+    for flag in mandate.name_shares.keys() - floors.keys():
+        notes.append(f"the flag {flag} has no data, so nothing keeps the share that its name_rules ask for")
+    for metric in sorted({*mandate.metrics, *screens, *floors}):
+        values = snapshot.metrics[metric].reindex(tickers)
+        if len(lacking := values.index[values.isna()].sort_values()):
+            effect = _effect_of_no_value(mandate, metric, metric in screens, metric in floors)
             notes.append(f"{counted(len(lacking), 'asset')} with no current {metric} {effect}: {listing(lacking)}")
+        if metric in floors and len(partly := values.index[values.between(0, 1, inclusive="neither")]):
+            notes.append(f"{metric} is between 0 and 1 for {listing(partly)}, which min_share counts as no")
     return notes
 
 
-def _unlabelled(label: str, limits: list[Limit], tickers: pd.Index) -> list[str]:
-    if tickers.empty:
+def _effect_of_no_value(mandate: Mandate, metric: str, is_screened: bool, has_floor: bool) -> str:
+    if metric == mandate.signal:
+        return "count as the mean"
+    if is_screened:
+        return "pass its screen"
+    if metric in mandate.stated.get(LIMITS["max_share"], ()):
+        return "may be bought beyond its max_share"
+    return "count as not having it" if has_floor else "are left out of its mean"
+
+
+def _without_nace(sections: pd.Series) -> list[str]:
+    lacking = sections.index[sections.isna()]
+    if len(lacking) == len(sections):
+        return ["no asset has a `nace` that is understood, so nothing keeps the weight in high-impact sectors"]
+    cases = f"{counted(len(lacking), 'asset')} with no `nace` that is understood"
+    return [f"{cases} count as of low impact: {listing(lacking)}"] if len(lacking) else []
+
+
+def _unlabelled(mandate: Mandate, grouping: Grouping, tickers: pd.Index) -> list[str]:
+    limits = mandate.limits_needing(grouping)
+    if tickers.empty or not limits:
         return []
-    notes, lacking = [], f"{listing(tickers)} have no {label}"
-    if any(not limit.names_sectors for limit in limits):
-        notes.append(f"{lacking}, and count as one")
-    return notes + [f"{lacking}, so {limit.key} do not count them" for limit in limits if limit.names_sectors]
+    by_name = [limit for limit in limits if limit.groups_in(mandate.stated[limit])]
+    lacking = f"{listing(tickers)} have no {grouping}"
+    notes = [f"{lacking}, and count as one"] if len(by_name) < len(limits) else []
+    return notes + [f"{lacking}, so {limit.key} do not count them" for limit in by_name]
 
 
 def preference_of(mandate: Mandate, snapshot: Snapshot, members: pd.Index) -> Preference:

@@ -13,7 +13,7 @@ from esgflow._wording import no_such_mandate
 from esgflow.errors import InputError, InsufficientData
 from esgflow.funds.decision.deciding import decide_each
 from esgflow.funds.decision.result import Decision
-from esgflow.funds.disclosures.disclosing import Disclosure, disclose_fund
+from esgflow.funds.disclosures.disclosing import Disclosure, disclose_fund, past_quarters
 from esgflow.funds.gate import SCENARIO_READS
 from esgflow.funds.models import DayModels
 from esgflow.funds.record.book import Book, record_of, record_so_far
@@ -109,8 +109,9 @@ def disclose(market: Market, name: str, day: Day = None) -> Disclosure:
     records = keep_records(market, day)
     decision = decide(market, day, records=records, explains=False)[name]
     so_far = {one: record_so_far(record.book, record.rows) for one, record in records.items()}
-    config = market.config
-    return disclose_fund(name, _snapshot_on(market, day), config, decision, record_of(name, config, so_far))
+    config, snapshot = market.config, _snapshot_on(market, day)
+    record = record_of(name, config, so_far)
+    return disclose_fund(name, snapshot, config, decision, record, past_quarters(name, snapshot, config, record))
 
 
 def _snapshot_on(market: Market, day: Day) -> Snapshot:

@@ -1,4 +1,6 @@
-"""A firm's year sets one provider's emissions beside that fiscal year's revenue and EVIC, from any source."""
+"""A firm's year sets one provider's amounts, such as emissions, beside that fiscal year's revenue and EVIC."""
+
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -8,7 +10,7 @@ from esgflow.market.doubts.doubt import Doubt
 from esgflow.market.doubts.metrics import check_evic
 from esgflow.market.doubts.rates import Rates
 from esgflow.market.tables import InputTables, fetch
-from esgflow.reference.climate import MONEY, SCOPES
+from esgflow.reference.climate import MONEY
 from esgflow.reference.fiscal_years import fiscal_years
 
 SAME_YEAR = pd.Timedelta(days=183)
@@ -34,13 +36,19 @@ def dated_metrics(tables: InputTables, config: Config, rates: Rates) -> pd.DataF
 
 
 def firm_years(
-    metrics: pd.DataFrame, provider: str, caps: pd.DataFrame, evic_source: str | None, checks: Checks
+    metrics: pd.DataFrame,
+    provider: str,
+    amounts: Sequence[str],
+    caps: pd.DataFrame,
+    evic_source: str | None,
+    checks: Checks,
 ) -> tuple[pd.DataFrame, list[Doubt]]:
-    """Join a provider's emissions to the firms' money figures. The provider's own figures come before any other's.
+    """Join a provider's amounts to the firms' money figures. The provider's own figures come before any other's.
 
     Args:
         metrics: The rows of ``Market.metrics``.
-        provider: Whose emissions count.
+        provider: Whose amounts count.
+        amounts: The metrics to join, such as the scopes of emissions.
         caps: The date, ticker and market_cap of the given caps, by date.
         evic_source: The source of the EVIC, for a doubt.
         checks: What is confirmed.
@@ -50,14 +58,14 @@ def firm_years(
         ``evic_basis`` says what stands in for the EVIC. ``year_end_evic`` is at the calendar year's end, as far as the
         caps tell. And the doubts about an EVIC, for which the cap then stands in.
     """
-    emissions = metrics[(metrics["provider"] == provider) & metrics["metric"].isin(SCOPES)]
-    years = emissions[KEY].drop_duplicates()
+    given = metrics[(metrics["provider"] == provider) & metrics["metric"].isin(amounts)]
+    years = given[KEY].drop_duplicates()
     money = metrics[metrics["metric"].isin(MONEY)].drop(columns="lapses_on").rename(columns={"dated": "given"})
     money = pd.merge_asof(
         money, years, left_on="given", right_on="dated", by="ticker", direction="nearest", tolerance=SAME_YEAR
     ).dropna(subset="dated")
     sources = [provider, *sorted(set(money["provider"]) - {provider})]
-    events = [emissions, money.assign(metric=money["metric"] + "/" + money["provider"])]
+    events = [given, money.assign(metric=money["metric"] + "/" + money["provider"])]
     year_ends = pd.to_datetime({"year": fiscal_years(years["dated"]), "month": 12, "day": 31})
     for name, dates in (("cap", years["dated"]), ("year_end_cap", year_ends)):
         wanted = years.assign(known_on=dates.astype(caps["date"].dtype)).sort_values("known_on")
@@ -72,7 +80,7 @@ def firm_years(
         events.append(fresh_caps.dropna().rename(columns={"market_cap": "value"}).assign(metric=name))
     rows = pd.concat(events)
     wide = rows.groupby([*KEY, "known_on", "metric"])["value"].last().unstack()
-    wide["lapses_on"] = emissions.groupby([*KEY, "known_on"])["lapses_on"].max()
+    wide["lapses_on"] = given.groupby([*KEY, "known_on"])["lapses_on"].max()
     wide = wide.groupby(KEY).ffill().dropna(subset="lapses_on")
 
     def first_given(*columns: str) -> pd.Series:
@@ -85,7 +93,7 @@ def firm_years(
     basis = np.select([evic.notna(), (cap + debt).notna()], ["evic", "market_cap + debt"], "market_cap")
     evic = evic.fillna(cap + debt.fillna(0.0))
     year_end = (evic + first_given("year_end_cap") - first_given("cap")).mask(verdict.caps_are_unfit).fillna(evic)
-    table = wide.reindex(columns=[*SCOPES, "lapses_on"])
+    table = wide.reindex(columns=[*amounts, "lapses_on"])
     table = table.assign(revenue=revenue, evic=evic, evic_basis=basis, year_end_evic=year_end)
     table = table.rename_axis(columns=None).reset_index()
     return table.sort_values(["dated", "known_on", "ticker"], ignore_index=True), verdict.doubts

@@ -13,7 +13,7 @@ from esgflow.sources import Known
 from esgflow.warehouse.disk import Connection
 
 Settings = TypeVar("Settings", bound=BaseModel)
-_TICKER_KEYS = [key for key, limit in LIMITS.items() if limit.form == "tickers"]
+_TICKER_KEYS = [key for key, limit in LIMITS.items() if limit.names_tickers]
 
 
 def with_stored_prices(known: Known, sql: Connection, config: Config, moved: Mapping[str, str]) -> Known:
@@ -60,14 +60,17 @@ def _renamed(config: Config, rename: Callable[[str], str]) -> Config:
     def each(names: tuple[str, ...]) -> tuple[str, ...]:
         return tuple(sorted(set(map(rename, names))))
 
+    def renamed_limit(key: str, value: Any) -> Any:
+        return LIMITS[key].renamed(value, {name: rename(plain_ticker(name)) for name in value})
+
     def renamed_change(change: Change) -> Change:
-        lists = {key: names for key, names in change.values.items() if key in _TICKER_KEYS and names != UNSET}
-        return change.model_copy(update={key: each(tuple(map(plain_ticker, names))) for key, names in lists.items()})
+        named = {key: value for key, value in change.values.items() if key in _TICKER_KEYS and value != UNSET}
+        return change.model_copy(update={key: renamed_limit(key, value) for key, value in named.items()})
 
     mandates = {
         name: _with(
             mandate,
-            **{key: each(getattr(mandate, key)) for key in _TICKER_KEYS},
+            **{key: renamed_limit(key, getattr(mandate, key)) for key in _TICKER_KEYS},
             changes=tuple(map(renamed_change, mandate.changes)),
         )
         for name, mandate in config.mandates.items()

@@ -25,8 +25,10 @@ from esgflow.market.prices import Prices
 from esgflow.market.split_history import SplitHistory
 from esgflow.market.tables import InputTables, fetch
 from esgflow.reference.climate import SCOPES
+from esgflow.reference.nace import nace_sections
 from esgflow.reference.raters import rater_named
 from esgflow.reference.sectors import sector_key
+from esgflow.reference.sfdr import AMOUNTS
 from esgflow.warehouse.manifest import load_manifest
 from esgflow.warehouse.vintages import Vintages
 
@@ -194,14 +196,19 @@ class Market:
 
     @cached_property
     def descriptions(self) -> pd.DataFrame:
-        """Return what the undated assets say that a mandate may use, by ticker."""
+        """Return what the undated assets say that a mandate may use, by ticker. ``nace`` is a section of Rev. 2."""
         labels = {"sector": self.sectors, "country": self.countries, "issuer": self.issuers}
-        return pd.DataFrame(labels | {name: self._labels(name) for name in ("industry", "nace")})
+        codes = self._as_written("nace")
+        sections = codes.map(nace_sections(codes.unique())).dropna().astype("str")
+        return pd.DataFrame(labels | {"industry": self._labels("industry"), "nace": sections})
+
+    def _as_written(self, column: str) -> pd.Series:
+        query = f"SELECT ticker, {column} FROM assets WHERE {column} IS NOT NULL ORDER BY ticker"
+        return fetch(self.tables, query).set_index("ticker")[column]
 
     def _labels(self, column: str) -> pd.Series:
         """Return a column of the assets by ticker, with each label in its commonest spelling."""
-        query = f"SELECT ticker, {column} FROM assets WHERE {column} IS NOT NULL ORDER BY ticker"
-        labels = fetch(self.tables, query).set_index("ticker")[column]
+        labels = self._as_written(column)
         spellings = labels.groupby(labels.map(sector_key)).agg(lambda names: names.mode().iloc[0])
         return labels.map(sector_key).map(spellings).astype(labels.dtype)
 
@@ -236,13 +243,26 @@ class Market:
 
     @cached_property
     def _firm_years(self) -> dict[str, tuple[pd.DataFrame, list[Doubt]]]:
-        providers = sorted(self.metrics.loc[self.metrics["metric"].isin(SCOPES), "provider"].unique())
+        return self._years_of(SCOPES)
+
+    @cached_property
+    def impact_years(self) -> dict[str, pd.DataFrame]:
+        """Return the same for the energy use and the wastes that SFDR asks for, by their provider."""
+        return {name: years for name, (years, _) in self._impact_years.items()}
+
+    @cached_property
+    def _impact_years(self) -> dict[str, tuple[pd.DataFrame, list[Doubt]]]:
+        return self._years_of(tuple(AMOUNTS))
+
+    def _years_of(self, amounts: tuple[str, ...]) -> dict[str, tuple[pd.DataFrame, list[Doubt]]]:
+        providers = sorted(self.metrics.loc[self.metrics["metric"].isin(amounts), "provider"].unique())
         if not providers:
             return {}
         caps = caps_of_firms(self.caps.given, self.share_classes)
         query = "SELECT string_agg(DISTINCT source, ' or ' ORDER BY source) FROM metric_history WHERE metric = 'evic'"
         evic_source = self.tables.sql.execute(query).fetchall()[0][0]
-        return {name: firm_years(self.metrics, name, caps, evic_source, self.config.checks) for name in providers}
+        checks = self.config.checks
+        return {name: firm_years(self.metrics, name, amounts, caps, evic_source, checks) for name in providers}
 
     @cached_property
     def doubts(self) -> list[Doubt]:
@@ -250,7 +270,7 @@ class Market:
         found = [
             *(*self.prices.doubts, *self.splits.stray_closes.doubts, *self.rates.doubts),
             *(*self.caps.doubts, *self.benchmarks.doubts, *self._metrics[1]),
-            *(doubt for _, doubts in self._firm_years.values() for doubt in doubts),
+            *(doubt for _, doubts in (*self._firm_years.values(), *self._impact_years.values()) for doubt in doubts),
         ]
         once = {(doubt.since, doubt.kind, doubt.subject, doubt.until): doubt for doubt in reversed(found)}
         return [once[key] for key in sorted(once)]

@@ -8,7 +8,10 @@ from esgflow.market.schedule import opening_day
 from esgflow.reference.undated import UNDATED
 
 # The properties that the snapshot of a quarter's end keeps: always, and if there are holdings to value.
-DISCLOSED = ("accounts", "firms", "other_metrics", "euro", "benchmarks", "benchmark_name", "missing_benchmark")
+DISCLOSED = (
+    *("accounts", "impacts", "firms", "other_metrics", "euro"),
+    *("benchmarks", "benchmark_name", "missing_benchmark"),
+)
 FOR_HOLDINGS = ("money", "holdings", "quotes", "splits", "doubts", "holdings_dates")
 
 

@@ -44,3 +44,9 @@ STANDARDS = {
     "paris_aligned": Standard(0.5, "11", {name: Exclusion(ANY, point) for name, point in _CONDUCT.items()} | _FOSSIL),
 }
 SHARES = (*_CONDUCT, *_FOSSIL)
+
+
+def exclusions_up_to(last_point: str) -> dict[str, Exclusion]:
+    """Return the exclusions of Article 12(1), from its point (a) to the one with this letter, by metric."""
+    points = [f"12(1)({chr(letter)})" for letter in range(ord("a"), ord(last_point) + 1)]
+    return {name: one for name, one in STANDARDS["paris_aligned"].exclusions.items() if one.article in points}

@@ -140,7 +140,8 @@ ASSETS = {
     "exchange": "mic exchangemic exchange primaryexchange",
     "country": "country countrycode",
     "industry": "industry gicsindustry gicsindustryname gicssubindustry",
-    "nace": "nace nacecode nacesection",
+    "nace": "nace nacecode nacesection naceclassification trnaceclassification naceclass nacedivision nacerev2 "
+    "nacerev2code nacerev21 nacerev21code",
     "issuer": "issuer issuername",
     "lot_size": "lotsize roundlot boardlot",
 }

@@ -5,13 +5,22 @@ The solvers take the rules in this order, and a stock that several screens leave
 
 import math
 
-from esgflow.reference.limit import ANY_SIZE, MULTIPLE, POINTS, STOCKS, Limit, Setting
+from esgflow.reference.limit import ANY_SIZE, DEVIATIONS, MULTIPLE, POINTS, STOCKS, Limit, Setting
 
 UP_TO_ONE = Setting(at_least=0, at_most=1)
 BELOW_ONE = Setting(at_least=0, below=1)
+SHARE_BY_METRIC = Setting("by_metric", at_least=0, at_most=1)
 
 _DECLARED = (
     Limit("max_weight", "Largest weight", "The most in one stock", UP_TO_ONE),
+    Limit(
+        "weight_limits",
+        "Stock weight",
+        "The least and the most in each named stock, as in `{ SAP = [0.01, 0.05] }`. `max_weight` holds for it too",
+        Setting("range_by_ticker", at_least=0, at_most=1),
+        is_tried_if_binding=True,
+        tried_between=(0, 1),
+    ),
     Limit(
         "unrated",
         "Unrated stocks",
@@ -43,11 +52,23 @@ _DECLARED = (
         needs=("sector",),
     ),
     Limit(
+        "group_limits",
+        "Group weight",
+        "The least and the most in each named `sector`, `industry` or `country`, as in "
+        "`{ country = { DE = [0.1, 0.3] } }`. For a named sector it takes the place of `max_sector_weight`",
+        Setting("range_by_group", at_least=0, at_most=1),
+        is_tried_if_binding=True,
+        tried_between=(0, 1),
+    ),
+    Limit(
         "sector_limits",
         "Sector weight",
-        "The most in each named sector, in place of `max_sector_weight`",
+        "The most in each named sector. `{ Energy = 0.05 }` is short for the `group_limits` "
+        "`{ sector = { Energy = [0, 0.05] } }`",
         Setting("by_sector", at_least=0, at_most=1),
         needs=("sector",),
+        is_tried_if_binding=True,
+        tried_between=(0, 1),
     ),
     Limit(
         "max_active_sector_weight",
@@ -64,10 +85,21 @@ _DECLARED = (
         needs=("benchmark", "country"),
     ),
     Limit(
+        "max_active_exposure",
+        "Active exposure",
+        "How far the exposure to a style of the [risk model](models/risk.md) may be above or below the benchmark's, "
+        "in standard deviations, as in `{ momentum = 0.1 }`",
+        Setting("by_factor", at_least=0),
+        unit=DEVIATIONS,
+        needs=("benchmark",),
+        is_tried_if_binding=True,
+    ),
+    Limit(
         "ucits",
         "UCITS",
-        "With `true`, at most 10% in one `issuer`, and at most 40% in all the issuers that have over 5% each",
-        Setting("flag"),
+        "With `true`, at most 10% in one `issuer`, and at most 40% in all the issuers that have over 5% each. With "
+        '`"index"`, at most 20% in one. [`ucits_buffer`](european-rules.md#ucits) keeps a decision inside them',
+        Setting("flag", words=("index",)),
         needs=("issuer",),
         can_relax=False,
         is_convex=False,
@@ -113,13 +145,54 @@ _DECLARED = (
         is_esg=True,
     ),
     Limit(
+        "max_metric_ratio",
+        "Cap against the index",
+        "The most for such a mean, as a multiple of the benchmark's",
+        Setting("by_metric", at_least=0),
+        unit=MULTIPLE,
+        needs=("benchmark",),
+        is_esg=True,
+        tried_between=(0, math.inf),
+    ),
+    Limit(
+        "min_metric_ratio",
+        "Floor against the index",
+        "The least for that multiple, as in `{ green_revenue = 1.5 }`",
+        Setting("by_metric", at_least=0),
+        unit=MULTIPLE,
+        is_floor=True,
+        needs=("benchmark",),
+        is_esg=True,
+        tried_between=(0, math.inf),
+    ),
+    Limit(
+        "min_share",
+        "Least weight",
+        "The least weight, out of the whole fund with its cash, in the stocks that have a flag, as in "
+        "`{ sustainable = 0.8 }`. A value below 1, or none, counts as no",
+        SHARE_BY_METRIC,
+        is_floor=True,
+        comes_with=("name_rules",),
+        is_esg=True,
+        tried_between=(0, 1),
+    ),
+    Limit(
+        "max_share",
+        "Most weight",
+        "The most for such a weight. Any value above 0 counts as yes. A fund that holds a stock with no value is not "
+        "shown to meet it",
+        SHARE_BY_METRIC,
+        is_esg=True,
+        tried_between=(0, 1),
+    ),
+    Limit(
         "carbon_cut",
         "Carbon cut",
         "How far the [carbon intensity](carbon.md#the-rules) must be below the benchmark's",
         BELOW_ONE,
         is_floor=True,
         needs=("benchmark", "emissions"),
-        comes_with_climate=True,
+        comes_with=("climate",),
         is_esg=True,
         tried_between=(-math.inf, 1),
     ),
@@ -130,7 +203,7 @@ _DECLARED = (
         BELOW_ONE,
         unit=ANY_SIZE,
         needs=("benchmark", "emissions"),
-        comes_with_climate=True,
+        comes_with=("climate",),
         is_esg=True,
         parts=("intensity",),
         tried_between=(0, math.inf),
@@ -143,7 +216,7 @@ _DECLARED = (
         setting=None,
         is_floor=True,
         can_relax=False,
-        comes_with_climate=True,
+        comes_with=("climate",),
         is_esg=True,
     ),
     Limit(
@@ -221,18 +294,31 @@ _DECLARED = (
         "screens",
         "Screen",
         "Stocks whose metric is at or above a value, as in `{ coal_revenue = 0.01, tobacco = true }`. "
-        "A stock with no value passes, and the message names it",
+        "A stock with no value may be bought, but the message names it, and the rule is then not shown to be met",
         Setting("by_metric"),
         can_relax=False,
-        comes_with_climate=True,
+        comes_with=("climate", "name_rules"),
         is_screen=True,
         is_esg=True,
+    ),
+    Limit(
+        "min_stock_esg",
+        "Low-score screen",
+        "Stocks that any one of the `providers` scores below this",
+        Setting(at_least=0, at_most=100),
+        needs=("scores",),
+        can_relax=False,
+        is_screen=True,
+        is_esg=True,
+        tried_between=(0, 100),
+        setting_unit=POINTS,
     ),
     Limit(
         "exclude_worst",
         "Worst-rated screen",
         "This share of the benchmark's rated members, lowest mean score first. The count is rounded down: 0.3 of 25 "
-        "stocks is 7. With `within_sectors`, the share is taken from each sector",
+        'stocks is 7. With `exclude_worst_by = "weight"` it is a share of their weight, and the stock that would pass '
+        "it stays. With `within_sectors`, the share is taken from each sector",
         BELOW_ONE,
         needs=("benchmark", "scores"),
         can_relax=False,

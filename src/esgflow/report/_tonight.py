@@ -60,7 +60,7 @@ def actions(verdict: Verdict, funds: list[PublishedFund], failed: Mapping[str, s
         judged = verdict.funds.get(fund.name)
         if judged is not None:
             listed += _against_orders(judged)
-        listed += [*_limits(fund), *_climate(fund), *_alerts(fund)]
+        listed += [*_limits(fund), *_regulated(fund), *_alerts(fund)]
         if judged is not None and judged.has_orders_to_send:
             listed.append(_orders_to_send(fund))
     return sorted(listed, key=lambda action: get_args(Urgency).index(action.tone))
@@ -174,16 +174,17 @@ def _against_bounds(limits: pd.DataFrame, column: str, phrase: str) -> list[str]
     return _shortened(lines)
 
 
-def _climate(fund: PublishedFund) -> Iterator[Action]:
-    rows = carbon.checks_of(fund)
-    missed = rows[rows["status"] == "missed"]
-    if len(missed):
-        lines = [row.name + ("." if pd.isna(row.note) else f": {row.note}.") for row in missed.itertuples()]
-        yield Action("bad", f"{fund.name}: it misses {counted(len(missed), 'climate rule')}", lines)
-    unknown = rows[rows["status"] == "no_data"]
-    if len(unknown):
-        line = f"No data for: {listing(unknown['name'].str.lower(), 20)}. Add it as a source of the kind metrics."
-        yield Action("warn", f"{fund.name}: it is not shown to keep its climate rules", [line])
+def _regulated(fund: PublishedFund) -> Iterator[Action]:
+    for kind in ("climate", "name"):
+        rows = carbon.checks_of(fund, f"{kind}_checks")
+        missed = rows[rows["status"] == "missed"]
+        if len(missed):
+            lines = [row.name + ("." if pd.isna(row.note) else f": {row.note}.") for row in missed.itertuples()]
+            yield Action("bad", f"{fund.name}: it misses {counted(len(missed), f'{kind} rule')}", lines)
+        unknown = rows[rows["status"] == "no_data"]
+        if len(unknown):
+            line = f"No data for: {listing(unknown['name'].str.lower(), 20)}. Add it as a source of the kind metrics."
+            yield Action("warn", f"{fund.name}: it is not shown to keep its {kind} rules", [line])
 
 
 def _alerts(fund: PublishedFund) -> Iterator[Action]:

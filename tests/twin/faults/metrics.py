@@ -71,3 +71,18 @@ def an_emission_is_a_little_wrong(scene):
     row = scene.reporting_firm()
     scene.vendors.years.loc[row, "scope1"] *= scene.chance.choice([0.1, 10])
     return scene.stock
+
+
+@fault
+def an_amount_of_waste_or_energy_is_in_another_unit(scene):
+    row = scene.reporting_firm()
+    scene.vendors.years.loc[row, ["hazardous_waste", "energy_consumption"]] *= scene.chance.choice([1000, 0.001])
+    return scene.stock
+
+
+@fault
+def a_nace_code_is_of_another_system(scene):
+    scene.vendors.edits["assets.csv"] = lambda rows: rows.assign(
+        nace=rows["nace"].astype(str).mask(rows["ticker"] == scene.stock, "221112")
+    )
+    return "221112"

@@ -1,10 +1,14 @@
-"""This module puts a fund's target weights and scores beside its benchmark's."""
+"""This module puts a fund's target weights, scores and risk beside its benchmark's."""
 
 import numpy as np
 import pandas as pd
 
 from esgflow.config import Mandate
 from esgflow.market.snapshot import Snapshot
+from esgflow.models.common import aligned
+from esgflow.models.mandates.rules.shapes import Rules
+from esgflow.models.risk import RiskModel
+from esgflow.models.risk.contributions import split_volatility
 
 
 def active_weights(mandate: Mandate, snapshot: Snapshot, weights: pd.Series, benchmark: pd.Series) -> pd.DataFrame:
@@ -12,6 +16,15 @@ def active_weights(mandate: Mandate, snapshot: Snapshot, weights: pd.Series, ben
     both = pd.DataFrame({"weight": weights, "benchmark_weight": benchmark}).fillna(0.0)
     both = both.assign(sector=snapshot.sectors.reindex(both.index)).rename_axis("ticker").reset_index()
     return both.assign(benchmark=mandate.benchmark or snapshot.benchmark_name)
+
+
+def risk_contributions(risk: RiskModel, rules: Rules, weights: pd.Series) -> pd.DataFrame:
+    """Return the rows of risk_contributions, which split the tracking error as the ``rules`` measure it."""
+    tracking = rules.tracking
+    assert tracking is not None, "rules that are made with a risk model measure the tracking error"
+    active = pd.Series(aligned(weights, rules.tickers, 0.0) - tracking.centre, rules.tickers)
+    parts = split_volatility(risk, active[(tracking.specific > 0) & (active != 0)])
+    return pd.concat(parts, names=["method", "item"]).reset_index(name="contribution")
 
 
 def scores_by_provider(snapshot: Snapshot, weights: pd.Series, benchmark: pd.Series | None) -> pd.DataFrame:

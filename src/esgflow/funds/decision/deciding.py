@@ -14,7 +14,7 @@ from esgflow.funds.account import Account, open_account
 from esgflow.funds.adjustment import Leftovers, adjust
 from esgflow.funds.compliance import OrderRules, Trading
 from esgflow.funds.decision import _advice, _alerts, _instructed
-from esgflow.funds.decision._comparison import active_weights, scores_by_provider
+from esgflow.funds.decision._comparison import active_weights, risk_contributions, scores_by_provider
 from esgflow.funds.decision._doubting import DoubtNoter, Night
 from esgflow.funds.decision._orders import make_orders
 from esgflow.funds.decision.result import Alert, Decision
@@ -26,6 +26,7 @@ from esgflow.funds.record.book import Book, book_of
 from esgflow.funds.status import DecisionStatus, status_after
 from esgflow.market.snapshot import Snapshot, Unfinished
 from esgflow.models.mandates import MandateSolution
+from esgflow.models.mandates.rules.shapes import Rules
 from esgflow.models.mandates.solution import check_limits, fund_figures
 
 # A decision reads these properties of a snapshot.
@@ -206,6 +207,7 @@ class _Decider:
             weights = np.asarray(held.reindex(rules.tickers, fill_value=0.0))
             decision.status, decision.weights = "hold", held
             decision.figures |= fund_figures(rules, weights)
+            self._split_risk(problem, rules)
             decision.limits = _with_traded(check_limits(rules, weights), NOT_TRADED)
         else:
             decision.alerts.append(Alert("adjustment", f"it must trade, since {' and '.join(adjustment.causes)}"))
@@ -233,11 +235,17 @@ class _Decider:
         if waiting := sum(problem.limits.waiting.values()):
             decision.notes.append(f"{waiting:.1%} of the fund stays in cash, for the markets that are closed")
         decision.figures |= solution.figures
+        self._split_risk(problem, solution.rules)
         eased = solution.limits.dropna(subset="relaxed_to")
         if len(eased):
             decision.figures["relaxed"] = ", ".join(eased["limit_name"])
             decision.alerts += _alerts.relaxed_limits(eased)
         decision.limits = _with_traded(solution.limits, self._trade(problem, solution))
+
+    def _split_risk(self, problem: Problem, rules: Rules | None) -> None:
+        risk = self._night.models.risk
+        if self._explains and risk is not None and rules is not None and problem.limits.benchmark is not None:
+            self._decision.risk_contributions = risk_contributions(risk, rules, self._decision.weights)
 
     def _trade(self, problem: Problem, solution: MandateSolution) -> pd.DataFrame:
         """Make the orders, if it has an account, and return each limit's value after them."""
@@ -275,6 +283,7 @@ class _Decider:
             findings = compliance.check_account(problem, account, orders, rules, last_trades, forced)
             decision.alerts += _alerts.untold_breaches(findings, decision.limits) if len(decision.weights) else []
         decision.compliance = pd.DataFrame(findings, columns=compliance.RuleFinding._fields)
+        decision.limits = _without_unproven(decision.limits, findings)
 
     def _describe_weights(self, problem: Problem, held: pd.Series | None) -> None:
         decision, snapshot = self._decision, self._night.snapshot
@@ -295,3 +304,13 @@ class _Decider:
 
 def _with_traded(limits: pd.DataFrame, traded: pd.DataFrame) -> pd.DataFrame:
     return limits.join(traded.add_prefix("traded_"), on="limit_name")
+
+
+def _without_unproven(limits: pd.DataFrame, findings: list[compliance.RuleFinding]) -> pd.DataFrame:
+    """Take back the word of mandate_limits that a rule is met, where the data cannot show that."""
+    unproven = [one.rule for one in findings if (one.moment, one.status) == ("after", "no_data")]
+    if limits.empty or not unproven:
+        return limits
+    verdicts = limits[["is_met", "traded_is_met"]].astype("boolean")
+    is_unproven = verdicts.fillna(False).mul(limits["limit_name"].isin(unproven), axis=0)
+    return limits.assign(**verdicts.mask(is_unproven))

@@ -19,13 +19,13 @@ QuarterEnds = Mapping[pd.Timestamp, DisclosedFund]
 
 def quarter_ends(
     name: str, today: Snapshot, config: Config, recorded: Mapping[pd.Timestamp, pd.Series]
-) -> tuple[QuarterEnds, list[str]]:
-    """Return the fund at each quarter's end, and the ends at which it could not be valued.
+) -> tuple[QuarterEnds, dict[pd.Timestamp, str]]:
+    """Return the fund at each quarter's end, and why it could not be valued at some.
 
     A fund with holdings is taken as it was held. Any other has its ``recorded`` weights, those of its track record.
     """
     has_holdings = name in config.mandates_with_holdings
-    funds, problems = {}, []
+    funds, problems = {}, {}
     for day, snapshot in sorted(today.quarter_ends.items()):
         is_known = (name in snapshot.holdings) if has_holdings else (day in recorded)
         if not is_known:
@@ -33,13 +33,15 @@ def quarter_ends(
         try:
             if has_holdings:
                 _require_recent(snapshot.holdings[name]["date"].iloc[0], day)
-            fund = fund_on(name, snapshot, config, None if has_holdings else recorded[day])
+            funds[day] = fund_on(name, snapshot, config, None if has_holdings else recorded[day])
         except InsufficientData as reason:
-            problems.append(f"{day:%Y-%m-%d} ({reason})")
-            continue
-        if len(fund.portfolio.weights):
-            funds[day] = fund
+            problems[day] = str(reason)
     return funds, problems
+
+
+def invested(funds: QuarterEnds) -> QuarterEnds:
+    """Return those quarter-ends at which the fund had stocks."""
+    return {day: fund for day, fund in funds.items() if len(fund.portfolio.weights)}
 
 
 def on_unchanged_holdings(name: str, funds: QuarterEnds) -> list[str]:
@@ -54,13 +56,20 @@ def _require_recent(dated: pd.Timestamp, day: pd.Timestamp) -> None:
 
 
 def yearly_metrics(funds: QuarterEnds) -> pd.DataFrame:
-    """Return the rows of yearly_metrics, for each year that has all four quarters."""
+    """Return the rows of yearly_metrics, with an ``estimated_share``, for each year that has four quarters."""
     years = []
     for year in sorted({day.year for day in funds}):
         quarters = [fund for day, fund in funds.items() if day.year == year]
         if len(quarters) == 4:
-            rows = pd.concat(fund.figures(at_year_end=True) for fund in quarters).groupby(["portfolio", "metric"])
-            means = rows[["value", "coverage", "covered_value"]].mean(skipna=False)
+            figures = pd.concat(fund.figures(at_year_end=True) for fund in quarters)
+            # A section that was not held has no value either, but it is covered. The other quarters then make its year.
+            lacks_data = figures["value"].isna() & (figures["coverage"] == 0)
+            rows = figures.assign(lacks_data=lacks_data, has_none=figures["coverage"] == 0).groupby(
+                ["portfolio", "metric"]
+            )
+            means = rows[["value", "coverage", "covered_value", "estimated_share"]].mean()
+            means["value"] = means["value"].mask(rows["lacks_data"].any())
+            means["covered_value"] = means["covered_value"].mask(rows["has_none"].any())
             # Quarters in different units, or over different scopes, have no mean.
             is_alike = (rows.size() == 4) & (rows[["unit", "scopes"]].nunique(dropna=False) == 1).all(axis=1)
             years.append(means.join(rows[["unit", "scopes"]].last())[is_alike].reset_index().assign(year=year))

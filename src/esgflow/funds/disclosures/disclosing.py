@@ -9,8 +9,10 @@ from esgflow.config import Config
 from esgflow.errors import InsufficientData
 from esgflow.funds.decision.result import Decision
 from esgflow.funds.disclosures import _years
-from esgflow.funds.disclosures._checks import check_climate, cross_check
+from esgflow.funds.disclosures._climate import check_climate, cross_check
 from esgflow.funds.disclosures._fund import DisclosedFund, fund_on
+from esgflow.funds.disclosures._names import check_name
+from esgflow.funds.disclosures.statements import History, pai_statement, periodic_tables
 from esgflow.funds.record.book import RecordSoFar
 from esgflow.market.snapshot import Snapshot
 from esgflow.models.carbon.intensity import behind
@@ -25,7 +27,11 @@ class Disclosure:
         carbon_intensities: The intensity of each stock in either.
         climate_checks: The verdict on each rule of its `climate`.
         climate_cross_checks: Its carbon cut under each provider's emissions, if there are several.
+        name_checks: The verdict on each rule of its `name_rules`.
         yearly_metrics: Each finished year's figures.
+        pai_statement: Those of them that are SFDR's 14 indicators.
+        largest_investments: Each year's largest holdings.
+        sector_shares: Each year's weight in each sector.
         carbon_changes: Why its intensity changed in each year.
         notes: What a reader must know, each with the mandate's name.
     """
@@ -34,12 +40,23 @@ class Disclosure:
     carbon_intensities: pd.DataFrame
     climate_checks: pd.DataFrame
     climate_cross_checks: pd.DataFrame
+    name_checks: pd.DataFrame
     yearly_metrics: pd.DataFrame
+    pai_statement: pd.DataFrame
+    largest_investments: pd.DataFrame
+    sector_shares: pd.DataFrame
     carbon_changes: pd.DataFrame
     notes: list[str]
 
 
-def disclose_fund(name: str, snapshot: Snapshot, config: Config, decision: Decision, record: RecordSoFar) -> Disclosure:
+def past_quarters(name: str, snapshot: Snapshot, config: Config, record: RecordSoFar) -> History:
+    """Return a fund at each quarter's end, as held or else in its ``record``, and why it has no value at some."""
+    return _years.quarter_ends(name, snapshot, config, record.quarter_ends)
+
+
+def disclose_fund(
+    name: str, snapshot: Snapshot, config: Config, decision: Decision, record: RecordSoFar, past: History
+) -> Disclosure:
     """Measure a fund as it is held, or else at its target weights, or else at those of its record.
 
     Args:
@@ -48,34 +65,42 @@ def disclose_fund(name: str, snapshot: Snapshot, config: Config, decision: Decis
         config: The configuration.
         decision: Its decision on the day, or an empty one.
         record: Its track record, or an empty one.
+        past: What ``past_quarters`` gives for it.
 
     Raises:
-        InsufficientData: It has no weights and no climate rules, or its holdings cannot be valued.
+        InsufficientData: It has no weights and no regulation's rules, or its holdings cannot be valued.
     """
     fund = _todays_fund(name, snapshot, config, decision, record)
     has_weights = not fund.portfolio.weights.empty
-    if not has_weights and not fund.mandate.climate:
+    if not has_weights and not fund.mandate.climate and not fund.mandate.name_rules:
         raise InsufficientData("it has no holdings and no target weights")
     notes = [f"{name}: {caveat}" for caveat in fund.caveats()] if has_weights else []
 
-    quarter_ends, problems = _years.quarter_ends(name, snapshot, config, record.quarter_ends)
+    all_ends, problems = past
+    quarter_ends = _years.invested(all_ends)
     history = record.climate_path
     if history is not None and name in config.mandates_with_holdings:
         history = _years.path_as_held(history, quarter_ends)
-    checks = check_climate(fund, history, decision.limits)
-    gaps = checks[-1].note if checks else None
-    if gaps:
-        notes.append(f"{name} is not shown to keep the {fund.mandate.climate} rules. {gaps.capitalize()}")
+    checks, name_checks = check_climate(fund, history, decision.limits), check_name(fund)
+    for own, rules in ((checks, f"the {fund.mandate.climate} rules"), (name_checks, "the rules for its name")):
+        if own and own[-1].note:
+            notes.append(f"{name} is not shown to keep {rules}. {own[-1].note.capitalize()}")
     if problems:
-        notes.append(f"{name}: these quarter-ends could not be valued: {listing(problems, 3)}")
+        cases = listing((f"{day:%Y-%m-%d} ({reason})" for day, reason in problems.items()), 3)
+        notes.append(f"{name}: these quarter-ends could not be valued: {cases}")
     if name in config.mandates_with_holdings and (unchanged := _years.on_unchanged_holdings(name, quarter_ends)):
         notes.append(f"{name}: its undated holdings had long been the same on {listing(unchanged)}, and may be old")
+    yearly, (largest, sectors) = _years.yearly_metrics(quarter_ends), periodic_tables(all_ends, snapshot)
     return Disclosure(
-        portfolio_metrics=fund.figures() if has_weights else pd.DataFrame(),
+        portfolio_metrics=fund.figures().drop(columns="estimated_share") if has_weights else pd.DataFrame(),
         carbon_intensities=_intensities(fund),
         climate_checks=pd.DataFrame(map(vars, checks)),
         climate_cross_checks=cross_check(fund),
-        yearly_metrics=_years.yearly_metrics(quarter_ends),
+        name_checks=pd.DataFrame(map(vars, name_checks)).drop(columns="attainable", errors="ignore"),
+        yearly_metrics=yearly.drop(columns="estimated_share", errors="ignore"),
+        pai_statement=pai_statement(yearly),
+        largest_investments=largest,
+        sector_shares=sectors,
         carbon_changes=_years.carbon_changes(quarter_ends),
         notes=notes,
     )

@@ -5,10 +5,11 @@ from typing import Any, Literal, get_args
 
 import pandas as pd
 
-from esgflow.reference.limit import Limit, LimitName
+from esgflow.reference.limit import OPEN_RANGE, Limit, LimitName
+from esgflow.reference.limits import LIMITS
 
 # The worst come first. A fund without weights has only the first and the last.
-LimitState = Literal["conflicts", "broken_by_orders", "drifted_out", "relaxed", "binds", "met", "unchecked"]
+LimitState = Literal["conflicts", "broken_by_orders", "drifted_out", "relaxed", "no_data", "binds", "met", "unchecked"]
 
 
 def look_up(stored_name: str, names: Mapping[str, LimitName]) -> LimitName:
@@ -18,6 +19,10 @@ def look_up(stored_name: str, names: Mapping[str, LimitName]) -> LimitName:
     """
     if stored_name in names:
         return names[stored_name]
+    for end in OPEN_RANGE:  # the settings may give a stock by its ISIN, where the views have its ticker
+        name = LimitName(LIMITS["weight_limits"], stored_name.partition(" in ")[2].removesuffix(")"), end)
+        if name.text == stored_name:
+            return name
     title = stored_name.replace("_", " ")
     return Limit(stored_name, title[:1].upper() + title[1:], meaning="", setting=None).name()
 
@@ -46,6 +51,8 @@ def _state(row: Any, has_weights: bool) -> LimitState:
         return "broken_by_orders"
     if _is_false(row.is_met):
         return "drifted_out" if pd.isna(row.relaxed_to) else "relaxed"
+    if pd.isna(row.is_met) and pd.notna(row.coverage):
+        return "no_data"
     # A screen is always right at its bound of 0.
     return "binds" if row.is_binding and not row.declared.limit.is_screen else "met"
 

@@ -123,7 +123,7 @@ def summarise_live(name: str, rows: RecordRows, snapshot: Snapshot, config: Conf
 def _assumed_dates(mandate: Mandate, config: Config, snapshot: Snapshot) -> list[AssumedDates]:
     """Return the sources with assumed dates on which its limits or its objective rest."""
     providers = (mandate.providers or config.providers) if mandate.uses_scores else ()
-    metrics = [*mandate.metrics, *mandate.exclusions, *config.risk.styles]
+    metrics = [*mandate.all_metrics, *config.risk.styles]
     if mandate.uses_carbon:
         whose = f"{mandate.emissions_provider}." if mandate.emissions_provider else ""
         metrics += [*(whose + scope for scope in mandate.scope_names), *MONEY]

@@ -1,4 +1,4 @@
-"""A firm's emissions are held against its last year's, and its EVIC against its market cap."""
+"""A firm's emissions and other amounts are held against its last year's, and its EVIC against its market cap."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -12,6 +12,7 @@ from esgflow.market.doubts.arrays import Array, Mask
 from esgflow.market.doubts.doubt import ALL_EVIC, Doubt, Ending
 from esgflow.market.doubts.spells import DAYS_IN_DOUBT, are_confirmed, find_spells
 from esgflow.reference.climate import SCOPES
+from esgflow.reference.sfdr import AMOUNTS
 
 # Firms do restate their emissions many times over, so only a factor like that of kilotonnes for tonnes is doubted.
 EMISSIONS_SWITCHES = np.log([1_000, 1_000_000])
@@ -24,7 +25,9 @@ USUAL_EVIC_OVER_CAP = (1 / 10, 50)
 def check_emissions(metrics: pd.DataFrame, checks: Checks) -> tuple[Array, list[Doubt]]:
     """Return the believed values and the doubts, for rows of ``Market.metrics`` with their source."""
     believed = metrics["value"].to_numpy(copy=True)
-    rows = metrics[metrics["metric"].isin(SCOPES) & (metrics["value"] > 0)].sort_values("known_on", kind="stable")
+    rows = metrics[metrics["metric"].isin([*SCOPES, *AMOUNTS]) & (metrics["value"] > 0)].sort_values(
+        "known_on", kind="stable"
+    )
     keys = ["provider", "metric", "ticker"]
     series = rows.groupby(keys).ngroup()
     sizes = np.log(rows["value"]).groupby(series).diff().abs().to_numpy()

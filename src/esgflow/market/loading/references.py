@@ -7,12 +7,11 @@ from esgflow.config import Config, Mandate
 from esgflow.errors import InputError
 from esgflow.market.identity import known_assets
 from esgflow.reference.climate import SCOPES
-from esgflow.reference.limit import Need
+from esgflow.reference.limit import GROUPINGS, Grouping
 from esgflow.reference.sectors import sector_key
 from esgflow.reference.tickers import CASH, STOCK_NAMED_CASH
 from esgflow.warehouse.disk import Connection
 
-GROUPS: tuple[Need, ...] = ("sector", "country")
 METRICS = "SELECT DISTINCT provider || '.' || metric FROM metric_history"
 
 
@@ -38,21 +37,22 @@ def check_references(sql: Connection, config: Config, moved: Mapping[str, str]) 
     stocks = {"preferences.green_brown": [name for name in (pair.green, pair.brown) if name]}
     for name, mandate in config.mandate_versions:
         for limit, names in mandate.stated.items():
-            if limit.form == "tickers":
+            if limit.names_tickers:
                 stocks.setdefault(f"mandates.{name}.{limit.key}", []).extend(names)
     if set().union(*stocks.values()) - set(tickers):
         resolver = known_assets(sql, config, moved).resolver
         for place, names in stocks.items():
             resolver.tickers_for(names, place)
-    labels = {column: _values(sql, f"SELECT DISTINCT {column} FROM assets") for column in GROUPS}
+    labels = {column: _values(sql, f"SELECT DISTINCT {column} FROM assets") for column in GROUPINGS}
     metrics = _values(sql, METRICS)
     _check_cash(sql, config, tickers)
     for name, mandate in config.mandate_versions:
         if mandate.costs and not _values(sql, "SELECT DISTINCT exchange FROM listings"):
             raise InputError(f"mandates.{name}.costs needs an `assets` source with an exchange column.")
-        _check_names(name, mandate, labels["sector"], metrics)
         _check_groups(name, mandate, labels)
-        _check_metrics(mandate.metrics, metrics, f"mandates.{name}")
+        _check_names(name, mandate, labels, metrics)
+        flags = [flag for flag in mandate.name_shares if flag in map(_without_provider, metrics)]
+        _check_metrics([*mandate.metrics, *flags], metrics, f"mandates.{name}")
         _check_emissions(name, mandate, metrics, config.has_kind("market_caps"))
 
 
@@ -73,24 +73,25 @@ def _check_cash(sql: Connection, config: Config, tickers: list[str]) -> None:
             raise InputError(f"{source.path}, the holdings of {name}: CASH {cause}.")
 
 
-def _check_names(name: str, mandate: Mandate, sectors: list[str], metrics: list[str]) -> None:
-    """Check the sectors and metrics that the limits list. ``metrics`` are written as provider.metric."""
-    spellings = {sector_key(sector): sector for sector in sectors}
+def _check_names(name: str, mandate: Mandate, labels: Mapping[Grouping, list[str]], metrics: list[str]) -> None:
+    """Check the groups and metrics that the limits list. ``metrics`` are written as provider.metric."""
     for limit, named in mandate.stated.items():
         place = f"mandates.{name}.{limit.key}"
-        if limit.names_sectors:
-            _require((spellings.get(sector_key(sector), sector) for sector in named), sectors, "sector", place)
-        elif limit.form == "by_metric":
+        for grouping, groups in limit.groups_in(named).items():
+            spellings = {sector_key(group): group for group in labels[grouping]}
+            _require((spellings.get(sector_key(group), group) for group in groups), labels[grouping], grouping, place)
+        if limit.form == "by_metric":
             _require(named, [*map(_without_provider, metrics), *metrics], "metric", place)
 
 
-def _check_groups(name: str, mandate: Mandate, labels: Mapping[Need, list[str]]) -> None:
-    for column in GROUPS:
+def _check_groups(name: str, mandate: Mandate, labels: Mapping[Grouping, list[str]]) -> None:
+    for column in GROUPINGS:
         keys = [limit.key for limit in mandate.limits_needing(column)]
         if column == "sector" and mandate.within_sectors:
             keys.append("within_sectors")
         if keys and not labels[column]:
-            raise InputError(f"mandates.{name}.{keys[0]} needs an `assets` source with a {column} column.")
+            article = "an" if column == "industry" else "a"
+            raise InputError(f"mandates.{name}.{keys[0]} needs an `assets` source with {article} {column} column.")
 
 
 def _check_metrics(names: Sequence[str], metrics: list[str], place: str) -> None:

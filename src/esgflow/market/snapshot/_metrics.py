@@ -19,7 +19,7 @@ class KnownFirms(Dated):
     def metrics(self) -> pd.DataFrame:
         """Return the current values of the metrics that mandates name, (tickers, metric or provider.metric)."""
         mandates = self._mandates.values()
-        return self._current_metrics({name for mandate in mandates for name in (*mandate.metrics, *mandate.exclusions)})
+        return self._current_metrics({name for mandate in mandates for name in mandate.all_metrics})
 
     def _current_metrics(self, names: Iterable[str]) -> pd.DataFrame:
         """Return the current values, (tickers, names).
@@ -43,32 +43,38 @@ class KnownFirms(Dated):
 
     @cached_property
     def firms(self) -> pd.DataFrame:
-        """Return the industry, sector, nace and issuer of each asset that is trading, if there are emissions."""
-        trading = self._market.prices.trading(self.as_of) if self._market.firm_years else []
+        """Return the industry, sector, NACE section and issuer of each asset that is trading, if there are metrics."""
+        trading = self._market.prices.trading(self.as_of) if len(self._market.metrics) else []
         return self._market.descriptions.reindex(index=trading, columns=["industry", "sector", "nace", "issuer"])
 
     @cached_property
     def emissions(self) -> dict[str, pd.DataFrame]:
         """Return the ``firms``' last years by provider, oldest first. One ``is_current`` until its emissions lapse."""
-        emissions = {}
-        for provider, rows in self._market.firm_years.items():
-            rows = rows[(rows["known_on"] <= self.as_of) & (rows["lapses_on"] > self.as_of - KEPT_AFTER_LAPSING)]
-            is_trading = self.firms.index.get_indexer(rows["ticker"]) >= 0
-            rows = rows[is_trading].drop_duplicates(["ticker", "dated"], keep="last")
-            emissions[provider] = rows.assign(is_current=rows["lapses_on"] > self.as_of).reset_index(drop=True)
-        return emissions
+        return {provider: self._last_years(rows) for provider, rows in self._market.firm_years.items()}
+
+    def _last_years(self, rows: pd.DataFrame) -> pd.DataFrame:
+        rows = rows[(rows["known_on"] <= self.as_of) & (rows["lapses_on"] > self.as_of - KEPT_AFTER_LAPSING)]
+        is_trading = self.firms.index.get_indexer(rows["ticker"]) >= 0
+        rows = rows[is_trading].drop_duplicates(["ticker", "dated"], keep="last")
+        return rows.assign(is_current=rows["lapses_on"] > self.as_of).reset_index(drop=True)
 
     @cached_property
     def accounts(self) -> dict[str, pd.DataFrame]:
         """Return the ``emissions``, with each firm's ``growth`` since its year's end, and a ``euro``'s worth then."""
+        return {provider: self._valued(rows) for provider, rows in self.emissions.items()}
+
+    @cached_property
+    def impacts(self) -> dict[str, pd.DataFrame]:
+        """Return the firms' energy use and wastes by provider, laid out like ``accounts``."""
+        years = {provider: self._last_years(rows) for provider, rows in self._market.impact_years.items()}
+        return {provider: self._valued(rows) for provider, rows in years.items() if len(rows)}
+
+    def _valued(self, years: pd.DataFrame) -> pd.DataFrame:
         rates = self._market.rates.believed.get("EUR", pd.Series(dtype=float))
-        return {
-            provider: rows.assign(
-                growth=self._market.prices.growth(rows.set_index("ticker")["dated"], self.as_of).to_numpy(),
-                euro=1.0 if self._market.rates.base == "EUR" else rows["dated"].map(rates).astype(float),
-            )
-            for provider, rows in self.emissions.items()
-        }
+        return years.assign(
+            growth=self._market.prices.growth(years.set_index("ticker")["dated"], self.as_of).to_numpy(),
+            euro=1.0 if self._market.rates.base == "EUR" else years["dated"].map(rates).astype(float),
+        )
 
     @cached_property
     def euro(self) -> tuple[str | None, float]:

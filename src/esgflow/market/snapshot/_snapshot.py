@@ -195,7 +195,7 @@ class Snapshot(KnownAccounts, KnownBenchmarks, KnownDoubts, KnownEconomy, KnownF
             undated.append(UndatedInput("the benchmark's weights", can_be_dated=True))
         used = {
             provider
-            for metric in (*mandate.metrics, *mandate.exclusions, *config.risk.styles)
+            for metric in (*mandate.all_metrics, *config.risk.styles)
             for provider in self._market.metric_rows(metric)["provider"].unique()
         }
         stamped = {
@@ -209,6 +209,11 @@ class Snapshot(KnownAccounts, KnownBenchmarks, KnownDoubts, KnownEconomy, KnownF
     def countries(self) -> pd.Series:
         """Return the assets' countries, by ticker. They have no dates."""
         return self._market.countries
+
+    @cached_property
+    def industries(self) -> pd.Series:
+        """Return the assets' industries, by ticker. They have no dates."""
+        return self._market.descriptions["industry"].dropna()
 
     @cached_property
     def issuers(self) -> pd.Series:

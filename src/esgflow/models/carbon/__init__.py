@@ -4,7 +4,7 @@ Its modules take two frames. ``firms`` has ``industry`` and ``sector`` by ticker
 fiscal year, oldest first and numbered from 0, with these columns:
 
 - ``ticker``, the year's end ``dated``, and ``is_current``, which holds until the year's emissions lapse.
-- A column for each scope, in tonnes of CO2e.
+- A column for each scope, in tonnes of CO2e. For ``impacts``, one for each of SFDR's other amounts instead.
 - ``revenue``, ``evic`` (enterprise value including cash) and ``year_end_evic``, in millions of the fund's currency.
 - For disclosures, the price's gross ``growth`` since the year's end, and what a ``euro`` was worth then.
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from esgflow.models.carbon.intensity import behind, intensities
+from esgflow.models.common import Array
 from esgflow.reference.climate import SCOPES
 
 MILLION = 1e6
@@ -14,6 +15,8 @@ FLAGS = {
     "fossil_share": ("coal_revenue", "oil_revenue", "gas_revenue", "fossil_fuel"),
     "norms_share": ("norms_violation",),
     "weapons_share": ("weapons",),
+    "pai_biodiversity_harm": ("biodiversity_harm",),
+    "pai_no_norms_process": ("no_norms_process",),
 }
 
 
@@ -28,6 +31,7 @@ class Figure:
         coverage: The weight of the firms that have data of their own, 0 to 1.
         covered_value: The value for those firms alone.
         scopes: The scopes that it counts, such as ``1+2``.
+        estimated_share: The weight of the firms for which an estimate stands in.
     """
 
     metric: str
@@ -36,6 +40,7 @@ class Figure:
     coverage: float
     covered_value: float
     scopes: str | None = None
+    estimated_share: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -50,6 +55,12 @@ class Portfolio:
     weights: pd.Series
     worth: float
 
+    def at_earlier_prices(self, growth: pd.Series) -> "Portfolio":
+        """Return it as it was worth before each stock's gross ``growth``. One with none keeps its value."""
+        stakes = self.weights / growth.reindex(self.weights.index).fillna(1.0)
+        whole = stakes.sum() + 1 - self.weights.sum()
+        return Portfolio(stakes / whole, self.worth * whole)
+
 
 @dataclass(frozen=True)
 class Currency:
@@ -62,6 +73,17 @@ class Currency:
 
     name: str | None
     euro: float
+
+    @property
+    def label(self) -> str:
+        """Return what the fund's currency is called in a unit."""
+        return self.name or "(fund's currency)"
+
+    def for_sfdr(self, years: pd.DataFrame) -> tuple[pd.DataFrame, str, float]:
+        """Return the years with an ``sfdr_revenue``, the words for a million of its currency, and what one is worth."""
+        if np.isfinite(self.euro) and years["euro"].notna().all():
+            return years.assign(sfdr_revenue=years["revenue"] / years["euro"]), "per million EUR", self.euro
+        return years.assign(sfdr_revenue=years["revenue"]), f"per million {self.label}", 1.0
 
 
 def carbon_figures(
@@ -77,21 +99,14 @@ def carbon_figures(
         at_year_end: Whether to value each position at its price when the fiscal year ended, as its EVIC is.
     """
     scopes = [scope for scope in SCOPES if years.loc[years["is_current"], scope].notna().any()]
-    currency_name = currency.name or "(fund's currency)"
-    in_euros = bool(np.isfinite(currency.euro)) and years["euro"].notna().all()
-    years = years.assign(sfdr_revenue=years["revenue"] / (years["euro"] if in_euros else 1.0))
-    unit, euro = ("per million EUR", currency.euro) if in_euros else (f"per million {currency_name}", 1.0)
+    years, unit, euro = currency.for_sfdr(years)
     firms = firms.reindex(firms.index.union(portfolio.weights.index))
-    weights = portfolio.weights
     per_revenue = intensities(years, firms, SCOPES[:2], "revenue")
-    yield _mean("waci", per_revenue, weights, f"t per million {currency_name} of revenue", "1+2")
+    yield _mean("waci", per_revenue, portfolio.weights, f"t per million {currency.label} of revenue", "1+2")
 
-    stakes, worth = weights, portfolio.worth / MILLION
     if at_year_end and scopes:
-        growth = behind(intensities(years, firms, scopes[:1]), years, "growth")
-        stakes = weights / growth.reindex(weights.index).fillna(1.0)
-        whole = stakes.sum() + 1 - weights.sum()
-        stakes, worth = stakes / whole, worth * whole
+        portfolio = portfolio.at_earlier_prices(behind(intensities(years, firms, scopes[:1]), years, "growth"))
+    stakes, worth = portfolio.weights, portfolio.worth / MILLION
     parts = [
         _mean(f"emissions_{scope}", intensities(years, firms, [scope]), stakes, "t", scope[-1]) for scope in SCOPES
     ]
@@ -105,8 +120,9 @@ def carbon_figures(
         reported = sum(np.nan_to_num(part.covered_value) * part.coverage for part in known)
     counted = "+".join(str(part.scopes) for part in known) or None
     coverage = min((part.coverage for part in known), default=0.0)
-    yield Figure("emissions_total", total * worth, "t", coverage, reported * worth, counted)
-    yield Figure("carbon_footprint", total * euro, f"t {unit} invested", coverage, covered * euro, counted)
+    estimated = max((part.estimated_share for part in known), default=0.0)
+    yield Figure("emissions_total", total * worth, "t", coverage, reported * worth, counted, estimated)
+    yield Figure("carbon_footprint", total * euro, f"t {unit} invested", coverage, covered * euro, counted, estimated)
     per_sfdr_revenue = intensities(years, firms, scopes or SCOPES, "sfdr_revenue")
     yield _mean("ghg_intensity", per_sfdr_revenue, stakes, f"t {unit} of revenue", scopes_label(scopes) or None)
 
@@ -122,7 +138,8 @@ def _mean(metric: str, table: pd.DataFrame, weights: pd.Series, unit: str, scope
     reported = weights[~held["is_estimate"]]
     covered = float(reported @ held["intensity"][reported.index] / reported.sum()) if reported.sum() else np.nan
     value = float(weights @ held["intensity"]) if table["intensity"].notna().any() else np.nan
-    return Figure(metric, value, unit, float(reported.sum()), covered, scopes)
+    estimated = float(weights[held["is_estimate"]].sum()) if np.isfinite(value) else 0.0
+    return Figure(metric, value, unit, float(reported.sum()), covered, scopes, estimated)
 
 
 def other_figures(weights: pd.Series, metrics: pd.DataFrame) -> Iterator[Figure]:
@@ -132,13 +149,19 @@ def other_figures(weights: pd.Series, metrics: pd.DataFrame) -> Iterator[Figure]
         weights: Weights by ticker.
         metrics: The firms' values, (tickers, metrics), NaN where not known.
     """
-    for name, columns in FLAGS.items():
-        flags = metrics.reindex(index=weights.index, columns=list(columns))
-        coverage = float(weights[flags.notna().any(axis=1)].sum())
-        flagged = float(weights[(flags > 0).any(axis=1)].sum())
+    held = metrics.reindex(weights.index)
+    values, stakes = held.to_numpy(float), weights.to_numpy(float)
+    for name, flags in FLAGS.items():
+        own = values[:, [str(column).rpartition(".")[2] in flags for column in held]]  # any provider's flag counts
+        coverage, flagged = float(stakes @ np.isfinite(own).any(axis=1)), float(stakes @ (own > 0).any(axis=1))
         value, covered = (flagged, flagged / coverage) if coverage else (np.nan, np.nan)
         yield Figure(name, value, "share", coverage, covered)
-    for name, values in metrics.reindex(weights.index).items():
-        coverage = float(weights[values.notna()].sum())
-        mean = float(weights @ values.fillna(0.0) / coverage) if coverage else np.nan
-        yield Figure(name, mean, "as given", coverage, mean)
+    for name, own in zip(held, values.T, strict=True):
+        yield mean_figure(name, stakes, own, "as given")
+
+
+def mean_figure(metric: str, weights: Array, values: Array, unit: str) -> Figure:
+    """Return the weighted mean over the firms whose value is not NaN."""
+    coverage = float(weights @ np.isfinite(values))
+    mean = float(weights @ np.nan_to_num(values) / coverage) if coverage else np.nan
+    return Figure(metric, mean, unit, coverage, mean)

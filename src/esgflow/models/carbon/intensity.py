@@ -9,14 +9,6 @@ from esgflow.models.common import Array, Integers, Mask, places_in
 from esgflow.reference.climate import HIGH_IMPACT_SECTIONS
 
 LEAST_PEERS = {"industry": 3, "sector": 1}
-# The first two digits of a NACE Rev. 2 code at which each section ends.
-_LAST_DIVISIONS = dict(
-    zip(
-        "ABCDEFGHIJKLMNOPQRSTU",
-        (3, 9, 33, 35, 39, 43, 47, 53, 56, 63, 66, 68, 75, 82, 84, 85, 88, 93, 96, 98, 99),
-        strict=True,
-    )
-)
 
 
 def intensities(years: pd.DataFrame, firms: pd.DataFrame, scopes: Sequence[str], per: str = "evic") -> pd.DataFrame:
@@ -47,6 +39,14 @@ def intensities(years: pd.DataFrame, firms: pd.DataFrame, scopes: Sequence[str],
             values = np.where(is_partial, sum(_with_estimates(part, firms) for part in parts), values)
             rows = np.where(is_partial & np.isfinite(parts).all(axis=0), np.max(part_rows, axis=0), rows)
     return pd.DataFrame({"intensity": values, "is_estimate": rows < 0, "row": rows}, firms.index)
+
+
+def reported_intensities(years: pd.DataFrame, tickers: pd.Index, amount: str, per: str) -> pd.DataFrame:
+    """Return the ``intensity`` and ``row`` of ``intensities`` for any amount, but with NaN in place of an estimate."""
+    places = np.where(years["is_current"], places_in(tickers, pd.Index(years["ticker"])), -1)
+    ratios = years[amount].to_numpy() / years[per].to_numpy()
+    values, rows = _latest(np.where(ratios >= 0, ratios, np.nan), places, len(tickers))
+    return pd.DataFrame({"intensity": values, "row": rows}, tickers)
 
 
 def _latest(ratios: Array, places: Integers, count: int) -> tuple[Array, Integers]:
@@ -92,34 +92,6 @@ def behind(table: pd.DataFrame, years: pd.DataFrame, column: str) -> pd.Series:
     return years[column].reindex(table["row"]).set_axis(table.index)
 
 
-def high_impact(nace: pd.Series) -> pd.Series:
-    """Return 1 for each firm in a sector of high climate impact, 0 for the others, and NaN where that is not known.
-
-    Args:
-        nace: By ticker, a NACE section's letter, or a code such as 35.11 or D35. Anything else gives NaN.
-    """
-    places, codes = pd.factorize(nace)
-    flags = np.array([*map(_is_high_impact, _with_leading_zeros(codes.tolist())), np.nan])
-    return pd.Series(flags[places], nace.index, name=nace.name)
-
-
-def _with_leading_zeros(codes: list[str]) -> list[str]:
-    """Restore the zero that a spreadsheet drops when it turns the class 0610, oil, into 610.
-
-    Among codes of four digits, that is no group of three.
-    """
-    lengths = [len(code) for code in codes if code.isdigit()]
-    if lengths.count(4) <= lengths.count(3):
-        return codes
-    return [code.zfill(4) if code.isdigit() and len(code) == 3 else code for code in codes]
-
-
-def _is_high_impact(code: str) -> float:
-    text = code.strip().upper()
-    if text[:1] in _LAST_DIVISIONS and not text[1:2].isalpha():
-        return float(text[0] in HIGH_IMPACT_SECTIONS)
-    digits = text.partition(".")[0]
-    if not digits.isdigit():
-        return np.nan
-    division = int(digits[:2])  # of 35.11, and of 3511
-    return float(next(name for name, last in _LAST_DIVISIONS.items() if division <= last) in HIGH_IMPACT_SECTIONS)
+def high_impact(sections: pd.Series) -> pd.Series:
+    """Return 1 for each firm whose section of NACE Rev. 2 is of high climate impact, else 0, and NaN if it has none."""
+    return sections.isin(HIGH_IMPACT_SECTIONS).astype(float).where(sections.notna())

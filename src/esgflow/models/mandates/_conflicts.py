@@ -8,7 +8,8 @@ from typing import Protocol
 import numpy as np
 
 from esgflow.models.common import Array
-from esgflow.models.mandates.rules.shapes import Names, Rule
+from esgflow.models.mandates.rules.discrete import Names
+from esgflow.models.mandates.rules.shapes import Rule
 
 MARGIN = 0.01  # of a relaxed limit's excess
 HALVINGS = 8

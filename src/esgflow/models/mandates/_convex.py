@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from esgflow.models._long_only import solve_precisely
-from esgflow.models.mandates.rules.shapes import Each, Groups, Mean, Rule, Rules, TrackingError, Turnover
+from esgflow.models.mandates.rules.shapes import Each, Groups, Mean, Rule, Rules, Sum, TrackingError, Turnover
 
 ROOM = 1e-9
 
@@ -21,6 +21,9 @@ def measure(rule: Rule, weights: cp.Expression) -> cp.Expression:
         else:
             parts = rule.members.T @ weights - rule.centre
         return cp.max(cp.abs(parts) if rule.both_ways else parts)
+    if isinstance(rule, Sum):
+        total: cp.Expression = weights @ rule.values - rule.offset
+        return cp.abs(total) if rule.both_ways else total
     if isinstance(rule, Mean):
         return rule.bound + weights @ rule.rows()[0][:, 0]
     if isinstance(rule, Turnover):

@@ -1,12 +1,12 @@
 """This module holds a mandate's limits as its manager states them."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
 import pandas as pd
 
-from esgflow._wording import suggestion
+from esgflow._wording import either, suggestion
 from esgflow.errors import InputError
 from esgflow.reference.identity import Asset, Resolver
 from esgflow.reference.limit import Limit
@@ -69,7 +69,8 @@ class Limits:
         min_weight: The smallest position other than none.
         min_trade: The smallest trade other than none.
         cash_buffer: The share that stays in cash.
-        ucits: Whether to hold at most 10% in one issuer, and at most 40% in those that have over 5% each.
+        ucits: Whether to hold at most 10% in one issuer, and at most 40% in those that have over 5% each. With
+            ``"index"``, at most 20% in one.
         issuers: Each asset's issuer. An asset with none is its own. What leaves one stock out leaves out all of them.
         relax: The limits that may give way if not all can hold, with the one that matters least first.
         intensities: Each asset's carbon intensity, in any one unit.
@@ -82,9 +83,12 @@ class Limits:
         extra_costs: What a trade costs on top of ``cost_bps``, in basis points, (tickers, ``buy`` and ``sell``).
         forced_turnover: The turnover that is forced on the fund, and so does not count in ``turnover_limit``.
         waiting: The cash that waits for each frozen stock. It stays uninvested, and counts as that stock's for risk.
+        industries: Each asset's industry.
+        exclude_worst_by: Whether ``exclude_worst`` is a share of the members' ``count``, or of their ``weight``.
+        ucits_buffer: The share of each bound of ``ucits`` by which the weights stay inside it.
 
     Raises:
-        InputError: A text stands in the place of a list, or a limit names a sector that ``sectors`` lacks.
+        InputError: A text stands in the place of a list, or a limit names a group that no asset is in.
     """
 
     # These can be given by position, so their order stays.
@@ -118,7 +122,7 @@ class Limits:
     min_weight: float | None = None
     min_trade: float | None = None
     cash_buffer: float | None = None
-    ucits: bool = False
+    ucits: bool | str = False
     issuers: pd.Series | None = None
     relax: Sequence[str] = ()
 
@@ -131,6 +135,20 @@ class Limits:
     extra_costs: pd.DataFrame | None = field(default=None, kw_only=True)
     forced_turnover: float = field(default=0.0, kw_only=True)
     waiting: Mapping[str, float] = field(default_factory=dict, kw_only=True)
+    industries: pd.Series | None = field(default=None, kw_only=True)
+    exclude_worst_by: str = field(default="count", kw_only=True)
+    ucits_buffer: float = field(default=0.0, kw_only=True)
+
+    def labels(self, grouping: str) -> pd.Series | None:
+        """Return each asset's group, if that is given.
+
+        Args:
+            grouping: ``sector``, ``industry`` or ``country``.
+        """
+        labels = {"sector": self.sectors, "industry": self.industries, "country": self.countries}
+        if grouping not in labels:
+            raise InputError(f"Stocks are grouped by {either(list(labels))}, and not by '{grouping}'.")
+        return labels[grouping]
 
     def of(self, key: str) -> Any:
         """Return the value of a declared limit.
@@ -143,7 +161,14 @@ class Limits:
     def __post_init__(self) -> None:
         if self.combine_scores not in ("mean", "standardised"):
             raise InputError(f"combine_scores must be 'mean' or 'standardised', not '{self.combine_scores}'.")
+        if self.exclude_worst_by not in ("count", "weight"):
+            raise InputError(f"exclude_worst_by must be 'count' or 'weight', not '{self.exclude_worst_by}'.")
+        if not 0 <= self.ucits_buffer < 1 or (isinstance(self.ucits, str) and self.ucits != "index"):
+            raise InputError("ucits is True, False or 'index', and ucits_buffer is at least 0 and below 1.")
         _require_list("relax", self.relax)
+        for grouping, ranges in (self.of("group_limits") or {}).items():
+            if (labels := self.labels(grouping)) is not None:
+                _spellings("group_limits", ranges, grouping, labels)
         for limit in LIMITS.values():
             if limit.form in ("tickers", "sectors"):
                 _require_list(limit.field, getattr(self, limit.field))
@@ -156,17 +181,28 @@ def _require_list(name: str, value: object) -> None:
         raise InputError(f'{name} must be a list, as in ["{value}"].')
 
 
+def unlabelled(grouping: str) -> str:
+    """Return the name of the group that the stocks with no sector, industry or country make up."""
+    return f"(no {grouping})"
+
+
+def _spellings(key: str, names: Iterable[str], grouping: str, labels: pd.Series) -> dict[str, list[str]]:
+    """Return how the data spells each group, by ``sector_key``. A name that is no group's is an error."""
+    known = list(labels.dropna().unique())
+    spellings: dict[str, list[str]] = {}
+    for group in (*known, unlabelled(grouping)):
+        spellings.setdefault(sector_key(str(group)), []).append(group)
+    for name in names:
+        if sector_key(str(name)) not in spellings:
+            raise InputError(f"{key}: unknown {grouping} '{name}'.{suggestion(str(name), map(str, known))}")
+    return spellings
+
+
 def _respelled(limit: Limit, value: Any, sectors: pd.Series) -> Any:
     """Spell the sectors that a limit names as the data does. Where two spellings meet, the stricter bound counts."""
-    known = list(sectors.dropna().unique())
-    if set(value) <= {*known, "(no sector)"}:
+    if set(value) <= set(sectors.unique()):
         return value
-    spellings: dict[str, list[str]] = {}
-    for sector in known:
-        spellings.setdefault(sector_key(str(sector)), []).append(sector)
-    for name in value:
-        if sector_key(str(name)) not in spellings:
-            raise InputError(f"{limit.key}: unknown sector '{name}'.{suggestion(str(name), map(str, known))}")
+    spellings = _spellings(limit.key, value, "sector", sectors)
     pairs = [(name, sector) for name in value for sector in spellings[sector_key(str(name))]]
     if limit.form == "sectors":
         return [sector for _, sector in pairs]
@@ -184,7 +220,7 @@ def with_tickers_resolved(limits: Limits, modelled: pd.Index, scores: pd.DataFra
         InputError: A name is that of no stock in the model, the scores or the limits' own data.
     """
     for limit, names in stated_limits(limits).items():
-        if limit.form != "tickers":
+        if not limit.names_tickers:
             continue
         others = set(names).difference(limits.known_tickers)
         if not others or all(name in modelled for name in others):
@@ -195,8 +231,8 @@ def with_tickers_resolved(limits: Limits, modelled: pd.Index, scores: pd.DataFra
         known = set(modelled).union(limits.known_tickers, limits.frozen, *data)
         if unknown := sorted(map(str, others - known)):
             resolver = Resolver(Asset(str(ticker)) for ticker in known)
-            tickers = resolver.tickers_for(unknown, limit.key)
-            limits = with_values(limits, {limit: [*(name for name in names if name in known), *tickers]})
+            tickers = dict(zip(unknown, resolver.tickers_for(unknown, limit.key), strict=True))
+            limits = with_values(limits, {limit: limit.renamed(names, tickers)})
     return limits
 
 

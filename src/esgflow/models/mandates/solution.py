@@ -57,6 +57,11 @@ def is_kept(rule: Rule, weights: Array) -> bool:
     return rule.slack(weights) >= -tolerance(rule)
 
 
+def binds(rule: Rule, weights: Array) -> bool:
+    """Tell whether the weights are right at the bound that a decision keeps."""
+    return abs(rule.aimed().slack(weights)) < 10 * tolerance(rule)
+
+
 def check_limits(
     rules: Rules, weights: Array, eased: Rules | None = None, prices: Mapping[str, float] | None = None
 ) -> pd.DataFrame:
@@ -64,18 +69,19 @@ def check_limits(
     rows = []
     for rule, held_to in zip(rules.each, (eased or rules).each, strict=True):
         is_met = is_kept(rule, weights)
-        binds = abs(held_to.slack(weights)) < 10 * tolerance(rule)
-        price = (prices or {}).get(rule.name, np.nan) * binds
-        coverage = weights @ rule.covered / (weights.sum() or 1.0) if isinstance(rule, Mean) else np.nan
+        is_binding = binds(held_to, weights)
+        price = (prices or {}).get(rule.name, np.nan) * is_binding
+        coverage = rule.coverage(weights)
         relaxed_to = np.nan if is_met or held_to.bound == rule.bound else held_to.bound
-        rows.append((rule.name, rule.bound, rule.value(weights), binds, price, np.nan, is_met, relaxed_to, coverage))
+        value = rule.value(weights)
+        rows.append((rule.name, rule.bound, value, is_binding, price, np.nan, is_met, relaxed_to, coverage))
     table = pd.DataFrame(rows, columns=LIMIT_COLUMNS)
     return table if rows else table.astype({"is_binding": bool, "is_met": bool})
 
 
 def recheck(rules: Rules, weights: Array) -> None:
     """Raise a SolverError if the weights break a rule, whatever the solver says of them."""
-    for rule in rules.each:
+    for rule in (rule.aimed() for rule in rules.each):
         if not is_kept(rule, weights):
             raise SolverError(f"the weights break {rule.name} by {-rule.slack(weights):.2g}")
     moved = np.nanmax(np.append(np.abs(weights - rules.fixed), 0.0))
@@ -94,7 +100,7 @@ def fund_figures(rules: Rules, weights: Array) -> dict[str, float]:
         for name, portfolio in (("esg", weights), ("benchmark_esg", rules.benchmark)):
             if portfolio @ rules.score.covered > 0:
                 figures[name] = rules.score.value(portfolio)
-        figures["esg_coverage"] = float(weights @ rules.score.covered / (weights.sum() or 1.0))
+        figures["esg_coverage"] = rules.score.coverage(weights)
     return figures
 
 
@@ -120,11 +126,11 @@ def why_nothing_is_free(rules: Rules) -> str | None:
 def infeasible(rules: Rules, nearest: Mapping[str, float], *, is_proven: bool = True) -> MandateSolution:
     """Return the solution of a mandate whose rules conflict. ``nearest`` has the value that each of those can reach."""
     rows, parts = [], []
-    for rule in rules.each:
+    for rule in (rule.aimed() for rule in rules.each):
         value = nearest.get(rule.name, np.nan)
         rows.append((rule.name, rule.bound, np.nan, rule.name in nearest, np.nan, value, None, np.nan, np.nan))
         if rule.name in nearest:
-            attainable = rule.label.limit.reachable(value)
+            attainable = rule.label.reachable(value)
             parts.append(f"{rule.name} = {rule.bound:g} (nearest attainable: {attainable:.10g})")
     message = f"{' and '.join(parts) or 'its limits'} cannot {'be met' if len(parts) == 1 else 'hold together'}"
     if not is_proven:

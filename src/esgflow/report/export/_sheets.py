@@ -1,6 +1,7 @@
 """The tables of an export are built here, for the funds of a verdict that has been enforced."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 
 import pandas as pd
 
@@ -8,6 +9,8 @@ from esgflow._wording import counted, listing
 from esgflow.errors import InputError, RunFailed
 from esgflow.funds.published.fund import PublishedFund
 from esgflow.funds.published.sending import Verdict
+from esgflow.reference.sfdr import ALL_FUNDS
+from esgflow.report.export._sfdr import yearly_sheets
 from esgflow.report.funds import carbon, holdings, limits
 
 ORDERS = ["ticker", "name", "isin", "side", "quantity", "shares", "price", "currency", "value", "cost"]
@@ -56,13 +59,17 @@ def sheets(verdict: Verdict, heading: list[str]) -> dict[str, pd.DataFrame]:
         raise RunFailed(f"The disclosures stage failed, so only a .csv of orders can be written: {reason}")
     builders = {"Orders": _orders, "Weights": _weights, "Limits": _limits, "Disclosures": _disclosures}
     tables = {title: _of_all_funds(verdict, build) for title, build in builders.items()}
-    checks = _of_all_funds(verdict, _climate_rules)
-    if len(checks):
-        tables["Climate rules"] = checks
+    for title, view in (("Climate rules", "climate_checks"), ("Name rules", "name_checks")):
+        checks = _of_all_funds(verdict, partial(_rules, view))
+        if len(checks):
+            tables[title] = checks
+    yearly = yearly_sheets(verdict)
     notes = [*heading, *remarks(verdict)]
     if tables["Disclosures"].empty:
         notes.append(f"There are no disclosures: {reason or 'the stage disclosures gave none, or was not run'}.")
-    return tables | {"Notes": pd.DataFrame({"note": notes})}
+    elif reason and ALL_FUNDS in set(yearly.get("PAI statement", {}).get("mandate", ())):
+        notes.append(f"On the disclosures: {reason}.")
+    return tables | yearly | {"Notes": pd.DataFrame({"note": notes})}
 
 
 def _of_all_funds(verdict: Verdict, build: Callable[[PublishedFund], pd.DataFrame]) -> pd.DataFrame:
@@ -92,5 +99,5 @@ def _disclosures(fund: PublishedFund) -> pd.DataFrame:
     return rows[["year", "portfolio", "metric", "value", "unit", "coverage", "covered_value", "scopes"]]
 
 
-def _climate_rules(fund: PublishedFund) -> pd.DataFrame:
-    return carbon.checks_of(fund)[["name", "rule", "article", "status", "bound", "value", "coverage", "note"]]
+def _rules(view: str, fund: PublishedFund) -> pd.DataFrame:
+    return carbon.checks_of(fund, view)[["name", "rule", "article", "status", "bound", "value", "coverage", "note"]]

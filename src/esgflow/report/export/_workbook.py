@@ -14,7 +14,7 @@ from esgflow.errors import InputError
 FORMATS = {
     "as_of": "yyyy-mm-dd",
     "cost": "#,##0.00",
-    "coverage": "0.0%",
+    **dict.fromkeys(("coverage", "estimated_share", "coverage_year_before", "estimated_share_year_before"), "0.0%"),
     **dict.fromkeys(("weight", "benchmark_weight", "active_weight"), "0.000%"),
 }
 WIDEST = 110  # characters

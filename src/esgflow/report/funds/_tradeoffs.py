@@ -77,7 +77,7 @@ def _curve(decided: PublishedFund, name: LimitName, rows: pd.DataFrame, cost: st
         marker = {"size": 13, "color": COLOURS[1]}
         traces.append(trace("As set", as_set["bound"], as_set[cost], mode="markers", marker=marker))
     reading = "The same mandate with this bound looser and tighter. The line ends where the limits cannot hold."
-    bounds = axis(name.title, ".2~%" if name.limit.unit.is_percent else None)
+    bounds = axis(name.title, ".2~%" if (name.limit.setting_unit or name.limit.unit).is_percent else None)
     return chart(f"Trade-off: {name.title.lower()}", reading, traces, bounds, COST_AXES[cost], showlegend=True)
 
 

@@ -1,8 +1,8 @@
 """These phrases are shared by the blocks that explain a fund's last decision."""
 
 from esgflow.funds.published.fund import PublishedFund
+from esgflow.funds.published.limits import look_up
 from esgflow.reference.limits import BOTH_CARBON_LIMITS
-from esgflow.report import _names
 
 _NOT_LIMITS = {
     BOTH_CARBON_LIMITS: "Carbon cut and path together",
@@ -18,9 +18,7 @@ _NOT_LIMITS = {
 
 def cause_title(fund: PublishedFund, stored_name: str) -> str:
     """Return the title of a trade-off or of a reason for a weight. Most of those are limits of the fund."""
-    if stored_name in fund.limit_names:
-        return fund.limit_names[stored_name].title
-    return _names.plain(stored_name, _NOT_LIMITS)
+    return _NOT_LIMITS.get(stored_name) or look_up(stored_name, fund.limit_names).title
 
 
 def how_to_explain(fund: PublishedFund) -> str:

@@ -1,4 +1,4 @@
-"""These blocks show a fund's carbon: its path, its disclosed figures and the climate rules."""
+"""These blocks show a fund's carbon: its path, its disclosed figures, and the rules on its climate and its name."""
 
 import pandas as pd
 
@@ -9,8 +9,10 @@ from esgflow.report._charts import BENCHMARK, COLOURS, FUND, axis, chart, trace
 
 FIGURES = ("waci", "carbon_footprint", "ghg_intensity", "fossil_share")
 METRICS = {"waci": "WACI", "ghg_intensity": "GHG intensity", "fossil_share": "In fossil fuels"}
-# The rules of the view climate_checks, in the order shown. They are the regulation's, and no limits of a mandate.
-CLIMATE_RULES = {
+# The rules of climate_checks and name_checks, in the order shown. They are the regulators', and no limits of a mandate.
+RULES = {
+    "qualifies": "Investments that qualify",
+    "sustainable": "Sustainable investments",
     "intensity": "Intensity, share of the benchmark's",
     "path": "Intensity against the ceiling",
     "path_made_up": "Missed years in a row",
@@ -19,7 +21,7 @@ CLIMATE_RULES = {
     "scopes": "Scopes 1 to 3",
 }
 RULE_FORMS = {"path": ",.1f", "path_made_up": ".0f", "path_misses": ".0f", "scopes": ".0f"}
-FLOORS = ("high_impact", "scopes")
+FLOORS = ("high_impact", "scopes", "qualifies", "sustainable")
 STATUS = {"met": "Met", "missed": "Missed", "no_data": "No data"}
 TONES: dict[str, Tone] = {"Met": "good", "Missed": "bad", "No data": "warn"}
 
@@ -83,20 +85,27 @@ def figures(fund: PublishedFund) -> list[Block]:
     return [table("Disclosures", reading, shown, columns)]
 
 
-def checks_of(fund: PublishedFund) -> pd.DataFrame:
-    """Return the fund's single climate checks in the order shown, each with its plain ``name``."""
-    rows = fund.rows("climate_checks")
+def checks_of(fund: PublishedFund, view: str) -> pd.DataFrame:
+    """Return the single rules of climate_checks or name_checks in the order shown, each with its plain ``name``."""
+    rows = fund.rows(view)
     rows = rows[rows["rule"] != "all"]
-    order = list(CLIMATE_RULES)
+    order = list(RULES)
     return rows.assign(
-        name=[_names.plain(rule, CLIMATE_RULES) for rule in rows["rule"]],
+        name=[_names.plain(rule, RULES) for rule in rows["rule"]],
         place=[order.index(rule) if rule in order else len(order) for rule in rows["rule"]],
     ).sort_values(["place", "article"])
 
 
 def rules(fund: PublishedFund) -> list[Block]:
-    """Show how the fund stands under each climate rule, if it has any."""
-    rows = checks_of(fund)
+    """Show how the fund stands under each rule on its climate and on its name, if it has any."""
+    climate = f"{_names.plain(fund.settings.climate or 'carbon')} rules"
+    return [
+        *_rules(checks_of(fund, "climate_checks"), climate, "Regulation (EU) 2020/1818"),
+        *_rules(checks_of(fund, "name_checks"), "Rules for its name", "ESMA's guidelines on funds' names"),
+    ]
+
+
+def _rules(rows: pd.DataFrame, title: str, source: str) -> list[Block]:
     if rows.empty:
         return []
     forms = [RULE_FORMS.get(rule, ".2%") for rule in rows["rule"]]
@@ -112,6 +121,5 @@ def rules(fund: PublishedFund) -> list[Block]:
         "value": Column("Fund", is_number=True),
         "status": Column("State", tones=TONES),
     }
-    title = f"{_names.plain(fund.settings.climate or 'carbon')} rules"
-    reading = "Regulation (EU) 2020/1818, as far as the data can show. This is no legal advice."
+    reading = f"{source}, as far as the data can show. This is no legal advice."
     return [table(title, reading, shown, columns)]

@@ -16,6 +16,7 @@ STATES: dict[LimitState, str] = {
     "broken_by_orders": "Broken by the orders",
     "drifted_out": "Drifted out",
     "relaxed": "Relaxed",
+    "no_data": "No data",
     "binds": "Binds",
     "met": "Met",
     "unchecked": "",
@@ -25,6 +26,7 @@ TROUBLES: dict[LimitState, Tone] = {
     "broken_by_orders": "bad",
     "drifted_out": "warn",
     "relaxed": "warn",
+    "no_data": "warn",
 }
 
 
@@ -81,15 +83,13 @@ def all_limits(fund: PublishedFund) -> list[Block]:
 def _shown(rows: pd.DataFrame, has_weights: bool) -> pd.DataFrame:
     limits = list(rows.itertuples())
     return in_words(rows).assign(
-        set_at=[
-            f"{'≥' if row.declared.limit.is_floor else '≤'} {figure_of(row.declared, row.bound)}" for row in limits
-        ],
+        set_at=[f"{'≥' if row.declared.is_floor else '≤'} {figure_of(row.declared, row.bound)}" for row in limits],
         reached=[figure_of(row.declared, row.value if has_weights else _attainable(row)) for row in limits],
     )
 
 
 def _attainable(row: Any) -> Any:
-    return row.attainable if pd.isna(row.attainable) else row.declared.limit.reachable(row.attainable)
+    return row.attainable if pd.isna(row.attainable) else row.declared.reachable(row.attainable)
 
 
 def _columns(has_weights: bool) -> dict[str, Column]:

@@ -5,10 +5,11 @@ import re
 import numpy as np
 import pandas as pd
 
-from esgflow._wording import listing
+from esgflow._wording import counted, listing
 from esgflow.errors import InputError
 from esgflow.reference.exchanges import exchange_code
 from esgflow.reference.identity.numbers import NUMBER_KINDS
+from esgflow.reference.nace import nace_sections
 from esgflow.reference.venues import venue_named
 from esgflow.sources._registry import reads
 from esgflow.sources._remarks import Refusal
@@ -37,7 +38,18 @@ def read_assets(table: RoleTable) -> pd.DataFrame:
     rows = frame[table.kept].assign(ticker=np.asarray(table.tickers()))
     rows = _without_shared_tickers(table, rows)
     warn_of_check_digits(table.remarks, {kind: rows[kind].dropna().unique() for kind in NUMBER_KINDS})
+    _warn_of_nace_codes(table, rows["nace"].dropna())
     return collapse(rows, ["ticker"], list(frame.columns), table, "ticker")
+
+
+def _warn_of_nace_codes(table: RoleTable, codes: pd.Series) -> None:
+    unknown = codes[~codes.isin(list(nace_sections(codes.unique())))]
+    if len(unknown):
+        cases = listing(map(repr, unknown.unique()))
+        advice = "Write a code such as 35.11, or a section's letter"
+        table.remarks.warn(
+            "nace", f"the `nace` of {counted(len(unknown), 'asset')} is not understood: {cases}. {advice}"
+        )
 
 
 def _exchanges(table: RoleTable) -> pd.Series:

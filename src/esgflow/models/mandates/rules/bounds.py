@@ -1,18 +1,22 @@
 """Each limit in ``reference/limits.py`` that is no screen has its rule here, made of the ``shapes``."""
 
 from collections.abc import Callable, Collection, Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from esgflow._wording import listing
 from esgflow.errors import InputError, InsufficientData
 from esgflow.models.common import Array, Integers, Mask, aligned, among, group_sums
-from esgflow.models.mandates.rules.shapes import Cash, Each, Groups, LargeIssuers, Mean, Names, Rule, Smallest, Turnover
+from esgflow.models.mandates.rules.discrete import LargeIssuers, Names, Smallest
+from esgflow.models.mandates.rules.shapes import Cash, Each, Groups, Mean, Rule, Sum, Turnover
 from esgflow.models.mandates.rules.stocks import Stocks
+from esgflow.reference import ucits
 from esgflow.reference.limit import Limit
+from esgflow.reference.sectors import sector_key
 
-UCITS_ISSUER, UCITS_LARGE = 0.1, 0.4
 RuleFunction = Callable[[Limit, Any, Stocks, Mask], Iterator[Rule]]
 RULES: dict[str, RuleFunction] = {}
 
@@ -29,6 +33,14 @@ def rule_for(key: str) -> Callable[[RuleFunction], RuleFunction]:
 @rule_for("max_weight")
 def _each_weight(limit: Limit, bound: float, stocks: Stocks, is_free: Mask) -> Iterator[Rule]:
     yield Each(limit.name(), bound, (~stocks.is_frozen).astype(float))
+
+
+@rule_for("weight_limits")
+def _named_stocks(limit: Limit, ranges: Mapping[str, Any], stocks: Stocks, is_free: Mask) -> Iterator[Rule]:
+    for name, bound in limit.bounds_in(ranges).items():
+        is_named = among(stocks.tickers, [name.subject])
+        if not stocks.is_frozen[is_named].any():
+            yield Sum(name, bound, is_named.astype(float), np.ones(len(is_named)))
 
 
 @rule_for("unrated")
@@ -55,28 +67,30 @@ def _in_multiples_of(sizes: Array, stocks: Stocks) -> Array:
 
 @rule_for("max_sector_weight")
 def _unnamed_sectors(limit: Limit, bound: float, stocks: Stocks, is_free: Mask) -> Iterator[Rule]:
-    codes, names = stocks.sectors()
-    has_own_limit = np.isin(names, list(stocks.limits.sector_limits))
+    codes, names = stocks.groups("sector")
+    named = [*stocks.limits.sector_limits, *stocks.limits.of("group_limits").get("sector", ())]
+    has_own_limit = np.isin([sector_key(str(name)) for name in names], [sector_key(str(name)) for name in named])
     if not has_own_limit.all():
         yield Groups(limit.name(), bound, np.where(has_own_limit[codes], -1, codes), np.zeros(len(names)))
 
 
+@rule_for("group_limits")
 @rule_for("sector_limits")
-def _named_sectors(limit: Limit, bounds: Mapping[str, float], stocks: Stocks, is_free: Mask) -> Iterator[Rule]:
-    codes, names = stocks.sectors()
-    for code, sector in enumerate(names):
-        if sector in bounds:
-            yield Groups(limit.name(sector), bounds[sector], np.where(codes == code, 0, -1), np.zeros(1))
+def _named_groups(limit: Limit, table: Mapping[str, Any], stocks: Stocks, is_free: Mask) -> Iterator[Rule]:
+    for name, bound in limit.bounds_in(table).items():
+        is_member, has_label = stocks.members_of(*name.group)
+        if is_member.any() or name.is_floor or not has_label.all():
+            yield Sum(name, bound, is_member.astype(float), has_label.astype(float))
 
 
 @rule_for("max_active_sector_weight")
 def _active_sectors(limit: Limit, bound: float, stocks: Stocks, is_free: Mask) -> Iterator[Rule]:
-    yield _active_groups(limit, bound, stocks.sectors()[0], stocks, is_free)
+    yield _active_groups(limit, bound, stocks.groups("sector")[0], stocks, is_free)
 
 
 @rule_for("max_active_country_weight")
 def _active_countries(limit: Limit, bound: float, stocks: Stocks, is_free: Mask) -> Iterator[Rule]:
-    yield _active_groups(limit, bound, stocks.countries()[0], stocks, is_free)
+    yield _active_groups(limit, bound, stocks.groups("country")[0], stocks, is_free)
 
 
 def _active_groups(limit: Limit, bound: float, codes: Integers, stocks: Stocks, is_free: Mask) -> Rule:
@@ -85,14 +99,31 @@ def _active_groups(limit: Limit, bound: float, codes: Integers, stocks: Stocks, 
     return Groups(limit.name(), bound, np.where(is_open[codes], codes, -1), centre, both_ways=True)
 
 
+@rule_for("max_active_exposure")
+def _active_exposures(limit: Limit, bounds: Mapping[str, float], stocks: Stocks, is_free: Mask) -> Iterator[Rule]:
+    if stocks.exposures is None or stocks.tracking is None:
+        raise InsufficientData(f"{limit.key} needs the risk model")
+    factors = {str(factor).lower(): factor for factor in stocks.exposures}
+    for name, bound in limit.bounds_in(bounds).items():
+        factor = factors.get(str(name.subject).lower())
+        if factor is None:
+            known = listing((one for one in factors if ":" not in one and not one.startswith("statistical")), 20)
+            raise InsufficientData(f"the day's risk model has no factor {name.subject}. It has {known or 'no style'}")
+        exposures = aligned(stocks.exposures[factor], stocks.tickers)
+        values, covered = np.nan_to_num(exposures), np.isfinite(exposures).astype(float)
+        yield Sum(name, bound, values, covered, float(stocks.tracking.centre @ values), both_ways=True)
+
+
 @rule_for("ucits")
-def _issuers(limit: Limit, is_set: bool, stocks: Stocks, is_free: Mask) -> Iterator[Rule]:
+def _issuers(limit: Limit, rule: bool | str, stocks: Stocks, is_free: Mask) -> Iterator[Rule]:
     issuers = pd.Series(dtype=str) if stocks.limits.issuers is None else stocks.limits.issuers
     codes, _ = pd.factorize(issuers.reindex(stocks.tickers).fillna(stocks.tickers.to_series()), sort=True)
     is_open = group_sums(codes, ~stocks.is_frozen) > 0
     one_issuer, large_issuers = map(limit.name, limit.parts)
-    yield Groups(one_issuer, UCITS_ISSUER, np.where(is_open[codes], codes, -1), np.zeros(len(is_open)))
-    yield LargeIssuers(large_issuers, UCITS_LARGE, codes)
+    most, buffer = ucits.ONE_ISSUER_OF_AN_INDEX if rule == "index" else ucits.ONE_ISSUER, stocks.limits.ucits_buffer
+    yield Groups(one_issuer, most, np.where(is_open[codes], codes, -1), np.zeros(len(is_open)), buffer=buffer)
+    if rule != "index":
+        yield LargeIssuers(large_issuers, ucits.ALL_LARGE_ISSUERS, codes, ucits.LARGE_ISSUER, buffer=buffer)
 
 
 @rule_for("min_esg")
@@ -107,12 +138,32 @@ def _mean_scores(limit: Limit, bound: float, stocks: Stocks, is_free: Mask) -> I
 
 @rule_for("max_metric")
 @rule_for("min_metric")
+@rule_for("max_metric_ratio")
+@rule_for("min_metric_ratio")
 def _mean_metrics(limit: Limit, bounds: Mapping[str, float], stocks: Stocks, is_free: Mask) -> Iterator[Rule]:
-    for metric, bound in sorted(bounds.items()):
-        values = stocks.metric(metric)
+    for name, bound in limit.bounds_in(bounds).items():
+        values = stocks.metric(str(name.subject))
         if not np.isfinite(values[is_free]).any():
-            raise InsufficientData(f"no stock that it may hold has a value for {metric}")
-        yield Mean.of(limit.name(metric), bound, values)
+            raise InsufficientData(f"no stock that it may hold has a value for {name.subject}")
+        if "benchmark" in limit.needs:
+            mean = Mean.of(name, bound, values, stocks.benchmark).offset
+            if not mean > 0:
+                raise InsufficientData(f"{name.text} needs a benchmark whose mean is above 0, and that is {mean:.4g}")
+            values = values / mean
+        yield Mean.of(name, bound, values)
+
+
+@rule_for("min_share")
+@rule_for("max_share")
+def _flagged_shares(limit: Limit, bounds: Mapping[str, float], stocks: Stocks, is_free: Mask) -> Iterator[Rule]:
+    for name, bound in limit.bounds_in(bounds).items():
+        flags = stocks.metric(str(name.subject))
+        yield Sum(name, bound, has_flag(flags, for_floor=name.is_floor).astype(float), np.isfinite(flags).astype(float))
+
+
+def has_flag(values: Array, *, for_floor: bool) -> Mask:
+    """Mark the stocks that count as flagged. One that is so only in part counts against the fund."""
+    return values >= 1 if for_floor else values > 0
 
 
 @rule_for("carbon_cut")
@@ -139,7 +190,9 @@ def _intensities(stocks: Stocks, is_free: Mask) -> Array:
 
 @rule_for("high_impact")
 def _high_impact(limit: Limit, flags: pd.Series, stocks: Stocks, is_free: Mask) -> Iterator[Rule]:
-    yield Mean.of(limit.name(), 0.0, np.nan_to_num(aligned(flags, stocks.tickers)), above=stocks.benchmark)
+    values = aligned(flags, stocks.tickers)
+    rule = Mean.of(limit.name(), 0.0, np.nan_to_num(values), above=stocks.benchmark)
+    yield replace(rule, offset_doubt=float(stocks.benchmark @ np.isnan(values)))
 
 
 @rule_for("max_tracking_error")

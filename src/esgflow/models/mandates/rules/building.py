@@ -1,5 +1,7 @@
 """This module turns a mandate's limits into its rules on one day's stocks."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -8,7 +10,7 @@ from esgflow.models.common import Array, Mask, aligned, among, finite, places_in
 from esgflow.models.mandates.limits import Limits, stated_limits
 from esgflow.models.mandates.rules.bounds import RULES
 from esgflow.models.mandates.rules.screens import SCREENS
-from esgflow.models.mandates.rules.shapes import Mean, Rule, Rules, Screen, TrackingError
+from esgflow.models.mandates.rules.shapes import Mean, Rule, Rules, TrackingError
 from esgflow.models.mandates.rules.stocks import Stocks
 from esgflow.reference.limits import LIMITS
 
@@ -18,7 +20,13 @@ Factors = tuple[Array, Array]
 
 
 def build_rules(
-    limits: Limits, modelled: pd.Index, scores: pd.DataFrame | None, risk: Factors | None, *, members_only: bool = False
+    limits: Limits,
+    modelled: pd.Index,
+    scores: pd.DataFrame | None,
+    risk: Factors | None,
+    *,
+    exposures: pd.DataFrame | None = None,
+    members_only: bool = False,
 ) -> Rules:
     """Return the rules of every limit that is set, and the weights that screens and frozen stocks fix.
 
@@ -27,6 +35,7 @@ def build_rules(
         modelled: The sorted tickers that the objective's model covers.
         scores: Scores from 0 to 100, (tickers, providers). With None, no stock needs a rating.
         risk: The annual loadings B, (modelled, factors), and specific variances d, of the covariance B B' + diag(d).
+        exposures: The risk model's loadings on its named factors, (tickers, factors).
         members_only: Whether only the benchmark's members may be bought.
     """
     tickers = _with_unmodelled(modelled, limits)
@@ -40,20 +49,19 @@ def build_rules(
     if limits.waiting:
         centre = centre - aligned(pd.Series(limits.waiting), tickers, 0.0)
     tracking = _tracking(limits, risk, centre)
-    stocks = Stocks(
-        limits, tickers, benchmark, held, np.isfinite(frozen), _rated(scores, tickers, is_modelled), tracking
-    )
+    rated = _rated(scores, tickers, is_modelled)
+    stocks = Stocks(limits, tickers, benchmark, held, np.isfinite(frozen), rated, tracking, exposures)
 
     stated = stated_limits(limits)
-    screened = {
-        name: stocks.with_other_classes(is_out)
+    screens = [
+        replace(screen, is_out=stocks.with_other_classes(screen.is_out))
         for limit, value in stated.items()
         if limit.is_screen
-        for name, is_out in SCREENS[limit.key](limit, value, stocks)
-    }
+        for screen in SCREENS[limit.key](limit, value, stocks)
+    ]
     is_outside = ~is_modelled | ((benchmark == 0) & (members_only or limits.max_benchmark_multiple is not None))
     reasons = {FROZEN: stocks.is_frozen, OUTSIDE: is_outside}
-    reasons |= {name.text: is_out for name, is_out in screened.items()}
+    reasons |= {screen.name: screen.is_out for screen in screens}
     reasons[UNRATED] = stocks.unrated_caps <= 0
     reasons["no_buy"] = among(tickers, limits.of("no_buy") or ()) & (stocks.positions == 0)
     fixed_by = np.full(len(tickers), "", object)
@@ -65,9 +73,10 @@ def build_rules(
     for limit, value in stated.items():
         if not limit.is_screen:
             each += RULES[limit.key](limit, value, stocks, is_free)
-    for name, is_out in screened.items():
-        if name.limit.form != "tickers" or stocks.positions[is_out].any():  # the manager knows who those are
-            each.append(Screen(name, 0.0, is_out & ~stocks.is_frozen))
+    for screen in screens:
+        # The manager knows who is on a list of tickers, so that is only a rule where one of them is held.
+        if screen.label.limit.form != "tickers" or stocks.positions[screen.is_out].any():
+            each.append(replace(screen, is_out=screen.is_out & ~stocks.is_frozen))
     score = None if stocks.mean_scores is None else Mean.of(LIMITS["min_esg"].name(), 0.0, stocks.mean_scores)
     fixed = np.where(is_free, np.nan, np.nan_to_num(frozen))
     invested = 1 - (limits.cash_buffer or 0.0) - sum(limits.waiting.values())

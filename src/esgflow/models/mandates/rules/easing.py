@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from esgflow.models.common import Array
-from esgflow.models.mandates.rules.shapes import NOTHING, Rule, Smallest
+from esgflow.models.mandates.rules.discrete import Smallest
+from esgflow.models.mandates.rules.shapes import NOTHING, Rule
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Every rule has one of these shapes. Both solvers, the recheck and the orders know the shapes, and no limit."""
+"""A rule has one of these shapes, or one in ``discrete``. The solvers and the orders know the shapes, and no limit."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, replace
@@ -11,11 +11,10 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from esgflow.errors import InsufficientData
-from esgflow.models.common import Array, Integers, Mask, group_sums
+from esgflow.models.common import Array, Integers, Mask
 from esgflow.reference.limit import LimitName
 
 NOTHING = 1e-10  # a weight or a trade below this is none
-LARGE_ISSUER = 0.05
 
 
 @dataclass(frozen=True)
@@ -23,11 +22,13 @@ class Rule(ABC):
     """A rule holds if each of its ``parts`` is at most its ``bound``, or for a floor at least.
 
     Orders are checked as shares of the fund after their costs, or before them if the rule is ``on_trades``.
+    A decision stays inside the bound by the share ``buffer``, so that the next day's prices do not break the rule.
     """
 
     label: LimitName
     bound: float
     on_trades: bool = field(default=False, kw_only=True)
+    buffer: float = field(default=0.0, kw_only=True)
     is_convex: ClassVar[bool] = True
 
     @property
@@ -38,7 +39,7 @@ class Rule(ABC):
     @property
     def is_floor(self) -> bool:
         """Tell whether the bound is the least value allowed."""
-        return self.label.limit.is_floor
+        return self.label.is_floor
 
     @property
     def unit(self) -> float:
@@ -48,6 +49,18 @@ class Rule(ABC):
     def answers_to(self, name: str) -> bool:
         """Tell whether ``relax`` means it by this name. A key such as min_esg stands for all of its rules."""
         return name in (self.name, self.label.limit.key)
+
+    def aimed(self) -> "Rule":
+        """Return the rule that a decision keeps, whose bound is inside this one's by the ``buffer``."""
+        return replace(self, bound=(1 - self.buffer) * self.bound, buffer=0.0) if self.buffer else self
+
+    def coverage(self, weights: Array) -> float:
+        """Return the share of the weights that has the data for this rule, or NaN if it needs none."""
+        return np.nan
+
+    def is_unproven(self, weights: Array) -> bool:
+        """Tell whether weights that seem to keep the rule might break it, if the missing data were known."""
+        return False
 
     @abstractmethod
     def parts(self, weights: Array) -> Array:
@@ -161,12 +174,67 @@ class Groups(Rule):
 
 
 @dataclass(frozen=True)
-class Mean(Rule):
-    """This rule bounds the weighted mean of ``values``, less an ``offset``, over the stocks whose ``covered`` is 1."""
+class Sum(Rule):
+    """This rule bounds the weighted sum of ``values``, less an ``offset``, or its size if ``both_ways``.
+
+    Cash adds nothing to it, and nor does a stock whose ``covered`` is 0. That is safe for a floor, but not for a cap.
+    """
 
     values: Array
     covered: Array
     offset: float = 0.0
+    both_ways: bool = False
+
+    @cached_property
+    def _is_one_weight(self) -> bool:
+        return bool(np.count_nonzero(self.values) == 1 and self.values.max() == 1)
+
+    def _ends(self) -> tuple[float, float]:
+        if self.is_floor:
+            return self.offset + self.bound, np.inf
+        return self.offset - (self.bound if self.both_ways else np.inf), self.offset + self.bound
+
+    def coverage(self, weights: Array) -> float:
+        return _share_covered(weights, self.covered)
+
+    def is_unproven(self, weights: Array) -> bool:
+        return not self.is_floor and bool(weights @ (1 - self.covered) > 0)
+
+    def parts(self, weights: Array) -> Array:
+        sums = np.asarray(weights @ self.values - self.offset)[:, None]
+        return np.abs(sums) if self.both_ways else sums
+
+    def box(self) -> tuple[Array, Array] | None:
+        """Return the bounds of a sum that is one stock's weight, which then costs the solver no row."""
+        if not self._is_one_weight:
+            return None
+        low, high = self._ends()
+        return np.where(self.values == 1, low, -np.inf), np.where(self.values == 1, high, np.inf)
+
+    def rows(self) -> tuple[Array, Array, Array] | None:
+        low, high = self._ends()
+        return None if self._is_one_weight else (self.values[:, None], np.array([low]), np.array([high]))
+
+    def slope(self, weights: Array) -> Array:
+        (low, high), total = self._ends(), weights @ self.values
+        return np.asarray(self.values * (1.0 * (total > high) - (total < low)))
+
+
+def _share_covered(weights: Array, covered: Array) -> float:
+    return float(weights @ covered / (weights.sum() or 1.0))
+
+
+@dataclass(frozen=True)
+class Mean(Rule):
+    """This rule bounds the weighted mean of ``values``, less an ``offset``, over the stocks whose ``covered`` is 1.
+
+    Missing data may leave the offset too easy, by as much as ``offset_doubt``.
+    """
+
+    values: Array
+    covered: Array
+    offset: float = 0.0
+    offset_doubt: float = 0.0
 
     @classmethod
     def of(cls, label: LimitName, bound: float, values: Array, above: Array | None = None) -> "Mean":
@@ -181,6 +249,12 @@ class Mean(Rule):
     @property
     def unit(self) -> float:
         return float(np.abs(self.values).max()) or 1.0
+
+    def coverage(self, weights: Array) -> float:
+        return _share_covered(weights, self.covered)
+
+    def is_unproven(self, weights: Array) -> bool:
+        return bool(self.offset_doubt) and self.slack(weights) < self.offset_doubt
 
     def parts(self, weights: Array) -> Array:
         return np.asarray(weights @ self.values / np.maximum(weights @ self.covered, 1e-12) - self.offset)[:, None]
@@ -247,66 +321,22 @@ class Cash(Rule):
 
 @dataclass(frozen=True)
 class Screen(Rule):
-    """This rule caps the weight in screened stocks. The solvers keep it at 0 through ``Rules.fixed``."""
+    """This rule caps the weight in screened stocks. The solvers keep it at 0 through ``Rules.fixed``.
+
+    If it rests on data that a stock may lack, ``is_judged`` marks those that have it.
+    """
 
     is_out: Mask
+    is_judged: Mask | None = None
+
+    def coverage(self, weights: Array) -> float:
+        return np.nan if self.is_judged is None else _share_covered(weights, self.is_judged.astype(float))
+
+    def is_unproven(self, weights: Array) -> bool:
+        return self.is_judged is not None and bool(weights[~self.is_judged].any())
 
     def parts(self, weights: Array) -> Array:
         return np.asarray(weights[:, self.is_out].sum(axis=1, keepdims=True))
-
-
-@dataclass(frozen=True)
-class Names(Rule):
-    """This rule caps the number of stocks that are held."""
-
-    is_convex: ClassVar[bool] = False
-
-    def parts(self, weights: Array) -> Array:
-        return np.asarray((weights > NOTHING).sum(axis=1, keepdims=True), float)
-
-    def near(self, weights: Array) -> list[Rule]:
-        return [Each(self.label, 0.0, (weights <= NOTHING).astype(float))]
-
-
-@dataclass(frozen=True)
-class Smallest(Rule):
-    """This rule keeps each weight's distance from ``origin`` at 0 or at least the bound, where it ``applies``."""
-
-    origin: Array
-    applies: Mask
-    is_convex: ClassVar[bool] = False
-
-    def parts(self, weights: Array) -> Array:
-        distance = np.abs(weights - self.origin)
-        return np.where(self.applies & (distance > NOTHING), distance, np.inf)
-
-    def near(self, weights: Array) -> list[Rule]:
-        sides = np.sign(weights - self.origin) * (np.abs(weights - self.origin) > NOTHING)
-        away = Each(self.label, 0.0, -sides * self.applies, self.origin + sides * self.bound, on_trades=self.on_trades)
-        return [away, Each(self.label, 0.0, 1.0 * (sides == 0), self.origin, both_ways=True, on_trades=self.on_trades)]
-
-
-@dataclass(frozen=True)
-class LargeIssuers(Rule):
-    """This rule caps the weight in all issuers that have over 5% each. ``codes`` number the stocks' issuers."""
-
-    codes: Integers
-    is_convex: ClassVar[bool] = False
-
-    def sums(self, weights: Array) -> Array:
-        return group_sums(self.codes, weights)
-
-    def parts(self, weights: Array) -> Array:
-        sums = np.array([self.sums(portfolio) for portfolio in weights])
-        return np.asarray((sums * (sums > LARGE_ISSUER + 1e-8)).sum(axis=1, keepdims=True))
-
-    def given(self, is_large: Mask) -> list[Rule]:
-        """Return the convex rules for one choice of the issuers that may be above 5%."""
-        small = Groups(self.label, LARGE_ISSUER, self.codes, np.where(is_large, 1.0, 0.0))
-        return [small, Groups(self.label, self.bound, np.where(is_large[self.codes], 0, -1), np.zeros(1))]
-
-    def near(self, weights: Array) -> list[Rule]:
-        return self.given(self.sums(weights) > LARGE_ISSUER + 1e-8)
 
 
 @dataclass(frozen=True)
@@ -338,11 +368,17 @@ class Rules:
     extra_costs: Array | None = None
 
     @property
-    def solved_for(self) -> list[Rule]:
+    def unsettled(self) -> list[Rule]:
         """Return the rules that ``fixed`` and ``invested`` do not settle."""
         return [rule for rule in self.each if not isinstance(rule, Cash | Screen)]
 
+    @property
+    def solved_for(self) -> list[Rule]:
+        """Return those rules as a decision keeps them, inside their buffers."""
+        return [rule.aimed() for rule in self.unsettled]
+
     def with_bounds(self, changed: list[Rule]) -> "Rules":
-        """Return a copy in which the ``changed`` rules replace those of the same name."""
-        by_name = {rule.name: rule for rule in changed}
+        """Return a copy with those of the ``changed`` rules that have another bound than they were solved for."""
+        aims = {rule.name: rule.bound for rule in self.solved_for}
+        by_name = {rule.name: rule for rule in changed if rule.bound != aims[rule.name]}
         return replace(self, each=[by_name.get(rule.name, rule) for rule in self.each])

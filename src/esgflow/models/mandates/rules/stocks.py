@@ -9,9 +9,10 @@ import pandas as pd
 from esgflow._wording import suggestion
 from esgflow.errors import InputError
 from esgflow.models.common import Array, Integers, Mask, aligned, places_in
-from esgflow.models.mandates.limits import Limits
+from esgflow.models.mandates.limits import Limits, unlabelled
 from esgflow.models.mandates.raters import combined_scores
 from esgflow.models.mandates.rules.shapes import TrackingError
+from esgflow.reference.sectors import sector_key
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,7 @@ class Stocks:
         is_frozen: Whether each stock cannot be traded.
         scores: Each provider's scores, with NaN for a stock that any of them does not rate.
         tracking: The measure of tracking error, or None without a risk model.
+        exposures: The risk model's loadings, (its tickers, factors), or None without one.
     """
 
     limits: Limits
@@ -35,6 +37,7 @@ class Stocks:
     is_frozen: Mask
     scores: dict[str, Array]
     tracking: TrackingError | None
+    exposures: pd.DataFrame | None
 
     @property
     def positions(self) -> Array:
@@ -72,21 +75,29 @@ class Stocks:
             return None
         return np.asarray(np.append(pd.factorize(issuers)[0], -1)[places_in(issuers.index, self.tickers)])
 
-    def sectors(self) -> tuple[Integers, list[str]]:
-        """Return each stock's place among the sectors, and their names. Those with none make up one."""
-        return self._groups(self.limits.sectors, "sector")
+    def groups(self, grouping: str) -> tuple[Integers, list[str]]:
+        """Return each stock's place among the sectors, industries or countries, and their names.
 
-    def countries(self) -> tuple[Integers, list[str]]:
-        """Return each stock's place among the countries, and their names. Those with none make up one."""
-        return self._groups(self.limits.countries, "country")
+        The stocks that have none make up one.
+        """
+        if grouping not in self._groups:
+            labels = self.limits.labels(grouping)
+            if labels is None:
+                raise InputError(f"A limit by {grouping} needs each asset's {grouping}.")
+            known = np.append(labels.to_numpy(object, na_value=unlabelled(grouping)), unlabelled(grouping))
+            codes, names = pd.factorize(known[places_in(labels.index, self.tickers)], sort=True)
+            self._groups[grouping] = codes, list(names)
+        return self._groups[grouping]
 
-    def _groups(self, labels: pd.Series | None, kind: str) -> tuple[Integers, list[str]]:
-        if labels is None:
-            raise InputError(f"A {kind} limit needs each asset's {kind}.")
-        unlabelled = f"(no {kind})"
-        known = np.append(labels.to_numpy(object, na_value=unlabelled), unlabelled)
-        codes, names = pd.factorize(known[places_in(labels.index, self.tickers)], sort=True)
-        return codes, list(names)
+    @cached_property
+    def _groups(self) -> dict[str, tuple[Integers, list[str]]]:
+        return {}
+
+    def members_of(self, grouping: str, group: str) -> tuple[Mask, Mask]:
+        """Mark the stocks of one group, however it is spelled, and those of which that is known either way."""
+        codes, names = self.groups(grouping)
+        is_member = np.array([sector_key(str(name)) == sector_key(group) for name in names])[codes]
+        return is_member, is_member | np.array([name != unlabelled(grouping) for name in names])[codes]
 
     def metric(self, name: str) -> Array:
         """Return each stock's value of a metric, with NaN where it has none."""

@@ -104,4 +104,5 @@ def scenario_rules(tickers: pd.Index, scores: pd.DataFrame | None, limits: Limit
     places = risk.tickers.get_indexer(tickers)
     if (places < 0).any():
         raise InputError(f"The risk model does not cover {tickers[places < 0][0]}.")
-    return build_rules(limits, tickers, scores, (risk.loadings[places], risk.specific.to_numpy()[places]))
+    factors = risk.loadings[places], risk.specific.to_numpy()[places]
+    return build_rules(limits, tickers, scores, factors, exposures=risk.exposures)

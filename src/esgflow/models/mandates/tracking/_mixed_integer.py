@@ -8,7 +8,8 @@ from scipy import sparse
 
 from esgflow.models._long_only import CVXPY_LOCK
 from esgflow.models.common import Array, Integers, Mask
-from esgflow.models.mandates.rules.shapes import LARGE_ISSUER, NOTHING, LargeIssuers
+from esgflow.models.mandates.rules.discrete import LargeIssuers
+from esgflow.models.mandates.rules.shapes import NOTHING
 from esgflow.models.mandates.tracking._program import Program
 
 # A count of nodes and not a time, so that every machine gives the same answer.
@@ -38,8 +39,8 @@ def choose_pieces(
         sums = sparse.csr_array((np.ones(len(near)), (issuers.codes, np.arange(len(near))))) @ weights
         is_large, counted = cp.Variable(sums.shape, boolean=True), cp.Variable(sums.shape, nonneg=True)
         most = issuers.sums(program.upper)
-        kept.append(sums <= LARGE_ISSUER + cp.multiply(np.maximum(most - LARGE_ISSUER, 0.0), is_large))
-        kept += [counted >= sums - LARGE_ISSUER * (1 - is_large), cp.sum(counted) <= issuers.bound]
+        kept.append(sums <= issuers.threshold + cp.multiply(np.maximum(most - issuers.threshold, 0.0), is_large))
+        kept += [counted >= sums - issuers.threshold * (1 - is_large), cp.sum(counted) <= issuers.bound]
     with warnings.catch_warnings(action="ignore", category=UserWarning), np.errstate(invalid="ignore"), CVXPY_LOCK:
         cp.Problem(cp.Minimize(cp.norm1(weights - near)), kept).solve(cp.HIGHS, **OPTIONS)
     if chosen.value is None or not np.allclose(chosen.value.sum(axis=0), 1):

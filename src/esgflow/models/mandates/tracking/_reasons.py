@@ -7,17 +7,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from esgflow.models.common import Array
-from esgflow.models.mandates.rules.shapes import (
-    NOTHING,
-    Each,
-    Mean,
-    Names,
-    Rule,
-    Rules,
-    Smallest,
-    TrackingError,
-    Turnover,
-)
+from esgflow.models.mandates.rules.discrete import Names, Smallest
+from esgflow.models.mandates.rules.shapes import NOTHING, Each, Mean, Rule, Rules, TrackingError, Turnover
 from esgflow.models.mandates.tracking._layout import ConvexProblem, Point
 from esgflow.models.mandates.tracking._program import free_weights, unclipped_weights
 

@@ -12,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from esgflow.models.common import Array, Integers, Mask
-from esgflow.models.mandates.rules.shapes import LARGE_ISSUER, NOTHING, LargeIssuers, Names, Rule, Rules, Smallest
+from esgflow.models.mandates.rules.discrete import LargeIssuers, Names, Smallest
+from esgflow.models.mandates.rules.shapes import NOTHING, Rule, Rules
 from esgflow.models.mandates.tracking._layout import ConvexProblem, Goal, Point, lay_out, solve_within_cap
 from esgflow.models.mandates.tracking._program import free_weights, unclipped_weights
 from esgflow.models.mandates.tracking._solver import solve_program
@@ -240,7 +241,7 @@ class _Search:
             return
         sums, large = self._issuers.sums(node.point.weights), np.flatnonzero(node.large)
         wanted = self._issuers.sums(np.maximum(unclipped_weights(node.point.program, node.point.optimum), 0.0))
-        pressing = np.flatnonzero(~node.large & (sums > LARGE_ISSUER - 1e-7))
+        pressing = np.flatnonzero(~node.large & (sums > self._issuers.threshold - 1e-7))
         entering = [[], *([issuer] for issuer in pressing[np.argsort(-wanted[pressing], kind="stable")[:4]])]
         leaving = [[], *([issuer] for issuer in large[np.argsort(sums[large], kind="stable")[:4]])]
         for added, removed in list(product(entering, leaving))[1:]:

@@ -102,12 +102,12 @@ class _Adjuster:
 
     def _ever_looser(self) -> Iterator[list[Rule]]:
         """Yield the limits, eased for what was broken before; then for what trading in proportion breaks; then none."""
-        rules = [rule for rule in self._rules.solved_for if not isinstance(rule, Turnover)]
+        rules = [rule for rule in self._rules.unsettled if not isinstance(rule, Turnover)]
         if self._needs.aim is not None:  # the program then measures another tracking error
             rules = [rule for rule in rules if not isinstance(rule, TrackingError)]
         before = self._held * self._invested / (self._held.sum() or 1.0)
         strict = [
-            rule if rule.label.limit.key in self._needs.repairs else eased(rule, [self._start, before])
+            rule.aimed() if rule.label.limit.key in self._needs.repairs else eased(rule, [self._start, before])
             for rule in rules
         ]
         yield strict

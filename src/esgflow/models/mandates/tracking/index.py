@@ -105,7 +105,7 @@ def index_rules(risk: RiskModel, limits: Limits, scores: pd.DataFrame | None) ->
         if limits.held is not None:
             is_needed |= among(risk.tickers, limits.held.index)
     factors = risk.loadings[is_needed], risk.specific.to_numpy()[is_needed]
-    return build_rules(limits, risk.tickers[is_needed], scores, factors, members_only=True)
+    return build_rules(limits, risk.tickers[is_needed], scores, factors, exposures=risk.exposures, members_only=True)
 
 
 class IndexProblem:

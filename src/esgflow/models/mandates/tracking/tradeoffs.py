@@ -1,4 +1,4 @@
-"""This module finds what each ESG rule costs, by solving the mandate without it, and with it looser and tighter."""
+"""This module finds what each rule costs, by solving the mandate without it, and with it looser and tighter."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
@@ -8,12 +8,12 @@ import pandas as pd
 
 from esgflow.models.mandates.limits import Limits, stated_limits, with_values
 from esgflow.models.mandates.rules.building import UNRATED
-from esgflow.models.mandates.rules.shapes import Mean, Rules
-from esgflow.models.mandates.solution import MandateSolution, fund_figures, why_nothing_is_free
+from esgflow.models.mandates.rules.shapes import Mean, Rules, Sum
+from esgflow.models.mandates.solution import MandateSolution, binds, fund_figures, why_nothing_is_free
 from esgflow.models.mandates.tracking.index import IndexProblem
 from esgflow.models.mandates.tracking.preference import Preference
 from esgflow.models.risk import RiskModel
-from esgflow.reference.limit import Limit
+from esgflow.reference.limit import Limit, LimitName
 from esgflow.reference.limits import BOTH_CARBON_LIMITS, LIMITS
 from esgflow.reference.objectives import OBJECTIVES
 
@@ -41,6 +41,8 @@ def find_tradeoffs(
 ) -> pd.DataFrame:
     """Solve an index mandate again for each ESG rule: without it, and at other bounds. No limit gives way.
 
+    The same is done for each limit on a named stock, group or factor that binds.
+
     Args:
         risk: The annual risk model, which must cover every member of the benchmark.
         limits: The limits, with the benchmark and the held weights.
@@ -55,9 +57,9 @@ def find_tradeoffs(
         figures are NaN where the limits cannot hold.
     """
     sought = scores, objective, risk_aversion, cost_bps, preference
-    rules = IndexProblem(risk, limits, *sought).rules
+    as_stated = IndexProblem(risk, limits, *sought)
     rows = []
-    for variant in _variants(limits, rules, objective):
+    for variant in (*_variants(limits, as_stated.rules, objective), *_of_binding_rules(limits, as_stated)):
         problem = IndexProblem(risk, with_values(limits, variant.values), *sought)
         answer = None if why_nothing_is_free(problem.rules) else problem.solve(problem.rules.solved_for)
         figures = {} if answer is None else fund_figures(problem.rules, answer.point.weights)
@@ -74,7 +76,7 @@ def as_relaxed(limits: Limits, solution: MandateSolution) -> Limits:
         limit = rule.label.limit
         stated = getattr(limits, limit.field)
         if isinstance(stated, Mapping):
-            limits = with_values(limits, {limit: {**stated, rule.label.subject: bound}})
+            limits = with_values(limits, {limit: limit.with_bound(stated, rule.label, bound)})
         else:
             limits = with_values(limits, {limit: min(stated, bound) if limit.is_floor else max(stated, bound)})
     return limits
@@ -89,39 +91,47 @@ def _variants(limits: Limits, rules: Rules, objective: str) -> Iterator[Variant]
         yield Variant(BOTH_CARBON_LIMITS, np.nan, dict.fromkeys(carbon))
     for limit, value in stated.items():
         if limit.is_esg and isinstance(value, Mapping):
-            yield from _of_each_subject(limit, value, rules)
+            yield from _of_each_subject(value, limit.bounds_in(value), rules)
         elif limit.is_esg:
             yield from _of_one_value(limit, value, rules)
         elif limit.key == OBJECTIVES[objective].within:
-            yield from (Variant(limit.key, bound, {limit: bound}) for bound in _bounds_around(0.0, value))
+            yield from (Variant(limit.key, bound, {limit: bound}) for bound in _bounds_around(limit, 0.0, value))
+
+
+def _of_binding_rules(limits: Limits, problem: IndexProblem) -> Iterator[Variant]:
+    """Vary the rules that are only tried where they bind. A fund may have hundreds, and the others cost nothing."""
+    rules = problem.rules
+    tried = [rule for rule in rules.each if rule.label.limit.is_tried_if_binding]
+    answer = problem.solve(rules.solved_for) if tried and not why_nothing_is_free(rules) else None
+    for rule in tried:
+        if answer is not None and binds(rule, answer.point.weights):
+            yield from _of_each_subject(limits.of(rule.label.limit.key), {rule.label: rule.bound}, rules)
 
 
 def _of_one_value(limit: Limit, value: Any, rules: Rules) -> Iterator[Variant]:
     name = limit.name(*limit.parts[:1]).text
     yield Variant(name, np.nan, {limit: limit.unset})
     if limit.form == "number":
-        low, high = limit.tried_between
         neutral = min(_benchmark_values(limit, rules).values(), default=0.0)
-        yield from (
-            Variant(name, bound, {limit: bound}) for bound in _bounds_around(neutral, value) if low < bound < high
-        )
+        yield from (Variant(name, bound, {limit: bound}) for bound in _bounds_around(limit, neutral, value))
 
 
-def _of_each_subject(limit: Limit, bounds: Mapping[str, float], rules: Rules) -> Iterator[Variant]:
-    neutral = _benchmark_values(limit, rules)
-    for subject, stated in sorted(bounds.items()):
-        name = limit.name(subject).text
-        yield Variant(name, np.nan, {limit: {other: bounds[other] for other in bounds if other != subject}})
-        for bound in _bounds_around(neutral[subject], stated) if subject in neutral else [stated]:
-            yield Variant(name, bound, {limit: {**bounds, subject: bound}})
+def _of_each_subject(table: Mapping[str, Any], bounds: Mapping[LimitName, float], rules: Rules) -> Iterator[Variant]:
+    for name, stated in bounds.items():
+        limit, neutral = name.limit, _benchmark_values(name.limit, rules).get(name)
+        yield Variant(name.text, np.nan, {limit: limit.with_bound(table, name, None)})
+        for bound in [stated] if neutral is None else _bounds_around(limit, neutral, stated):
+            yield Variant(name.text, bound, {limit: limit.with_bound(table, name, bound)})
 
 
-def _benchmark_values(limit: Limit, rules: Rules) -> dict[str | None, float]:
-    """Return the benchmark's own value for each of the limit's means, by subject."""
-    means = [rule for rule in rules.each if isinstance(rule, Mean) and rule.label.limit == limit]
-    return {rule.label.subject: rule.value(rules.benchmark) for rule in means}
+def _benchmark_values(limit: Limit, rules: Rules) -> dict[LimitName, float]:
+    """Return the benchmark's own value for each of the limit's means and sums."""
+    linear = [rule for rule in rules.each if isinstance(rule, Mean | Sum) and rule.label.limit == limit]
+    return {rule.label: rule.value(rules.benchmark) for rule in linear}
 
 
-def _bounds_around(neutral: float, bound: float) -> list[float]:
-    """Return the bound itself, and others to four digits."""
-    return [bound if step == 1 else float(f"{neutral + step * (bound - neutral):.4g}") for step in STEPS]
+def _bounds_around(limit: Limit, neutral: float, bound: float) -> list[float]:
+    """Return the bound itself, and those others that the limit may try, to four digits."""
+    low, high = limit.tried_between
+    bounds = [bound if step == 1 else float(f"{neutral + step * (bound - neutral):.4g}") for step in STEPS]
+    return [other for other in bounds if other == bound or low < other < high]

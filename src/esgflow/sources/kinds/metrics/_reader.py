@@ -39,7 +39,7 @@ def read_metrics(table: RoleTable) -> pd.DataFrame:
 
     frame = pd.DataFrame({"known_on": known_on(table, published, period_end), "dated": dated, "period_end": period_end})
     values, codes = in_standard_units(table, numbers, sums)
-    codes = codes.add_suffix(" currency")
+    names, codes = list(values), codes.add_suffix(" currency")
     frame = frame.join([values, codes])[table.kept].assign(ticker=np.asarray(firm_tickers(table, dated)))
     frame = collapse(frame, ["ticker", "dated", "known_on"], [*names, *codes], table, names[0])
     rows = frame.melt(["ticker", "dated", "known_on", "period_end"], names, "metric")

@@ -8,11 +8,13 @@ import pandas as pd
 from esgflow._wording import listing, suggestion
 from esgflow.errors import InputError
 from esgflow.reference.climate import MONEY, SCOPES, SHARES
+from esgflow.reference.sfdr import AMOUNTS
 from esgflow.sources._remarks import Refusal
 from esgflow.sources.formats.numbers import Numbers
 from esgflow.sources.kinds.metrics._headers import read_header
 from esgflow.sources.kinds.metrics._rivals import sum_of_parts
 from esgflow.sources.tables.currencies import currencies, in_whole_units
+from esgflow.sources.tables.headers import snake_name
 from esgflow.sources.tables.role_table import RoleTable
 
 
@@ -38,11 +40,31 @@ def in_standard_units(
     columns |= {
         metric: sum_of_parts(table, metric, [columns[part] for part in parts]) for metric, parts in sums.items()
     }
+    columns |= _amounts_by_header(table, columns, multipliers)
     wholes = {}
     for name, codes in _currencies(table, [name for name in MONEY if name in columns]).items():
         wholes[name], units = in_whole_units(codes)
         columns[name] = columns[name] / units
     return pd.DataFrame(columns), pd.DataFrame(wholes, pd.RangeIndex(len(table)))
+
+
+def _amounts_by_header(
+    table: RoleTable, columns: dict[str, np.ndarray], multipliers: dict[str, float]
+) -> dict[str, np.ndarray]:
+    """Return SFDR's amounts from headers such as `Energy consumption (MWh)`. Such a column keeps its own name too."""
+    found = {}
+    for metric, units in AMOUNTS.items():
+        for unit, size in units.items():
+            names = (f"{metric}_{unit}", f"{metric}_in_{unit}")
+            for name in (name for name in names if name in columns and name not in multipliers):
+                if metric not in columns and metric not in found:
+                    found[metric] = columns[name] * size
+                    table.remarks.how.append(f"{metric} is {name} times {size:g}")
+            header = table.names.get(metric, "")
+            if size != 1 and metric not in multipliers and unit in snake_name(header).split("_"):
+                advice = f"Set `multiplier` to {{ {metric} = {size:g} }}"
+                table.remarks.warn("header", f"'{header}' is not in the unit that {metric} is read in. {advice}")
+    return found
 
 
 def _multipliers(table: RoleTable, names: list[str]) -> dict[str, float]:

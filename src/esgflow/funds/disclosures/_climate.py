@@ -1,8 +1,7 @@
-"""This module checks a fund's weights against Delegated Regulation (EU) 2020/1818. No data is never `met`."""
+"""This module checks a fund's weights against Delegated Regulation (EU) 2020/1818."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from typing import Literal
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -10,34 +9,25 @@ import pandas as pd
 from esgflow._wording import listing
 from esgflow.funds.carbon import Carbon
 from esgflow.funds.disclosures._fund import DisclosedFund
+from esgflow.funds.disclosures._verdicts import (
+    MET,
+    MISSED,
+    NO_DATA,
+    ROUNDING,
+    CheckStatus,
+    RuleCheck,
+    check_exclusions,
+    overall,
+)
 from esgflow.models.carbon.intensity import high_impact
 from esgflow.reference.climate import STANDARDS, YEARLY_CUT
 from esgflow.reference.limit import LimitName
 from esgflow.reference.limits import CARBON_PATH, LIMITS
 
-CheckStatus = Literal["met", "missed", "no_data"]
-MET: CheckStatus = "met"
-MISSED: CheckStatus = "missed"
-NO_DATA: CheckStatus = "no_data"
-ROUNDING = 1e-6
 MOST_MISSES, YEARS_COUNTED = 2, 10
 
 
-@dataclass(frozen=True)
-class ClimateCheck:
-    """A check is a row of climate_checks."""
-
-    rule: str
-    article: str | None
-    status: CheckStatus
-    bound: float = np.nan
-    value: float = np.nan
-    coverage: float = np.nan
-    note: str | None = None
-    attainable: float = np.nan
-
-
-def check_climate(fund: DisclosedFund, history: pd.DataFrame | None, limits: pd.DataFrame) -> list[ClimateCheck]:
+def check_climate(fund: DisclosedFund, history: pd.DataFrame | None, limits: pd.DataFrame) -> list[RuleCheck]:
     """Check each rule of the fund's `climate`, if it has one. The last check is on all of them, and notes the gaps.
 
     Args:
@@ -54,23 +44,16 @@ def check_climate(fund: DisclosedFund, history: pd.DataFrame | None, limits: pd.
         *_misses(fund, history),
         _high_impact(fund),
         _scopes(carbon),
-        *_exclusions(fund),
+        *check_exclusions(fund, STANDARDS[fund.mandate.climate].exclusions),
     ]
     if fund.portfolio.weights.empty:
         checks = [replace(one, note="the fund has no stocks") if one.status == NO_DATA else one for one in checks]
     elif fund.name in fund.snapshot.resting:
         checks = [_drifted(check) for check in checks]
-    return [*checks, _overall(checks)]
+    return [*checks, overall(checks)]
 
 
-def _overall(checks: list[ClimateCheck]) -> ClimateCheck:
-    unmet = {status: [check.rule for check in checks if check.status == status] for status in (MISSED, NO_DATA)}
-    gaps = "; ".join(f"{status.replace('_', ' ')}: {listing(rules, 20)}" for status, rules in unmet.items() if rules)
-    worst = next((status for status, rules in unmet.items() if rules), MET)
-    return ClimateCheck("all", None, worst, note=gaps or None)
-
-
-def _drifted(check: ClimateCheck) -> ClimateCheck:
+def _drifted(check: RuleCheck) -> RuleCheck:
     if check.status == MISSED and check.rule in ("intensity", "path", "high_impact") and check.note is None:
         return replace(check, note="this is no day to rebalance, so the weights are as they have drifted")
     return check
@@ -82,21 +65,21 @@ def _at_most(value: float, bound: float) -> CheckStatus:
     return MET if value <= bound + ROUNDING * max(abs(bound), 1e-3) else MISSED
 
 
-def _intensity(fund: DisclosedFund, carbon: Carbon) -> ClimateCheck:
+def _intensity(fund: DisclosedFund, carbon: Carbon) -> RuleCheck:
     """Check the fund's intensity as a share of the benchmark's."""
     standard, weights = STANDARDS[str(fund.mandate.climate)], fund.portfolio.weights
     value = carbon.intensity_of(weights) / (carbon.intensity_of(fund.benchmark) or np.nan)
     status = _at_most(value, 1 - standard.cut)
-    return ClimateCheck("intensity", standard.article, status, 1 - standard.cut, value, carbon.coverage_of(weights))
+    return RuleCheck("intensity", standard.article, status, 1 - standard.cut, value, carbon.coverage_of(weights))
 
 
-def _path(fund: DisclosedFund, carbon: Carbon) -> ClimateCheck:
+def _path(fund: DisclosedFund, carbon: Carbon) -> RuleCheck:
     value, coverage = carbon.intensity_of(fund.portfolio.weights), carbon.coverage_of(fund.portfolio.weights)
     if carbon.path is None:
         note = "its track record has not opened" if fund.mandate.start else "a path needs a `start`"
-        return ClimateCheck("path", "7", NO_DATA, value=value, coverage=coverage, note=note)
+        return RuleCheck("path", "7", NO_DATA, value=value, coverage=coverage, note=note)
     bound = carbon.path.ceiling(carbon.day, YEARLY_CUT, fund.mandate.evic_adjustment)
-    check = ClimateCheck("path", "7", _at_most(value, bound), bound, value, coverage)
+    check = RuleCheck("path", "7", _at_most(value, bound), bound, value, coverage)
     if not fund.mandate.evic_adjustment:
         return replace(check, status=MISSED, note="Article 7(3) requires the EVIC adjustment, which is turned off")
     if carbon.path.lacks_factors and check.status == MET:
@@ -104,11 +87,11 @@ def _path(fund: DisclosedFund, carbon: Carbon) -> ClimateCheck:
     return check
 
 
-def _misses(fund: DisclosedFund, history: pd.DataFrame | None) -> Iterator[ClimateCheck]:
+def _misses(fund: DisclosedFund, history: pd.DataFrame | None) -> Iterator[RuleCheck]:
     """Count the finished years that ended above the path, in a row and in any ten."""
     rules = {"path_made_up": "7(4), 7(5)(a)", "path_misses": "7(5)(b)"}
     if history is None or fund.path is None:
-        yield from (ClimateCheck(rule, article, NO_DATA) for rule, article in rules.items())
+        yield from (RuleCheck(rule, article, NO_DATA) for rule, article in rules.items())
         return
     last = history.groupby(history.index.year).tail(1)
     last = last[last.index.year < (fund.snapshot.as_of + pd.offsets.BDay()).year]
@@ -124,14 +107,16 @@ def _misses(fund: DisclosedFund, history: pd.DataFrame | None) -> Iterator[Clima
     note = "; ".join(f"{words} {listing(years, 20)}" for words, years in cases.items() if years) or None
     for (rule, article), bound, value in zip(rules.items(), (0, MOST_MISSES), (in_a_row, in_ten), strict=True):
         status = _at_most(value, bound)
-        yield ClimateCheck(rule, article, NO_DATA if unknown and status == MET else status, bound, value, note=note)
+        yield RuleCheck(rule, article, NO_DATA if unknown and status == MET else status, bound, value, note=note)
 
 
-def _high_impact(fund: DisclosedFund) -> ClimateCheck:
+def _high_impact(fund: DisclosedFund) -> RuleCheck:
     """Check the weight in high-impact sectors. It is met only if it would be whatever the missing NACE codes are."""
     flags, weights = high_impact(fund.snapshot.firms["nace"]), fund.portfolio.weights
     if weights.empty or flags.isna().all():
-        return ClimateCheck("high_impact", "3", NO_DATA, note=None if weights.empty else "the assets have no `nace`")
+        return RuleCheck(
+            "high_impact", "3", NO_DATA, note=None if weights.empty else "the assets have no `nace` that is understood"
+        )
 
     def share(portfolio: pd.Series, unknown: float) -> float:
         return float(portfolio @ flags.reindex(portfolio.index).fillna(unknown) / portfolio.sum())
@@ -142,31 +127,15 @@ def _high_impact(fund: DisclosedFund) -> ClimateCheck:
     elif most < needed - ROUNDING:
         status, note = MISSED, None
     else:
-        status, note = NO_DATA, "some stocks of the fund or the benchmark have no `nace`"
-    return ClimateCheck("high_impact", "3", status, needed, least, 1 - (most - least), note)
+        status, note = NO_DATA, "some stocks of the fund or the benchmark have no `nace` that is understood"
+    return RuleCheck("high_impact", "3", status, needed, least, 1 - (most - least), note)
 
 
-def _scopes(carbon: Carbon) -> ClimateCheck:
+def _scopes(carbon: Carbon) -> RuleCheck:
     count = len(carbon.mandate.scope_names)
     if carbon.years["scope3"][carbon.years["is_current"]].isna().all():
-        return ClimateCheck("scopes", "5", NO_DATA, 3, count, note="no firm has current scope 3 emissions")
-    return ClimateCheck("scopes", "5", MET if count == 3 else MISSED, 3, count)
-
-
-def _exclusions(fund: DisclosedFund) -> Iterator[ClimateCheck]:
-    """Check the weight in firms that must be out. One holding with no value is enough for no_data."""
-    weights = fund.portfolio.weights
-    metrics = fund.snapshot.other_metrics.reindex(index=weights.index, columns=list(fund.mandate.exclusions))
-    for metric, exclusion in fund.mandate.exclusions.items():
-        out, unknown = weights[metrics[metric] >= exclusion.threshold], weights[metrics[metric].isna()]
-        coverage = 1 - unknown.sum() / weights.sum() if len(weights) else 0.0
-        value = float(out.sum()) if coverage > ROUNDING else np.nan
-        status, note = MET, None
-        if len(out):
-            status, note = MISSED, f"it holds {listing(out.index)}"
-        elif len(unknown) or weights.empty:
-            status, note = NO_DATA, f"no value for {listing(unknown.index)}" if coverage > ROUNDING else "no data"
-        yield ClimateCheck(metric, exclusion.article, status, 0.0, value, coverage, note)
+        return RuleCheck("scopes", "5", NO_DATA, 3, count, note="no firm has current scope 3 emissions")
+    return RuleCheck("scopes", "5", MET if count == 3 else MISSED, 3, count)
 
 
 def _nearest(limits: pd.DataFrame, name: LimitName) -> float | None:
@@ -183,7 +152,7 @@ def _nearest_share(limits: pd.DataFrame) -> float | None:
     return None if cut is None else 1 - cut
 
 
-def _with_nearest(check: ClimateCheck, nearest: float | None) -> ClimateCheck:
+def _with_nearest(check: RuleCheck, nearest: float | None) -> RuleCheck:
     """Count a rule that the decision could not keep as missed, even if the fund has no weights to measure."""
     if nearest is None:
         return check
