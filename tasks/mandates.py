@@ -79,6 +79,7 @@ def rows_of(decision: Decision, mandate: Mandate) -> Result:
     rows.add("mandate_reasons", decision.reasons)
     rows.add("mandate_tradeoffs", decision.tradeoffs)
     rows.add("active_weights", decision.active_weights)
+    rows.add("held_weights", decision.held_weights)
     rows.add("risk_contributions", decision.risk_contributions)
     rows.add("mandate_scores", decision.scores)
     rows.add("doubted_prices", decision.doubted_prices)

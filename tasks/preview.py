@@ -82,7 +82,10 @@ def preview_mandate(
         condition = "WHERE as_of = ? AND mandate = ?"
         stored = {table: sql.execute(f"FROM {table} {condition}", [day.date(), name]).df() for table in SHOWN}
         published = PublishedFund(name, Results(sql, day.date()), changed)
-        limit_names, failed_forecasts = _limit_names(published), describe_failures(published.forecast_checks)
+        limit_names, failed_forecasts = (
+            _limit_names(published),
+            describe_failures(pd.DataFrame(published.forecast_checks.columns)),
+        )
 
         snapshot, mandate, books = Snapshot(market, day), changed.mandates[name].on(day), {}
         snapshot.resting = []

@@ -39,7 +39,7 @@ def draft(publication: Publication) -> Outcome:
         return Outcome("report", publication.day, "reused", summary=_size(target), fingerprint=wanted)
 
     def render() -> Result:
-        page = render_report(writer.sql, publication.dates, publication.config.synthetic)
+        page = render_report(writer.sql, publication.dates, publication.config.synthetic, publication.config.titles)
         (writer.scratch / DRAFT).write_bytes(page.encode() + mark)
         return Result(summary=_size(writer.scratch / DRAFT))
 
@@ -70,7 +70,7 @@ def _fingerprint(publication: Publication) -> str:
     for query in SHOWN:
         parameters = {name: value for name, value in known.items() if f"${name}" in query}
         shown.append(repr(publication.writer.sql.execute(query, parameters).fetchall()))
-    return fingerprint(code_version(), publication.config.synthetic, known, shown)
+    return fingerprint(code_version(), publication.config.synthetic, publication.config.titles, known, shown)
 
 
 def _path(publication: Publication) -> Path:

@@ -30,7 +30,7 @@ sizes AS (
 SELECT (SELECT min(source) FROM metric_history own WHERE own.metric = sizes.metric) AS source,
     'warning' AS severity, NULL::VARCHAR AS ticker, NULL::DATE AS date,
     printf(what, size) || ': is a unit wrong? Emissions are read in tonnes, energy in GWh, and money in millions. Set `multiplier`, as in '
-        || '{{ scope1 = 1000, scope2 = 1000 }} for kilotonnes or {{ revenue = 0.001 }} for thousands. '
+        || '{{ scope1 = 1000, scope2 = 1000 }} for kilotonnes, {{ energy_consumption = 0.001 }} for MWh or {{ revenue = 0.001 }} for thousands. '
         || 'For market caps in whole units it is 1e-6' AS message
 FROM sizes
 WHERE size NOT BETWEEN low AND high

@@ -52,3 +52,8 @@ def figure(value: float, digits: int = 6) -> str:
 def either(choices: Sequence[str]) -> str:
     """Join choices as in "a, b or c"."""
     return " or ".join(filter(None, [", ".join(choices[:-1]), choices[-1]]))
+
+
+def slug(name: str) -> str:
+    """Return a form of a user's name that is safe in a link, a shell and a file's name. No two names share one."""
+    return re.sub(r"[^A-Za-z0-9_-]", lambda sign: "".join(f"~{byte:02x}" for byte in sign[0].encode()), name)

@@ -135,3 +135,18 @@ def test_an_indicator_with_no_data_has_no_value_and_a_code_that_is_not_understoo
         "SELECT message FROM data_issues WHERE check_name = 'nace'"
     )
     assert "1 stock with no `nace` that is understood: B" in project.stages()["reason"]["disclosures"]
+
+
+def test_what_a_figure_leaves_out_is_said(tmp_path):
+    project = three_firms(tmp_path)
+    project.tables["conduct.csv"] = CONDUCT.replace("90%", "90").replace("30%", "0.3").replace("C,,", "C,60,")
+    found = figures(project.run(DAY), "portfolio_metrics").loc["pai_nonrenewable_share"]
+    assert (found["value"], found["coverage"]) == pytest.approx(((2 * 90 + 0.5 * 60) / 2.5, 2.5 / 4))
+    notes = project.stages()["reason"]["disclosures"]
+    assert "nonrenewable_share of B is not counted" in notes and "fossil_share rests on oil_revenue alone" in notes
+
+    project.tables["h.csv"] = FILES["h.csv"].replace("2023-06-01,A,20000\n2023-06-01,B,20000", "2023-06-01,CASH,3e6")
+    assert statement(project.run(DAY), "fund").empty
+    assert (
+        "no yearly figures for 2023, since it held no stocks on 2023-06-30" in project.stages()["reason"]["disclosures"]
+    )

@@ -231,3 +231,11 @@ def test_one_end_of_a_range_gives_way_and_a_floor_on_a_screened_stock_is_a_confl
     assert eased.to_dict() == pytest.approx({"weight_limits (least in S0005)": 0.08 - 0.01 * 0.02}, abs=1e-6)
     message = fund.having(relax=[], max_weight=None, exclude=["S0005"]).solve().message
     assert message == "weight_limits (least in S0005) = 0.1 (nearest attainable: 0) cannot be met"
+
+
+def test_whole_shares_keep_a_floor_on_the_whole_fund_although_no_cash_is_left():
+    for seed in range(4):
+        fund = Fund.made_up(seed, 200, min_share={"green": 0.8})
+        prices, solution = pd.Series(np.linspace(20, 400, 200), fund.risk.tickers), fund.solve()
+        plan = plan_trades(solution.weights, prices[:0], 1.5e8, prices, 5, rules=solution.rules)
+        assert plan.limits["is_met"].all()

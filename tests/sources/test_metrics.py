@@ -110,3 +110,11 @@ def test_units_are_converted_on_entry(read, header, settings, metric, value, cur
 def test_impossible_values_are_refused_with_the_setting(read, column, settings, message):
     with pytest.raises(InputError, match=message):
         read(f"ticker,year,{column}\n", "metrics", **settings)
+
+
+def test_a_mark_for_no_value_is_refused_where_no_other_value_is_near_it(read):
+    text = "ticker,year,controversy\nA,2023,1\nB,2023,-999\n"
+    with pytest.raises(InputError, match="may stand for no value"):
+        read(text, "metrics")
+    assert list(read(text, "metrics", missing_values=["-999"])["ticker"]) == ["A"]
+    assert len(read(text.replace(",1\n", ",-700\n"), "metrics")) == 2

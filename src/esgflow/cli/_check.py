@@ -58,6 +58,9 @@ def check(
             say("SYNTHETIC sample data.")
         if orders is None and holdings is not None and len(fund.rows("trades")):
             say("`before` is on these holdings. `after` adds the night's orders, even if they have been filled.")
+        dated = fund.summary.holdings_date
+        if holdings is None and dated is not None and not fund.has_undated_holdings and dated.date() < run.day:
+            say(f"The holdings are dated {dated:%Y-%m-%d}.")
         if format == "table":
             _print_rules(rows, fund)
         else:
@@ -77,9 +80,11 @@ def _print_rules(rows: "pd.DataFrame", fund: "PublishedFund") -> None:
             value = moments["value"].dropna().get(moment)
             line += ["" if value is None else formatted(value, form), moments["status"].get(moment, "")]
         breaches = both.dropna(subset="since")
-        lines.append([*line, *(breaches[["since", "cause"]].iloc[-1] if len(breaches) else ("", ""))])
+        line += breaches[["since", "cause"]].iloc[-1].tolist() if len(breaches) else ["", ""]
+        coverage = both["coverage"].min()
+        lines.append([*line, f"{coverage:.1%}" if coverage < 0.9995 else ""])
     print(printable(f"{fund.name} on {fund.results.as_of}\n"))
-    print_table(["rule", "bound", "before", "status", "after", "status", "since", "cause"], lines)
+    print_table(["rule", "bound", "before", "status", "after", "status", "since", "cause", "with data"], lines)
 
 
 def _conclude(after: "pd.DataFrame", fund: "PublishedFund") -> None:

@@ -8,7 +8,7 @@
 510
 """
 
-from esgflow.config._base import ScenarioMethod
+from esgflow.config._base import FOR_RESULTS, ScenarioMethod
 from esgflow.config._config import Config
 from esgflow.config._daily import Checks, DoubtKind
 from esgflow.config._declared import DeclaredSettings, only_settings
@@ -28,6 +28,7 @@ from esgflow.config._sources import US_SERIES, Reading, Source
 
 __all__ = [
     "DEFAULT_FILE",
+    "FOR_RESULTS",
     "OWN_KEYS",
     "UNSET",
     "US_SERIES",

@@ -9,6 +9,8 @@ from esgflow.reference.currencies import check_currency, check_whole_currency
 from esgflow.reference.tickers import plain_ticker
 
 Item = TypeVar("Item")
+# With this as their context, settings are written without the keys on which no result rests.
+FOR_RESULTS = "results"
 
 
 class Section(BaseModel):

@@ -206,6 +206,11 @@ class Config(Section):
         return any(source.kind == kind for source in self.sources)
 
     @property
+    def titles(self) -> dict[str, str]:
+        """Return the `title` of each mandate that has one, by name."""
+        return {name: mandate.title for name, mandate in self.mandates.items() if mandate.title}
+
+    @property
     def has_metrics(self) -> bool:
         """Tell whether any source has metrics."""
         return self.has_kind("metrics")

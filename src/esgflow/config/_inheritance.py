@@ -13,7 +13,7 @@ Keys = dict[str, Any]
 # TOML has no null, so this text takes out a key that was inherited, or that was set before a change.
 UNSET = "none"
 # These say which fund it is. They are never inherited, and never change.
-OWN_KEYS = ("holdings", "holdings_decimal", "start", "extends")
+OWN_KEYS = ("holdings", "holdings_decimal", "start", "extends", "title")
 
 
 class Change(Section):

@@ -11,6 +11,7 @@ from pydantic import (
     Field,
     NonNegativeFloat,
     PositiveFloat,
+    SerializationInfo,
     SerializerFunctionWrapHandler,
     ValidationError,
     model_serializer,
@@ -18,7 +19,16 @@ from pydantic import (
 )
 
 from esgflow._wording import suggestion
-from esgflow.config._base import BelowOne, Choices, Lowered, RiskMeasure, ScenarioMethod, Section, later_setting
+from esgflow.config._base import (
+    FOR_RESULTS,
+    BelowOne,
+    Choices,
+    Lowered,
+    RiskMeasure,
+    ScenarioMethod,
+    Section,
+    later_setting,
+)
 from esgflow.config._contradictions import find_contradictions
 from esgflow.config._daily import CostBps
 from esgflow.config._explain import explain
@@ -119,6 +129,7 @@ class Mandate(LimitSettings):
     ucits_buffer: Annotated[float, Field(ge=0, le=0.5)] = later_setting(0.0)
     name_rules: Literal["transition", "social", "environmental", "sustainable"] | None = later_setting(None)
     qualifies: Lowered | None = later_setting(None)
+    title: Annotated[str, Field(min_length=1, max_length=120)] | None = later_setting(None)
 
     def on(self, day: dt.date) -> Self:
         """Return the mandate as it stands on ``day``. That can tell any earlier day's too, but no later one's."""
@@ -299,8 +310,10 @@ class Mandate(LimitSettings):
         return ["sector", "country", *(column for column, is_used in others.items() if is_used)]
 
     @model_serializer(mode="wrap")
-    def _in_stored_order(self, serialise: SerializerFunctionWrapHandler) -> dict[str, Any]:
+    def _in_stored_order(self, serialise: SerializerFunctionWrapHandler, info: SerializationInfo) -> dict[str, Any]:
         values: dict[str, Any] = serialise(self)
+        if info.context == FOR_RESULTS:
+            values.pop("title", None)
         return {key: values[key] for key in _STORED_ORDER.split() if key in values} | values
 
     @model_validator(mode="after")

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel
 
-from esgflow.config import DeclaredSettings
+from esgflow.config import FOR_RESULTS, DeclaredSettings
 from esgflow.market.snapshot import Snapshot
 
 
@@ -42,7 +42,7 @@ def _pieces(value: object) -> Iterator[bytes]:
         else:
             yield repr(value.tolist()).encode()
     elif isinstance(value, BaseModel):
-        yield value.model_dump_json().encode()
+        yield value.model_dump_json(context=FOR_RESULTS).encode()
     elif isinstance(value, DeclaredSettings):
         yield from _pieces(value.readable())
     elif dataclasses.is_dataclass(value) or isinstance(value, Snapshot):

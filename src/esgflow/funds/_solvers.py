@@ -108,7 +108,7 @@ class ScenarioSolver(Solver):
             figures["score_gain"] = caring["esg"] - indifferent["esg"]
             figures["return_given_up_bps"] = 1e4 * year * (indifferent["expected_return"] - caring["expected_return"])
             figures["volatility_added_bps"] = 1e4 * np.sqrt(year) * (caring["volatility"] - indifferent["volatility"])
-        return Explanation(figures)
+        return Explanation(figures, _left_out(solution) if limits.benchmark is not None else pd.DataFrame())
 
     def forecast(self, weights: pd.Series) -> dict[str, float]:
         level = cvar_level_of(self._mandate.risk_measure)
@@ -131,6 +131,16 @@ class ScenarioSolver(Solver):
         if self._models.risk is None and limits.max_tracking_error is not None:
             raise InsufficientData("its tracking error needs the risk model, which was skipped")
         return self._models.risk
+
+
+def _left_out(solution: MandateSolution) -> pd.DataFrame:
+    """Return the rows of mandate_reasons for the stocks whose weight a screen or a freeze settles."""
+    rules = solution.rules
+    assert rules is not None, "a solution with weights has rules"
+    rows = pd.DataFrame(
+        {"ticker": rules.tickers, "reason": rules.fixed_by, "active_weight": rules.fixed - rules.benchmark}
+    )
+    return rows[rows["active_weight"].abs() > 0]
 
 
 class IndexSolver(Solver):

@@ -18,7 +18,7 @@ class Objective:
     Attributes:
         key: Its value of ``objective`` in the settings.
         meaning: What it finds, for the manual, in Markdown.
-        aim: The factsheet's sentence on it. Braces take the mandate's settings, and ``benchmark``, in plain words.
+        aim: The factsheet's sentence on it, for a client. Braces take ``benchmark`` and the mandate's settings.
         model: The stage whose model it is solved on. That also settles its solver, its universe and how it is
             explained: see ``follows_index``.
         settings: The keys that it uses, and that are refused under an objective that does not.
@@ -55,8 +55,7 @@ _DECLARED = (
     Objective(
         "esg_valued",
         "The best balance of [ESG-valued return and risk](models/esg_valued.md#frontiers) on the day's scenarios",
-        "Weighs ESG-valued return against {risk_measure}, giving return a weight of {alpha:g}. "
-        "The score makes up {affinity:g} of that return. Compared with {benchmark}.",
+        "Balances its stocks' risk against their expected return and ESG scores. Compared with {benchmark}.",
         model="scenarios",
         settings=("risk_measure", "affinity", "alpha", "scenarios"),
     ),
@@ -72,7 +71,7 @@ _DECLARED = (
     Objective(
         "max_score",
         "The best score within `max_tracking_error`, ignoring costs. Among equal scores, the least tracking error wins",
-        "Seeks the best score within a tracking error of {max_tracking_error:.2%} to {benchmark}.",
+        "Seeks the best ESG score within a tracking error of {max_tracking_error:.2%} to {benchmark}.",
         model="risk",
         within="max_tracking_error",
         judged_by="esg",
@@ -80,21 +79,21 @@ _DECLARED = (
     Objective(
         "tilt",
         "As `track`, with Niikura, Uchiyama and Kakuma's [tilt towards high scores](papers.md#the-papers-as-funds)",
-        "Tilts {benchmark} towards high scores, with a strength of {tilt:g}.",
+        "Tilts {benchmark} towards high ESG scores.",
         model="risk",
         settings=("risk_aversion", "tilt"),
     ),
     Objective(
         "green_brown",
         "As `track`, with Escobar-Anel and Jiao's greater aversion to the risk of stocks with low scores",
-        "Follows {benchmark}, but minds a stock's own risk more the lower its score is, with a kappa of {kappa:g}.",
+        "Follows {benchmark}, but minds a stock's own risk more the lower its ESG score is.",
         model="risk",
         settings=("risk_aversion", "kappa", "market_exponent"),
     ),
     Objective(
         "stochastic_esg",
         "As `track`, with van Schaik's reward for scores that rise steadily. It does not seek high scores",
-        "Follows {benchmark}, and favours stocks whose scores have risen steadily, with a weight of {b:g}.",
+        "Follows {benchmark}, and favours stocks whose ESG scores have risen steadily.",
         model="risk",
         settings=("risk_aversion", "b", "gamma"),
         years_of_scores=10,
@@ -103,7 +102,7 @@ _DECLARED = (
         "max_alpha",
         "The most expected return, less `risk_aversion` x TE² and trading costs. `signal` names the metric that has "
         "each stock's expected annual return",
-        "Seeks the return that {signal} forecasts, against its tracking error to {benchmark}.",
+        "Seeks the returns that its manager forecasts, while it stays near {benchmark}.",
         model="risk",
         settings=("risk_aversion", "signal"),
         requires="signal",

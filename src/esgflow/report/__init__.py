@@ -1,7 +1,7 @@
 """This package shows the published views: as one HTML page that works offline, and as an export of orders. Internal.
 
-``funds`` builds the factsheets, ``papers`` the tabs of the papers' models, and ``export`` the orders and the workbook.
-Each turns rows into blocks, which are tables and charts, and ``render_report`` puts those on the page:
+``tonight`` builds the first tab, ``funds`` each fund's, ``papers`` those of the papers, and ``export`` the orders and
+the workbook. Each turns rows into blocks, which are tables and charts, for the page:
 
 >>> import pandas as pd
 >>> from esgflow.report._blocks import Column, table
@@ -12,6 +12,7 @@ Each turns rows into blocks, which are tables and charts, and ``render_report`` 
 [['Energy', '-1.25%'], ['Utilities', '0.00%']]
 """
 
-from esgflow.report._page import render_report
+from esgflow.report._page import render_factsheet, render_report
+from esgflow.report._periods import parse_period
 
-__all__ = ["render_report"]
+__all__ = ["parse_period", "render_factsheet", "render_report"]

@@ -1,14 +1,13 @@
-"""A section is made of blocks, which are tables and charts. Tables are built here, and charts in ``_charts``."""
+"""A section is made of blocks, which are tables, listings and charts. Tables are built here."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import pandas as pd
 
 from esgflow._wording import formatted
 
-MOST_ROWS = 200  # keeps the file small, whatever the number of stocks
 Tone = Literal["good", "warn", "bad"]
 
 
@@ -22,7 +21,16 @@ class Chart:
 
 
 @dataclass(frozen=True)
-class Cell:
+class Listing:
+    """A listing is a table that may have a row for each stock. The browser makes it from its ``content``."""
+
+    title: str
+    how_to_read: str
+    content: dict[str, Any]
+    folded: bool = False
+
+
+class Cell(NamedTuple):
     """A cell has a text, which a ``tone`` colours. The ``bar`` behind it runs from -1 to 1."""
 
     text: str
@@ -69,25 +77,28 @@ class TableBlock:
     wide: bool = False
 
 
-Block = Chart | TableBlock
+Block = Chart | Listing | TableBlock
 
 
 def table(
     title: str,
     how_to_read: str,
-    rows: pd.DataFrame,
+    rows: pd.DataFrame | Sequence[Mapping[str, Any]],
     columns: Mapping[str, Column],
     *,
-    most: int = MOST_ROWS,
     folded: bool = False,
     wide: bool = False,
 ) -> TableBlock:
-    """Return a table of the first ``most`` rows. ``columns`` are those to show, by their names in ``rows``."""
-    if len(rows) > most:
-        how_to_read += f" These are the first {most} of {len(rows):,}."
-    cells = [_cells(rows[name].head(most), column) for name, column in columns.items()]
+    """Return a table of all the rows. ``columns`` are those to show, by their names in ``rows``."""
+    records = rows[list(columns)].to_dict("records") if isinstance(rows, pd.DataFrame) else rows
+    cells = [_cells([row.get(name) for row in records], column) for name, column in columns.items()]
     header = [column.cell(column.heading) for column in columns.values()]
     return TableBlock(title, how_to_read, header, [list(row) for row in zip(*cells, strict=True)], folded, wide)
+
+
+def with_values(rows: Sequence[Mapping[str, Any]], columns: Mapping[str, Column]) -> dict[str, Column]:
+    """Return those of the columns in which some row has a value."""
+    return {name: column for name, column in columns.items() if any(pd.notna(row.get(name)) for row in rows)}
 
 
 def remark(title: str, text: str, *, wide: bool = False) -> TableBlock:
@@ -95,12 +106,12 @@ def remark(title: str, text: str, *, wide: bool = False) -> TableBlock:
     return TableBlock(title, text, [], [], wide=wide)
 
 
-def _cells(values: pd.Series, column: Column) -> list[Cell]:
-    longest = values.abs().max() if column.has_bars else 0
+def _cells(values: list[Any], column: Column) -> list[Cell]:
+    longest = max((abs(value) for value in values if pd.notna(value)), default=0) if column.has_bars else 0
     cells = []
     for value in values:
         text = number(value, column.form)
-        bar = round(value / longest, 3) if text and longest > 1e-9 else None
+        bar = round(value / longest, 2) if text and longest > 1e-9 else None
         cells.append(column.cell(text, bar))
     return cells
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from esgflow.report._blocks import Chart
 
@@ -26,18 +27,25 @@ COLOURS = (
 )
 FUND = COLOURS[0]
 BENCHMARK = "#7d8791"
-MOST_POINTS = 600  # keeps the file small, whatever the number of years
+MOST_POINTS = 400  # keeps the file small, whatever the number of years
 Trace = dict[str, Any]
 
 
 def _plain(values: Iterable[Any]) -> list[Any]:
     """Return values that JSON can hold. Six digits keep the file small."""
+    array = _as_array(values)
+    if array.dtype.kind == "M":
+        return list(np.datetime_as_string(array, "D").tolist())
+    if array.dtype.kind in "fiu":
+        return [float(f"{value:.6g}") if math.isfinite(value) else None for value in array.tolist()]
+    return [_escaped(value) for value in array]
+
+
+def _as_array(values: Iterable[Any]) -> NDArray[Any]:
+    if isinstance(values, np.ndarray):
+        return values
     series = pd.Series(values)
-    if series.dtype.kind == "M":
-        return list(series.dt.strftime("%Y-%m-%d"))
-    if series.dtype.kind in "fiu":
-        return [float(f"{value:.6g}") if math.isfinite(value) else None for value in series.astype(float).tolist()]
-    return [_escaped(value) for value in series]
+    return np.asarray(series.astype(float) if series.dtype.kind in "fiu" else series)
 
 
 def _escaped(text: object) -> str:
@@ -47,9 +55,9 @@ def _escaped(text: object) -> str:
 
 def trace(name: object, x: Iterable[Any], y: Iterable[Any], **style: Any) -> Trace:
     """Return a line, or what else ``style`` makes of it. A long one is thinned evenly, and keeps its ends."""
-    xs, ys = pd.Series(x), pd.Series(y)
+    xs, ys = _as_array(x), _as_array(y)
     kept = np.linspace(0, len(xs) - 1, min(len(xs), MOST_POINTS)).round().astype(int)
-    points = {"x": _plain(xs.iloc[kept]), "y": _plain(ys.iloc[kept])}
+    points = {"x": _plain(xs[kept]), "y": _plain(ys[kept])}
     return {"type": "scatter", "mode": "lines", "name": _escaped(name), **points, **style}
 
 

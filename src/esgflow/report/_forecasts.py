@@ -1,8 +1,10 @@
 """These blocks say how forecasts of risk did, for the backtests and for a fund's record alike."""
 
+from collections.abc import Callable, Iterable
+
 import pandas as pd
 
-from esgflow.models.forecasts.verdicts import failures
+from esgflow.funds.published.rows import Row
 from esgflow.report._blocks import Block, Column, Tone, table
 
 FORECASTS = {
@@ -16,15 +18,15 @@ VERDICTS = {"held": "Held", "failed": "Failed", "too_short": "Too short to tell"
 TONES: dict[str, Tone] = {"Held": "good", "Failed": "bad"}
 
 
-def has_failed(checks: pd.DataFrame, forecast: str) -> bool:
-    """Tell whether one kind of forecast failed over all years, from rows of forecast_checks."""
-    return bool((failures(checks)["forecast"] == forecast).any())
+def failed_forecasts(checks: Iterable[Row]) -> dict[str, Row]:
+    """Return the rows of forecast_checks that failed over all years, by forecast. Single years may fail by chance."""
+    return {row.forecast: row for row in checks if pd.isna(row.year) and row.status == "failed"}
 
 
-def checks_table(checks: pd.DataFrame, first: str, heading: str) -> Block:
-    """List rows of forecast_checks under their column ``first``. It is open if one failed over all years."""
+def checks_table(checks: list[Row], heading: str, label: Callable[[Row], str]) -> Block:
+    """List rows of forecast_checks, each after its ``label``. The table is open if one failed over all years."""
     columns = {
-        first: Column(heading),
+        "label": Column(heading),
         "forecast": Column("Forecast"),
         "days": Column("Days", ",.0f"),
         "expected": Column("Expected", ".2%"),
@@ -32,6 +34,9 @@ def checks_table(checks: pd.DataFrame, first: str, heading: str) -> Block:
         "p_value": Column("p-value", ".3f"),
         "status": Column("Verdict", tones=TONES),
     }
-    shown = checks.assign(forecast=checks["forecast"].map(FORECASTS), status=checks["status"].map(VERDICTS))
+    rows = [
+        row._asdict() | {"label": label(row), "forecast": FORECASTS[row.forecast], "status": VERDICTS[row.status]}
+        for row in checks
+    ]
     reading = "Each day's forecast is held against the next day's return. It fails if chance explains under 1 in 100."
-    return table("How the risk forecasts did", reading, shown, columns, folded=failures(checks).empty, wide=True)
+    return table("How the risk forecasts did", reading, rows, columns, folded=not failed_forecasts(checks), wide=True)

@@ -2,8 +2,12 @@
 
 import re
 from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
 
 from esgflow.funds.published.results import Results
+from esgflow.models.common import Integers
 
 OTHERS = {
     "variance": "Variance",
@@ -20,6 +24,7 @@ OTHERS = {
     "transition": "Climate transition",
     "esg": "ESG score",
     "specific": "Single stocks",
+    "stock specific": "Single stocks",
     "costs": "Trading costs",
 }
 BENCHMARKS = {"benchmark": "its benchmark", "equal": "equal weights", "market_cap": "market-cap weights"}
@@ -67,3 +72,39 @@ def with_companies(results: Results, message: str) -> str:
 
 def _labels(results: Results) -> dict[str, str]:
     return {ticker: f"{name} ({ticker})" for ticker, name in results.assets()["name"].dropna().to_dict().items()}
+
+
+@dataclass(frozen=True)
+class Register:
+    """The register is the page's one list of stocks, to which every listing points.
+
+    Attributes:
+        places: Each stock's place in it, by ticker.
+        companies: Each one's name with its ticker.
+        sectors: Each one's sector, or a blank.
+    """
+
+    places: dict[str, int]
+    companies: list[str]
+    sectors: list[str]
+
+    def places_of(self, tickers: Iterable[str]) -> Integers:
+        """Return the places of some tickers."""
+        return np.array([self.places[ticker] for ticker in tickers], np.int64)
+
+
+def register(results: Results) -> Register:
+    """Return every stock that is an asset, has prices, or is in the date's results."""
+    in_results = (f"SELECT ticker FROM {view} WHERE as_of = $day" for view in _WITH_STOCKS)
+    rows = results.query(f"""
+        SELECT ticker, coalesce(sector, '') AS sector FROM (
+            SELECT ticker FROM assets UNION SELECT ticker FROM price_history UNION {" UNION ".join(in_results)}
+            UNION SELECT item FROM risk_contributions WHERE as_of = $day AND method = 'stock'
+        ) LEFT JOIN assets USING (ticker) ORDER BY ticker
+    """)
+    tickers = rows["ticker"].tolist()
+    places = {ticker: place for place, ticker in enumerate(tickers)}
+    return Register(places, companies(results, tickers), rows["sector"].tolist())
+
+
+_WITH_STOCKS = ("active_weights", "target_weights", "held_weights", "trades", "excluded_assets")

@@ -52,7 +52,7 @@ def render_study(summary: pd.DataFrame, daily: pd.DataFrame, runs: pd.DataFrame,
     reading = "Returns and tracking errors are yearly, after costs. The ratio is the first over the second."
     if summary["placebos"].any():
         reading += " Judge by the last column, which allows for the number of variants."
-    blocks: list[Block] = [table("Variants", reading, summary, _columns(summary), most=1000, wide=True)]
+    blocks: list[Block] = [table("Variants", reading, summary, _columns(summary), wide=True)]
     measured = summary.dropna(subset="active_return")
     if len(measured):
         blocks += [*_against_placebos(measured, runs), _growth(measured, daily), *_tradeoffs(measured)]

@@ -83,7 +83,24 @@ def make_sample(
         "euro.csv": pd.DataFrame({"date": days, "EUR/USD": euro.round(4)}),
         "holdings.csv": pd.DataFrame({"ticker": [*held.index, "CASH"], "shares": [*(80_000 // held), 40_000]}),
     }
+    tables["account.csv"] = _account(prices, tables)
     return Sample(tables, pd.DataFrame(betas, tickers, FACTORS))
+
+
+def _account(prices: pd.DataFrame, tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    """Return a year of an account's holdings, by month end. Each quarter it has tilted the index to the scores then."""
+    index = tables["index.csv"].pivot(index="date", columns="ticker", values="weight").tail(13)
+    scores = tables["ratings_b.csv"].pivot(index="published", columns="ticker", values="esg")
+    closes, worth, shares, rows = prices.ffill(), 25e6, pd.Series(dtype=float), {}
+    for month, (day, weights) in enumerate(index.iterrows()):
+        if month:
+            worth = rows[index.index[month - 1]]["CASH"] + shares @ closes.loc[day, shares.index]
+        if month % 3 == 0 and day != index.index[-1]:
+            tilted = (weights * scores.loc[: f"{day:%Y-%m-%d}"].iloc[-1]).dropna()
+            shares = (0.995 * worth * tilted / tilted.sum() // closes.loc[day]).dropna()
+        shares = shares[prices.loc[day, shares.index].notna()]  # a stock that has delisted is paid out
+        rows[day] = pd.Series({**shares, "CASH": round(worth - shares @ closes.loc[day, shares.index], 2)})
+    return pd.concat(rows, names=["date", "ticker"]).reset_index(name="shares")
 
 
 def write_sample(folder: Path, sample: Sample | None = None) -> Path:

@@ -27,18 +27,33 @@ def risk_contributions(risk: RiskModel, rules: Rules, weights: pd.Series) -> pd.
     return pd.concat(parts, names=["method", "item"]).reset_index(name="contribution")
 
 
-def scores_by_provider(snapshot: Snapshot, weights: pd.Series, benchmark: pd.Series | None) -> pd.DataFrame:
+def held_weights(snapshot: Snapshot, held: pd.Series) -> pd.DataFrame:
+    """Return the rows of held_weights."""
+    return (
+        held.rename_axis("ticker").reset_index(name="weight").assign(sector=snapshot.sectors.reindex(held.index).array)
+    )
+
+
+def scores_by_provider(
+    snapshot: Snapshot, weights: pd.Series, benchmark: pd.Series | None, held: pd.Series | None
+) -> pd.DataFrame:
     """Return the rows of mandate_scores, also for the providers that the mandate does not use."""
     rows = [
         {
             "provider": provider,
             "esg": _mean(scores, weights),
             "benchmark_esg": np.nan if benchmark is None else _mean(scores, benchmark),
-            "coverage": weights[weights.index.isin(scores.index)].sum() / weights.sum(),
+            "coverage": _rated_share(scores, weights),
+            "held_esg": np.nan if held is None else _mean(scores, held),
+            "held_coverage": np.nan if held is None else _rated_share(scores, held),
         }
         for provider, scores in snapshot.all_scores.items()
     ]
     return pd.DataFrame(rows)
+
+
+def _rated_share(scores: pd.Series, weights: pd.Series) -> float:
+    return float(weights[weights.index.isin(scores.index)].sum() / (weights.sum() or np.nan))
 
 
 def _mean(scores: pd.Series, weights: pd.Series) -> float:

@@ -115,7 +115,7 @@ def _broken_by_orders(limits: pd.DataFrame, solution: MandateSolution, *, is_cut
     bounds = solution.limits["relaxed_to"].fillna(solution.limits["bound"]).set_axis(solution.limits["limit_name"])
     how = "with the orders cut" if is_cut else "in whole shares"
     return [
-        Alert("limit", f"{how} {row.Index} is broken: {row.value:.6g} against {bounds[row.Index]:g}")
+        Alert("limit", f"{how} {row.Index} is broken: {row.value:.9g} against {bounds[row.Index]:g}")
         for row in limits.itertuples()
         if row.is_met is not None and not row.is_met
     ]

@@ -14,7 +14,7 @@ from esgflow.funds.account import Account, open_account
 from esgflow.funds.adjustment import Leftovers, adjust
 from esgflow.funds.compliance import OrderRules, Trading
 from esgflow.funds.decision import _advice, _alerts, _instructed
-from esgflow.funds.decision._comparison import active_weights, risk_contributions, scores_by_provider
+from esgflow.funds.decision._comparison import active_weights, held_weights, risk_contributions, scores_by_provider
 from esgflow.funds.decision._doubting import DoubtNoter, Night
 from esgflow.funds.decision._orders import make_orders
 from esgflow.funds.decision.result import Alert, Decision
@@ -159,7 +159,7 @@ class _Decider:
                 raise InsufficientData(f"its turnover cannot be measured: {reason}") from reason
             decision.alerts.append(Alert("no_orders", f"no trades: {reason}"))
             return None
-        self._account = account
+        self._account, decision.held_weights = account, held_weights(night.snapshot, held)
         return held
 
     def _with_positions(self, problem: Problem, held: pd.Series | None, eligible: pd.Index) -> Problem:
@@ -295,7 +295,8 @@ class _Decider:
             decision.figures |= dict.fromkeys(("tracking_error", "traded_tracking_error", "benchmark_esg"), np.nan)
         if weights.empty:
             return
-        decision.scores = scores_by_provider(snapshot, weights, benchmark)
+        as_held = None if self._account is None else self._account.with_flow(0.0).weights()
+        decision.scores = scores_by_provider(snapshot, weights, benchmark, as_held)
         if benchmark is not None:
             decision.active_weights = active_weights(self._mandate, snapshot, weights, benchmark)
         if problem.carbon is not None:

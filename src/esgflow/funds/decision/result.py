@@ -55,6 +55,7 @@ class Decision:
         reasons: The parts of each active weight (mandate_reasons).
         tradeoffs: What each ESG rule costs (mandate_tradeoffs).
         active_weights: The weights beside the benchmark's (active_weights).
+        held_weights: The holdings' weights, before the flow and the orders (held_weights).
         risk_contributions: Where its tracking error comes from (risk_contributions).
         scores: The score beside the benchmark's, under each provider (mandate_scores).
         doubted_prices: The stocks that are not traded, with the reason (doubted_prices).
@@ -74,6 +75,7 @@ class Decision:
     reasons: pd.DataFrame = field(default_factory=pd.DataFrame)
     tradeoffs: pd.DataFrame = field(default_factory=pd.DataFrame)
     active_weights: pd.DataFrame = field(default_factory=pd.DataFrame)
+    held_weights: pd.DataFrame = field(default_factory=pd.DataFrame)
     risk_contributions: pd.DataFrame = field(default_factory=pd.DataFrame)
     scores: pd.DataFrame = field(default_factory=pd.DataFrame)
     doubted_prices: pd.DataFrame = field(default_factory=pd.DataFrame)

@@ -15,8 +15,8 @@ from esgflow.funds.carbon import Carbon, provider_of
 from esgflow.funds.gate import open_gate
 from esgflow.funds.limits import benchmark_of
 from esgflow.market.snapshot import Snapshot
-from esgflow.models.carbon.figures import MILLION, Currency, Figure, Portfolio, carbon_figures, other_figures
-from esgflow.models.carbon.impacts import energy_figures, no_years, share_figure, waste_figure
+from esgflow.models.carbon.figures import FLAGS, MILLION, Currency, Figure, Portfolio, carbon_figures, other_figures
+from esgflow.models.carbon.impacts import energy_figures, in_one_unit, no_years, share_figure, waste_figure
 from esgflow.models.carbon.intensity import reported_intensities
 from esgflow.models.carbon.path import CarbonPath
 from esgflow.reference.sfdr import AMOUNTS, ENERGY, MEAN_SHARES, WASTES
@@ -108,7 +108,18 @@ class DisclosedFund:
         return [*notes, *self._impact_caveats()]
 
     def _impact_caveats(self) -> Iterator[str]:
-        held = self.portfolio.weights.index
+        held, metrics = self.portfolio.weights.index, self.snapshot.other_metrics
+        if len(stopped := held.difference(self.snapshot.firms.index)) and (self.provider or self.snapshot.impacts):
+            yield f"the prices of {listing(stopped)} have stopped, so their own emissions, energy and waste do not count"
+        held = held.drop(stopped)
+        fossil = [flag for flag in FLAGS["fossil_share"] if self._columns_of(flag)]
+        if fossil and "fossil_fuel" not in fossil and len(fossil) < 3:
+            yield f"fossil_share rests on {' and '.join(fossil)} alone, and so may be too low"
+        for metric in MEAN_SHARES:
+            for column in self._columns_of(metric)[:1]:
+                usable, unit = in_one_unit(metric, metrics[column])
+                if len(unused := held.intersection(metrics[column].dropna().index).difference(usable.index)):
+                    yield f"the {metric} of {listing(unused)} is not counted, since it is no {unit} as the others are"
         for metric in (*AMOUNTS, *MEAN_SHARES):
             if len(columns := self._columns_of(metric)) > 1:
                 yield f"several providers have {metric}, and pai_{metric} is from {columns[0]}"

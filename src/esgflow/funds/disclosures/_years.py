@@ -6,12 +6,14 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
+from esgflow._wording import listing
 from esgflow.config import Config
 from esgflow.errors import InsufficientData
 from esgflow.funds.disclosures._fund import DisclosedFund, fund_on
 from esgflow.market.held import OLDEST_HOLDINGS
 from esgflow.market.snapshot import Snapshot
 from esgflow.models.carbon.changes import split_change
+from esgflow.reference.sfdr import INDICATORS
 from esgflow.reference.undated import UNDATED
 
 QuarterEnds = Mapping[pd.Timestamp, DisclosedFund]
@@ -74,6 +76,25 @@ def yearly_metrics(funds: QuarterEnds) -> pd.DataFrame:
             is_alike = (rows.size() == 4) & (rows[["unit", "scopes"]].nunique(dropna=False) == 1).all(axis=1)
             years.append(means.join(rows[["unit", "scopes"]].last())[is_alike].reset_index().assign(year=year))
     return pd.concat(years, ignore_index=True) if years else pd.DataFrame()
+
+
+def gaps_in_years(funds: QuarterEnds, yearly: pd.DataFrame) -> list[str]:
+    """Say why the last finished year lacks its figures, or some of them."""
+    year = max((day.year for day in funds if day.month == 12), default=None)
+    quarters = {day: fund for day, fund in funds.items() if day.year == year}
+    if len(quarters) < 4:
+        return []
+    if empty := [f"{day:%Y-%m-%d}" for day in quarters if day not in invested(quarters)]:
+        return [f"it has no yearly figures for {year}, since it held no stocks on {listing(empty)}"]
+    kept = set(yearly["metric"][(yearly["year"] == year) & (yearly["portfolio"] == "fund")])
+    unlike = [
+        metric
+        for metric in INDICATORS
+        if metric not in kept and (metric.startswith("pai_") or "emissions_scope1" in kept)
+    ]
+    return [f"its quarters of {year} differ in the unit or the scopes of {listing(unlike)}, which have no mean"] * bool(
+        unlike
+    )
 
 
 def path_as_held(history: pd.DataFrame, funds: QuarterEnds) -> pd.DataFrame:

@@ -91,6 +91,7 @@ def disclose_fund(
     if name in config.mandates_with_holdings and (unchanged := _years.on_unchanged_holdings(name, quarter_ends)):
         notes.append(f"{name}: its undated holdings had long been the same on {listing(unchanged)}, and may be old")
     yearly, (largest, sectors) = _years.yearly_metrics(quarter_ends), periodic_tables(all_ends, snapshot)
+    notes += [f"{name}: {note}" for note in _years.gaps_in_years(all_ends, yearly)]
     return Disclosure(
         portfolio_metrics=fund.figures().drop(columns="estimated_share") if has_weights else pd.DataFrame(),
         carbon_intensities=_intensities(fund),

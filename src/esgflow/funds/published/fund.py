@@ -10,8 +10,9 @@ import pandas as pd
 
 from esgflow.config import Config, Mandate
 from esgflow.errors import InputError, WarehouseError
-from esgflow.funds.published.limits import with_states
+from esgflow.funds.published.limits import StatedLimit, with_states
 from esgflow.funds.published.results import Results
+from esgflow.funds.published.rows import Rows
 from esgflow.funds.status import TRADING, DecisionStatus
 from esgflow.reference.limit import LimitName
 from esgflow.reference.undated import UNDATED
@@ -35,17 +36,17 @@ class PublishedFund:
     config: Config
 
     def rows(self, view: str) -> pd.DataFrame:
-        """Return its rows of a view that has an ``as_of``."""
-        return self.own_answer(f"FROM {view} WHERE as_of = $day ORDER BY ALL")
-
-    def own_answer(self, query: str) -> pd.DataFrame:
-        """Return its rows of a query about every mandate, which the funds ask only once between them."""
-        rows = self.results.query(query)
+        """Return its rows of a view that has an ``as_of``, as a frame."""
+        rows = self.results.rows(view)
         return rows[rows["mandate"] == self.name]
 
-    def history(self, view: str) -> pd.DataFrame:
-        """Return its rows of a view of its track record, by date and up to its own."""
-        return self.own_answer(f"FROM {view} WHERE date <= $day ORDER BY date").set_index("date")
+    def own(self, view: str, columns: str = "* EXCLUDE (as_of, mandate, run_id)") -> Rows:
+        """Return some ``columns`` of those rows, sorted by them. This is far quicker where there are many funds."""
+        return self.answer(f"SELECT mandate, {columns} FROM {view} WHERE as_of = $day ORDER BY ALL")
+
+    def answer(self, query: str, **values: object) -> Rows:
+        """Return its rows of a query that is sorted by mandate, which the funds ask only once between them."""
+        return self.results.of_fund(self.name, query, **values)
 
     def on(self, day: dt.date) -> "PublishedFund":
         """Return the fund with another date's rows, and with this date's configuration."""
@@ -64,18 +65,15 @@ class PublishedFund:
     @cached_property
     def summary(self) -> Any:
         """Return its row of mandate_summary, or None if only its record was run."""
-        return next(self.rows("mandate_summary").itertuples(), None)
+        return self.own("mandate_summary").first
 
     @cached_property
-    def record(self) -> Any:
-        """Return its row of fund_summary, or None if it has no track record for the date."""
-        return next(self.rows("fund_summary").itertuples(), None)
-
-    @cached_property
-    def forecast_checks(self) -> pd.DataFrame:
+    def forecast_checks(self) -> Rows:
         """Return its record's rows of forecast_checks, those for all years first."""
-        rows = self.results.rows("record_forecast_checks", order="year DESC NULLS FIRST, forecast")
-        return rows[rows["subject"] == self.name]
+        return self.answer("""
+            SELECT subject AS mandate, * FROM record_forecast_checks WHERE as_of = $day
+            ORDER BY subject, year DESC NULLS FIRST, forecast
+        """)
 
     @property
     def status(self) -> PublishedStatus:
@@ -104,9 +102,9 @@ class PublishedFund:
         return settings.limit_names(config.providers, self.results.sectors())
 
     @cached_property
-    def limits(self) -> pd.DataFrame:
-        """Return its rows of mandate_limits, worst first, each with what it is ``declared`` as and its ``state``."""
-        return with_states(self.rows("mandate_limits"), self.limit_names, self.has_weights)
+    def limits(self) -> list[StatedLimit]:
+        """Return its rows of mandate_limits with their states, worst first."""
+        return with_states(self.own("mandate_limits"), self.limit_names, self.has_weights)
 
     @cached_property
     def decided_on(self) -> dt.date | None:
@@ -115,7 +113,7 @@ class PublishedFund:
             SELECT mandate, max(day) AS day FROM (
                 SELECT as_of AS day, mandate, status FROM mandate_summary
                 UNION ALL SELECT date, mandate, status FROM fund_decisions
-            ) WHERE status = 'ok' AND day <= $day GROUP BY mandate
+            ) WHERE status = 'ok' AND day <= $day GROUP BY mandate ORDER BY mandate
         """
         return self._day(query) if self.has_weights else None
 
@@ -130,12 +128,14 @@ class PublishedFund:
     @cached_property
     def night_before(self) -> "PublishedFund | None":
         """Return the fund on the last earlier date that was run."""
-        day = self._day("SELECT mandate, max(as_of) AS day FROM mandate_summary WHERE as_of < $day GROUP BY mandate")
+        day = self._day(
+            "SELECT mandate, max(as_of) AS day FROM mandate_summary WHERE as_of < $day GROUP BY 1 ORDER BY 1"
+        )
         return self.on(day) if day else None
 
     def _day(self, query: str) -> dt.date | None:
-        day = self.own_answer(query)["day"].max()
-        return None if pd.isna(day) else day.date()
+        row = self.answer(query).first
+        return None if row is None else row.day.date()
 
 
 def funds_of(results: Results) -> list[PublishedFund]:
@@ -177,6 +177,7 @@ def _config_records(results: Results) -> dict[str, str | None]:
         SELECT mandate, first(config ORDER BY is_record) AS config FROM (
             SELECT mandate, run_id, false AS is_record FROM mandate_summary WHERE as_of = $day
             UNION ALL SELECT mandate, run_id, true FROM fund_summary WHERE as_of = $day
+            UNION ALL SELECT mandate, run_id, true FROM live_summary WHERE as_of = $day
         ) LEFT JOIN (SELECT runs.run_id, config FROM runs JOIN run_configs USING (config_hash)) USING (run_id)
         GROUP BY mandate ORDER BY bool_or(is_record) DESC, mandate
     """)

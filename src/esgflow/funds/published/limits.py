@@ -1,10 +1,11 @@
 """A fund's stored limits are matched to their declarations here, and each is given a state."""
 
 from collections.abc import Mapping
-from typing import Any, Literal, get_args
+from typing import Any, Literal, NamedTuple, get_args
 
 import pandas as pd
 
+from esgflow.funds.published.rows import Row, Rows
 from esgflow.reference.limit import OPEN_RANGE, Limit, LimitName
 from esgflow.reference.limits import LIMITS
 
@@ -27,24 +28,28 @@ def look_up(stored_name: str, names: Mapping[str, LimitName]) -> LimitName:
     return Limit(stored_name, title[:1].upper() + title[1:], meaning="", setting=None).name()
 
 
-def with_states(rows: pd.DataFrame, names: Mapping[str, LimitName], has_weights: bool) -> pd.DataFrame:
-    """Say of each limit what it is and how it stands.
+class StatedLimit(NamedTuple):
+    """A stated limit is a ``row`` of mandate_limits, with the ``name`` that it stands for and its ``state``."""
+
+    name: LimitName
+    state: LimitState
+    row: Row
+
+
+def with_states(rows: Rows, names: Mapping[str, LimitName], has_weights: bool) -> list[StatedLimit]:
+    """Say of each limit what it is and how it stands, worst first.
 
     Args:
         rows: One fund's rows of mandate_limits.
         names: The names that its settings can give, by their stored text.
         has_weights: Whether the fund was solved.
-
-    Returns:
-        The rows, worst first, with a ``LimitName`` in ``declared`` and a ``LimitState`` in ``state``.
     """
-    declared = pd.Series([look_up(name, names) for name in rows["limit_name"]], rows.index, dtype=object)
-    rows = rows.assign(declared=declared)
-    rows["state"] = [_state(row, has_weights) for row in rows.itertuples()]
-    return rows.sort_values("state", key=lambda states: states.map(get_args(LimitState).index), kind="stable")
+    named = [(look_up(row.limit_name, names), row) for row in rows]
+    stated = [StatedLimit(name, _state(name, row, has_weights), row) for name, row in named]
+    return sorted(stated, key=lambda limit: get_args(LimitState).index(limit.state))
 
 
-def _state(row: Any, has_weights: bool) -> LimitState:
+def _state(name: LimitName, row: Row, has_weights: bool) -> LimitState:
     if not has_weights:
         return "conflicts" if row.is_binding else "unchecked"
     if _is_false(row.traded_is_met):
@@ -54,7 +59,7 @@ def _state(row: Any, has_weights: bool) -> LimitState:
     if pd.isna(row.is_met) and pd.notna(row.coverage):
         return "no_data"
     # A screen is always right at its bound of 0.
-    return "binds" if row.is_binding and not row.declared.limit.is_screen else "met"
+    return "binds" if row.is_binding and not name.limit.is_screen else "met"
 
 
 def _is_false(flag: Any) -> bool:

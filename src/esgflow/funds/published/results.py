@@ -1,13 +1,14 @@
 """One date's results are read through a ``Results``, which asks the warehouse each question once."""
 
 import datetime as dt
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NamedTuple, Self, TypeVar
 
 import pandas as pd
 
 from esgflow.errors import InputError
+from esgflow.funds.published.rows import Rows
 from esgflow.warehouse.disk import Connection
 
 Answer = TypeVar("Answer")
@@ -56,12 +57,25 @@ class Results:
 
     def query(self, text: str, **values: object) -> pd.DataFrame:
         """Run a query, in which ``$day`` is the date. Users' text belongs in ``values``, and never in ``text``."""
+        return self._answer(text, values).copy()
+
+    def _answer(self, text: str, values: Mapping[str, object]) -> pd.DataFrame:
         known = {"day": self.as_of, **values}
         parameters = {name: value for name, value in known.items() if f"${name}" in text}
         key = (text, *parameters.items())
         if key not in self.answers:
             self.answers[key] = self.sql.execute(text, parameters).df()
-        return self.answers[key].copy()
+        return self.answers[key]
+
+    def of_fund(self, name: str, query: str, **values: object) -> Rows:
+        """Return one fund's rows of a query about all funds, which is sorted by its column ``mandate``."""
+        key = ("by fund", query, self.as_of, *values.items())
+        if key not in self.answers:
+            rows = Rows.of(self._answer(query, values))
+            self.answers[key] = rows.split_by("mandate"), rows.taking(slice(0))
+        by_fund, no_rows = self.answers[key]
+        found: Rows = by_fund.get(name, no_rows)
+        return found
 
     def assets(self) -> pd.DataFrame:
         """Return each asset's name and ISIN, by ticker."""
@@ -69,21 +83,30 @@ class Results:
 
     def sectors(self) -> list[str]:
         """Return the sectors that the assets have."""
-        return list(self.query("SELECT DISTINCT sector FROM assets WHERE sector IS NOT NULL")["sector"])
+        return self.once(_sectors)
 
     def has_monthly_prices(self) -> bool:
         """Tell whether all prices are monthly."""
-        return bool(self.query("SELECT 1 FROM price_history WHERE frequency = 'daily' LIMIT 1").empty)
+        return self.once(_has_monthly_prices)
 
     def ending(self, stage: str) -> StageEnding:
         """Return how the stage's last run for the date ended."""
-        runs = self.query("""
-            SELECT stage, status, coalesce(reason, '') AS reason FROM stage_runs WHERE as_of = $day ORDER BY finished_at
-        """)
-        runs = runs[runs["stage"] == stage]
-        if runs.empty:
-            return StageEnding("not run", "")
-        return StageEnding(runs["status"].iloc[-1], runs["reason"].iloc[-1])
+        return self.once(_endings).get(stage, StageEnding("not run", ""))
+
+
+def _sectors(results: Results) -> list[str]:
+    return list(results.query("SELECT DISTINCT sector FROM assets WHERE sector IS NOT NULL")["sector"])
+
+
+def _has_monthly_prices(results: Results) -> bool:
+    return bool(results.query("SELECT 1 FROM price_history WHERE frequency = 'daily' LIMIT 1").empty)
+
+
+def _endings(results: Results) -> dict[str, StageEnding]:
+    query = (
+        "SELECT stage, status, coalesce(reason, '') AS reason FROM stage_runs WHERE as_of = $day ORDER BY finished_at"
+    )
+    return {stage: StageEnding(*ending) for stage, *ending in results.query(query).itertuples(index=False)}
 
 
 class RunDate(NamedTuple):

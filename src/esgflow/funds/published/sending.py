@@ -156,7 +156,7 @@ def _decided_funds(results: Results) -> dict[str, PublishedFund]:
 
 def _judge_fund(fund: PublishedFund) -> FundVerdict:
     has_stage_failed = fund.results.ending("mandates").status == "failed"
-    has_orders_to_send = not has_stage_failed and not fund.rows("trades").empty
+    has_orders_to_send = not has_stage_failed and len(fund.own("trades")) > 0
     return FundVerdict(fund, _lack(fund), _fall_in_worth(fund), _old_holdings(fund), has_orders_to_send)
 
 
@@ -235,7 +235,7 @@ def _changes_since_run(
 def _deciding_settings(config: Config, funds: list[PublishedFund]) -> dict[str, object]:
     """Return the settings on which these funds' orders may rest, by the words for them."""
     settings = json.loads(Config.from_record(json.loads(config.as_json())).as_json())
-    mandates = settings.pop("mandates")
+    mandates = {name: keys | {"title": None} for name, keys in settings.pop("mandates").items()}
     settings["optimize"] = settings["optimize"]["universe"]
     return {
         **{f"the settings of {fund.name}": mandates.get(fund.name) for fund in funds},
@@ -252,9 +252,9 @@ def _fall_in_worth(fund: PublishedFund) -> str | None:
         )
         SELECT mandate, last.as_of, last.worth, least(coalesce(min(flow), 0), 0) AS outflow
         FROM last JOIN mandate_summary AS since USING (mandate)
-        WHERE since.as_of >= last.as_of AND since.as_of < $day GROUP BY ALL
+        WHERE since.as_of >= last.as_of AND since.as_of < $day GROUP BY ALL ORDER BY mandate
     """
-    before = next(fund.own_answer(query).itertuples(), None)
+    before = fund.answer(query).first
     if before is not None and fund.summary.worth < (1 - LARGEST_FALL) * (before.worth + before.outflow):
         return (
             f"The holdings of {fund.name} are worth {fund.summary.worth:,.0f}, against {before.worth:,.0f} in the "
@@ -272,11 +272,13 @@ def _old_holdings(fund: PublishedFund) -> str | None:
     if not fund.has_undated_holdings:
         return f"The holdings are dated {dated:%Y-%m-%d}. {advice}" if dated.date() < fund.results.as_of else None
     query = """
-        SELECT max(trades.as_of) AS day FROM trades JOIN runs USING (run_id)
-        WHERE mandate = $name AND trades.as_of < $day
-            AND finished_at > (SELECT max(ingested_at) FROM source_files WHERE source = 'holdings:' || $name)
+        SELECT mandate, max(trades.as_of) AS day FROM trades JOIN runs USING (run_id)
+        JOIN (SELECT source, max(ingested_at) AS read_at FROM source_files GROUP BY 1)
+            ON source = 'holdings:' || mandate
+        WHERE trades.as_of < $day AND finished_at > read_at GROUP BY mandate ORDER BY mandate
     """
-    day = fund.results.query(query, name=fund.name)["day"].iloc[0]
-    if pd.isna(day):
+    orders = fund.answer(query).first
+    if orders is None:
         return None
+    day = orders.day
     return f"The holdings file, with any prices in it, has not changed since the orders of {day:%Y-%m-%d}. {advice}"

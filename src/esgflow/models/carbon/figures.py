@@ -152,8 +152,10 @@ def other_figures(weights: pd.Series, metrics: pd.DataFrame) -> Iterator[Figure]
     held = metrics.reindex(weights.index)
     values, stakes = held.to_numpy(float), weights.to_numpy(float)
     for name, flags in FLAGS.items():
-        own = values[:, [str(column).rpartition(".")[2] in flags for column in held]]  # any provider's flag counts
-        coverage, flagged = float(stakes @ np.isfinite(own).any(axis=1)), float(stakes @ (own > 0).any(axis=1))
+        by_flag = [values[:, [str(column).rpartition(".")[2] == flag for column in held]] for flag in flags]
+        is_flagged = (np.hstack(by_flag) > 0).any(axis=1)  # any provider's flag counts
+        known = [np.isfinite(own).any(axis=1) for own in by_flag if np.isfinite(own).any()]
+        coverage, flagged = float(stakes @ (is_flagged | np.all(known or False, axis=0))), float(stakes @ is_flagged)
         value, covered = (flagged, flagged / coverage) if coverage else (np.nan, np.nan)
         yield Figure(name, value, "share", coverage, covered)
     for name, own in zip(held, values.T, strict=True):

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 
 from esgflow.models.carbon.figures import Currency, Figure, Portfolio, mean_figure
@@ -12,6 +11,7 @@ from esgflow.models.common import aligned
 from esgflow.reference.climate import HIGH_IMPACT_SECTIONS
 from esgflow.reference.sfdr import ENERGY, energy_metric
 
+MOST_BELOW_ONE_PERCENT = 0.15  # of the firms. More than that are decimals among percentages.
 _COLUMNS = ["ticker", "is_current", "revenue", "evic", "growth", "euro"]
 
 
@@ -66,10 +66,16 @@ def waste_figure(
 
 
 def share_figure(metric: str, weights: pd.Series, values: pd.Series) -> Figure:
-    """Return the weighted mean of a share that all firms' ``values`` give as a decimal, or in percent."""
-    whole = 100 if values.abs().median() > 1 else 1
-    held = aligned(values, weights.index)
-    # A pay gap is below 0 where women earn more. Any other value out of range is a mark for none, or in another unit.
-    is_possible = (held <= whole) & (held >= (-whole if metric == "gender_pay_gap" else 0))
-    unit = "share" if whole == 1 else "percent"
-    return mean_figure(f"pai_{metric}", weights.to_numpy(float), np.where(is_possible, held, np.nan), unit)
+    """Return the weighted mean of a share, from all firms' ``values``."""
+    usable, unit = in_one_unit(metric, values)
+    return mean_figure(f"pai_{metric}", weights.to_numpy(float), aligned(usable, weights.index), unit)
+
+
+def in_one_unit(metric: str, values: pd.Series) -> tuple[pd.Series, str]:
+    """Return those of the firms' shares that are in the unit of most, and whether that is ``share`` or ``percent``."""
+    sizes = values.abs() if metric == "gender_pay_gap" else values  # a gap is below 0 where women earn more
+    if sizes.median() > 1:
+        is_decimal = sizes.between(0, 1, inclusive="neither")
+        is_mixed = is_decimal.sum() > MOST_BELOW_ONE_PERCENT * sizes.count()
+        return values[sizes.between(0, 100) & ~(is_decimal & is_mixed)], "percent"
+    return values[sizes.between(0, 1)], "share"

@@ -61,10 +61,11 @@ def failures(checks: pd.DataFrame) -> pd.DataFrame:
 
 def describe_failures(checks: pd.DataFrame) -> list[str]:
     """Return a phrase for each check that failed over all years."""
-    return [_describe(row) for row in failures(checks).to_dict("records")]
+    return [describe_failure(row) for row in failures(checks).to_dict("records")]
 
 
-def _describe(row: dict[str, Any]) -> str:
+def describe_failure(row: dict[str, Any]) -> str:
+    """Return the phrase for one row that failed."""
     ratio = row["observed"] / row["expected"]
     direction = "its risk is overstated: " if ratio < 1 and row["forecast"] != "var_independence" else ""
     finding = WORDS[row["forecast"]].format(**row, ratio=ratio)

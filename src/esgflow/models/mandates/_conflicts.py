@@ -3,16 +3,17 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from esgflow.models.common import Array
 from esgflow.models.mandates.rules.discrete import Names
-from esgflow.models.mandates.rules.shapes import Rule
+from esgflow.models.mandates.rules.shapes import Mean, Rule
 
 MARGIN = 0.01  # of a relaxed limit's excess
 HALVINGS = 8
+SCORE_PRECISION = 1e-4  # points
 
 
 class Oracle(Protocol):
@@ -53,21 +54,52 @@ class SearchOracle:
         return best
 
 
-def explain_conflict(rules: list[Rule], oracle: Oracle) -> dict[str, float]:
+class Nearest(NamedTuple):
+    """The nearest ``value`` of a conflicting rule ``is_enough`` if all the other rules can then hold."""
+
+    value: float
+    is_enough: bool
+
+
+def explain_conflict(rules: list[Rule], oracle: Oracle) -> dict[str, Nearest]:
     """Return a smallest set of rules that cannot hold together, each with the nearest value that it can reach."""
     conflict = rules
     for rule in rules:
         if not oracle.can_keep(_without(conflict, [rule])):
             conflict = _without(conflict, [rule])
-    nearest = {}
+    nearest: dict[str, Nearest] = {}
     for rule in conflict:
+        alike = sharing_a_setting(rule, rules)
+        found = next((nearest[other.name] for other in alike if other.name in nearest), None)
         # With all the other limits if they allow it, so that changing this one alone is enough.
         for pool in (rules, conflict):
-            value = oracle.nearest(rule, _without(pool, [rule]))
-            if value is not None:
-                nearest[rule.name] = value
-                break
+            if found is None and (value := _nearest_for_all(alike, _without(pool, alike), oracle)) is not None:
+                found = Nearest(value, pool is rules)
+        if found is not None:
+            nearest[rule.name] = found
     return nearest
+
+
+def sharing_a_setting(rule: Rule, rules: list[Rule]) -> list[Rule]:
+    """Return the rules whose bound is the same number in the settings as this one's, as each provider's floor is."""
+    limit = rule.label.limit
+    return [other for other in rules if other.label.limit == limit] if limit.is_per_provider else [rule]
+
+
+def _nearest_for_all(alike: list[Rule], kept: list[Rule], oracle: Oracle) -> float | None:
+    """Return the best bound that one rule can keep, or the highest floor that several means can keep together."""
+    alone = [oracle.nearest(rule, kept) for rule in alike]
+    if len(alike) == 1 or None in alone:
+        return None if None in alone else alone[0]
+    fails = min(value for value in alone if value is not None)
+    works = min(float(rule.values[rule.covered > 0].min() - rule.offset) for rule in alike if isinstance(rule, Mean))
+    while fails - works > SCORE_PRECISION:
+        middle = (works + fails) / 2
+        if oracle.can_keep([*kept, *(replace(rule, bound=middle) for rule in alike)]):
+            works = middle
+        else:
+            fails = middle
+    return works
 
 
 def relaxable(rules: list[Rule], names: Sequence[str]) -> list[Rule]:

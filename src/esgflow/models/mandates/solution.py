@@ -9,12 +9,13 @@ import pandas as pd
 
 from esgflow.errors import SolverError
 from esgflow.models.common import Array
+from esgflow.models.mandates._conflicts import Nearest
 from esgflow.models.mandates.rules.shapes import NOTHING, Mean, Rule, Rules
 
 TOLERANCE = 1e-6
 LIMIT_COLUMNS = [
     *("limit_name", "bound", "value", "is_binding", "shadow_price", "attainable"),
-    *("is_met", "relaxed_to", "coverage"),
+    *("is_met", "relaxed_to", "coverage", "is_enough"),
 ]
 _NO_REASONS = pd.DataFrame(columns=["ticker", "reason", "active_weight"])
 
@@ -27,8 +28,8 @@ class MandateSolution:
         status: ``ok`` or ``infeasible``.
         weights: The share of the fund in each stock that it holds, by ticker. It is empty if infeasible.
         limits: A row for each rule, with limit_name, bound, value, is_binding, shadow_price, attainable, is_met,
-            relaxed_to and coverage. A shadow price is what the objective would gain per unit by which its limit
-            were loosened.
+            relaxed_to, coverage and is_enough. A shadow price is what the objective would gain per unit by which its
+            limit were loosened. In a conflict, a limit is enough if setting it alone to its attainable value works.
         figures: The objective, the mean esg over providers, and whatever else the inputs allow, such as the annual
             tracking_error and the turnover.
         message: Why it is infeasible, with the nearest attainable value of each limit in the conflict.
@@ -74,7 +75,7 @@ def check_limits(
         coverage = rule.coverage(weights)
         relaxed_to = np.nan if is_met or held_to.bound == rule.bound else held_to.bound
         value = rule.value(weights)
-        rows.append((rule.name, rule.bound, value, is_binding, price, np.nan, is_met, relaxed_to, coverage))
+        rows.append((rule.name, rule.bound, value, is_binding, price, np.nan, is_met, relaxed_to, coverage, None))
     table = pd.DataFrame(rows, columns=LIMIT_COLUMNS)
     return table if rows else table.astype({"is_binding": bool, "is_met": bool})
 
@@ -123,16 +124,20 @@ def why_nothing_is_free(rules: Rules) -> str | None:
     return None
 
 
-def infeasible(rules: Rules, nearest: Mapping[str, float], *, is_proven: bool = True) -> MandateSolution:
+def infeasible(rules: Rules, nearest: Mapping[str, Nearest], *, is_proven: bool = True) -> MandateSolution:
     """Return the solution of a mandate whose rules conflict. ``nearest`` has the value that each of those can reach."""
     rows, parts = [], []
     for rule in (rule.aimed() for rule in rules.each):
-        value = nearest.get(rule.name, np.nan)
-        rows.append((rule.name, rule.bound, np.nan, rule.name in nearest, np.nan, value, None, np.nan, np.nan))
+        value, is_enough = nearest.get(rule.name, (np.nan, None))
+        rows.append(
+            (rule.name, rule.bound, np.nan, rule.name in nearest, np.nan, value, None, np.nan, np.nan, is_enough)
+        )
         if rule.name in nearest:
             attainable = rule.label.reachable(value)
             parts.append(f"{rule.name} = {rule.bound:g} (nearest attainable: {attainable:.10g})")
     message = f"{' and '.join(parts) or 'its limits'} cannot {'be met' if len(parts) == 1 else 'hold together'}"
+    if nearest and not any(found.is_enough for found in nearest.values()):
+        message += ", and other limits conflict too"
     if not is_proven:
         message += ", as far as a search can tell"
     table = pd.DataFrame(rows, columns=LIMIT_COLUMNS)

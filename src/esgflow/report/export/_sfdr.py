@@ -32,7 +32,7 @@ def yearly_sheets(verdict: Verdict) -> dict[str, pd.DataFrame]:
 
 
 def _last_year(rows: pd.DataFrame) -> pd.DataFrame:
-    return rows[rows["year"] == rows.groupby("mandate")["year"].transform("max")]
+    return rows[rows["year"] == rows["year"].max()]
 
 
 def _statement(rows: pd.DataFrame) -> pd.DataFrame:
@@ -43,6 +43,10 @@ def _statement(rows: pd.DataFrame) -> pd.DataFrame:
     last = _last_year(rows).join(before, key)
     last = last.assign(place=last["metric"].map(places)).sort_values(["mandate", "place"])
     is_not_held = (last["indicator"] == 6) & (last["coverage"] > 1 - 1e-9)
-    status = np.select([last["value"].notna(), is_not_held], ["measured", "not_held"], "no_data")
+    is_scope = last["metric"].str.startswith("emissions_scope")
+    lacks_a_scope = (last["value"].isna() & is_scope).groupby(last["mandate"]).transform("any")
+    is_partial = lacks_a_scope & ~is_scope & (last["indicator"] <= 3) & last["value"].notna()
+    cases = {"lacks_a_scope": is_partial, "measured": last["value"].notna(), "not_held": is_not_held}
+    status = np.select(list(cases.values()), list(cases), "no_data")
     last = last.assign(name=[INDICATORS[metric].title for metric in last["metric"]], status=status)
     return last[["as_of", "mandate", "year", "indicator", "name", "metric", "status", *_FIGURES, *before]]

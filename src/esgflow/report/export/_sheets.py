@@ -7,11 +7,11 @@ import pandas as pd
 
 from esgflow._wording import counted, listing
 from esgflow.errors import InputError, RunFailed
-from esgflow.funds.published.fund import PublishedFund
+from esgflow.funds.published.fund import PublishedFund, funds_of
 from esgflow.funds.published.sending import Verdict
 from esgflow.reference.sfdr import ALL_FUNDS
 from esgflow.report.export._sfdr import yearly_sheets
-from esgflow.report.funds import carbon, holdings, limits
+from esgflow.report.funds import carbon, limits
 
 ORDERS = ["ticker", "name", "isin", "side", "quantity", "shares", "price", "currency", "value", "cost"]
 
@@ -67,8 +67,11 @@ def sheets(verdict: Verdict, heading: list[str]) -> dict[str, pd.DataFrame]:
     notes = [*heading, *remarks(verdict)]
     if tables["Disclosures"].empty:
         notes.append(f"There are no disclosures: {reason or 'the stage disclosures gave none, or was not run'}.")
-    elif reason and ALL_FUNDS in set(yearly.get("PAI statement", {}).get("mandate", ())):
-        notes.append(f"On the disclosures: {reason}.")
+    else:
+        others = tuple(fund.name for fund in funds_of(verdict.results) if fund.name not in verdict.funds)
+        is_whole = ALL_FUNDS in set(yearly.get("PAI statement", {}).get("mandate", ())) or not others
+        own = [line for line in reason.splitlines() if is_whole or line.split(" ")[0].rstrip(":") in verdict.funds]
+        notes += [f"Disclosures: {line}." for line in own]
     return tables | yearly | {"Notes": pd.DataFrame({"note": notes})}
 
 
@@ -79,18 +82,27 @@ def _of_all_funds(verdict: Verdict, build: Callable[[PublishedFund], pd.DataFram
 
 
 def _orders(fund: PublishedFund) -> pd.DataFrame:
-    rows = holdings.orders_of(fund).join(fund.results.assets(), "ticker")
-    return rows.assign(side=rows["side"].str.upper())[ORDERS].round({"price": 6, "value": 2, "cost": 2})
+    """Return the fund's orders. Sales come first, since they pay for the purchases."""
+    rows = fund.rows("trades").sort_values("value").join(fund.results.assets(), "ticker")
+    sides = pd.Series(["BUY" if shares > 0 else "SELL" for shares in rows["shares"]], rows.index, dtype=str)
+    return rows.assign(side=sides, quantity=rows["shares"].abs())[ORDERS].round({"price": 6, "value": 2, "cost": 2})
 
 
 def _weights(fund: PublishedFund) -> pd.DataFrame:
-    rows = holdings.weights_of(fund).join(fund.results.assets(), "ticker").rename(columns={"active": "active_weight"})
-    return rows.reindex(columns=["ticker", "name", "isin", "sector", "weight", "benchmark_weight", "active_weight"])
+    """Return the target weights, largest first. Without a benchmark, the columns that compare with one are blank."""
+    rows = fund.rows("active_weights").eval("active_weight = weight - benchmark_weight")
+    rows = (rows if len(rows) else fund.rows("target_weights")).join(fund.results.assets(), "ticker")
+    columns = ["ticker", "name", "isin", "sector", "weight", "benchmark_weight", "active_weight"]
+    return rows.sort_values("weight", ascending=False).reindex(columns=columns)
 
 
 def _limits(fund: PublishedFund) -> pd.DataFrame:
-    figures = ["bound", "value", "traded_value", "relaxed_to", "shadow_price"]
-    return limits.in_words(fund.limits)[["limit", "limit_name", "state", *figures]]
+    rows = [
+        row._asdict() | {"limit": limits.title_of(name), "state": limits.STATES[state]}
+        for name, state, row in fund.limits
+    ]
+    figures = ["bound", "value", "traded_value", "relaxed_to", "shadow_price", "coverage"]
+    return pd.DataFrame(rows, columns=["limit", "limit_name", "state", *figures])
 
 
 def _disclosures(fund: PublishedFund) -> pd.DataFrame:
@@ -100,4 +112,5 @@ def _disclosures(fund: PublishedFund) -> pd.DataFrame:
 
 
 def _rules(view: str, fund: PublishedFund) -> pd.DataFrame:
-    return carbon.checks_of(fund, view)[["name", "rule", "article", "status", "bound", "value", "coverage", "note"]]
+    rows = [row._asdict() | {"name": carbon.rule_title(row.rule)} for row in carbon.checks_of(fund, view)]
+    return pd.DataFrame(rows, columns=["name", "rule", "article", "status", "bound", "value", "coverage", "note"])

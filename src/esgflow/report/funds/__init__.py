@@ -1,1 +1,1 @@
-"""This package builds each fund's factsheet. The tab Tonight and the export share some of its tables."""
+"""This package builds each fund's tab: the factsheet for a client, and below it the details for its manager."""

@@ -1,5 +1,7 @@
 """This block shows what changed in a fund since the last night that was run."""
 
+import datetime as dt
+from collections import defaultdict
 from collections.abc import Iterator
 
 import pandas as pd
@@ -10,7 +12,9 @@ from esgflow.funds.status import TRADING
 from esgflow.report import _names
 from esgflow.report._blocks import Block, Column, number, table
 from esgflow.report.funds.carbon import figures_of
+from esgflow.report.funds.holdings import weights_in
 from esgflow.report.funds.limits import STATES, TROUBLES, title_of
+from esgflow.report.funds.records import Record
 
 FIGURES = {
     "tracking_error": ("Tracking\N{NO-BREAK SPACE}error", ".2%"),
@@ -21,31 +25,29 @@ NAMED = 2
 Change = tuple[str, str]  # what changed, and how
 
 
-def changes(fund: PublishedFund) -> Block:
+def changes(fund: PublishedFund, record: Record | None) -> Block:
     """Show the changes in return, figures, limits, weights and ratings."""
     before = fund.night_before
     if before is None:
         reading = "No earlier date was run, so there are no weights to compare with."
-        days = fund.history("fund_daily").index
-        rows = list(_returns(fund, days[-2])) if len(days) > 1 else []
+        rows = list(_returns(record, record.days[-2].item())) if record and len(record.days) > 1 else []
     else:
         reading = f"Against the run for {before.results.as_of}."
-        rows = [*_returns(fund, pd.Timestamp(before.results.as_of)), *_figures(before, fund), *_limits(before, fund)]
+        rows = [*_returns(record, before.results.as_of), *_figures(before, fund), *_limits(before, fund)]
         if before.has_weights and fund.has_weights:
             rows += [*_weights(before, fund), *_ratings(before, fund)]
     if fund.status in TRADING and pd.notna(fund.summary.turnover):
         rows.append(("Trading", f"Tonight's buys plus sales are {fund.summary.turnover:.2%} of the fund"))
     if before is not None and not rows:
         reading += " Nothing has changed."
-    shown = pd.DataFrame(rows, columns=["what", "change"])
+    shown = [{"what": what, "change": change} for what, change in rows]
     return table("Since the last night", reading, shown, {"what": Column("What"), "change": Column("Change")})
 
 
-def _returns(fund: PublishedFund, since: pd.Timestamp) -> Iterator[Change]:
-    values = fund.history("fund_daily")[["value", "benchmark_value"]]
-    if since in values.index and since < values.index[-1]:
-        fund_return, benchmark_return = values.iloc[-1] / values.loc[since] - 1
-        yield "Return", f"{fund_return:+.2%} since {since:%Y-%m-%d}; benchmark {benchmark_return:+.2%}"
+def _returns(record: Record | None, since: dt.date) -> Iterator[Change]:
+    if record is not None and 0 <= (place := record.last_by(since)) < len(record.days) - 1:
+        own, benchmark = record.returns_since(place)
+        yield "Return", f"{own:+.2%} since {record.days[place]}; benchmark {benchmark:+.2%}"
 
 
 def _figures(before: PublishedFund, now: PublishedFund) -> Iterator[Change]:
@@ -57,41 +59,41 @@ def _figures(before: PublishedFund, now: PublishedFund) -> Iterator[Change]:
         name: [number(getattr(fund.summary, column), form) for fund in (before, now)]
         for column, (name, form) in FIGURES.items()
     }
-    pairs["WACI"] = [number(figures_of(fund)["value"].get("waci"), ",.1f") for fund in (before, now)]
+    intensities = (figures_of(fund).get("waci") for fund in (before, now))
+    pairs["Carbon intensity"] = [number(row and row.value, ",.1f") for row in intensities]
     for name, (old, new) in pairs.items():
         if old and new and old != new:
             yield name, f"{old} → {new}"
 
 
 def _limits(before: PublishedFund, now: PublishedFund) -> Iterator[Change]:
-    old, new = (fund.limits["state"].set_axis(fund.limits["declared"].map(title_of)) for fund in (before, now))
-    old = old.reindex(new.index)
-    broken = new[new.isin(TROUBLES) & (new != old)].map(STATES)
-    mended = new[old.isin(TROUBLES) & new.isin(["binds", "met"])]
-    for state, names in broken.groupby(broken).groups.items():
-        yield state, listing(names, NAMED)
-    if len(mended):
-        yield "Met again", listing(mended.index, NAMED)
+    old = {limit.row.limit_name: limit.state for limit in before.limits}
+    changed = defaultdict(list)
+    for name, state, row in now.limits:
+        if state in TROUBLES and state != old.get(row.limit_name):
+            changed[STATES[state]].append(title_of(name))
+        elif state in ("binds", "met") and old.get(row.limit_name) in TROUBLES:
+            changed["Met again"].append(title_of(name))
+    yield from ((what, listing(titles, NAMED)) for what, titles in changed.items())
 
 
 def _weights(before: PublishedFund, now: PublishedFund) -> Iterator[Change]:
-    old, new = (fund.rows("target_weights").set_index("ticker")["weight"] for fund in (before, now))
-    for what, weights in (
-        ("Added", new.drop(old.index, errors="ignore")),
-        ("Removed", old.drop(new.index, errors="ignore")),
-    ):
-        if len(weights):
-            yield what, listing(_names.companies(now.results, weights.sort_values(ascending=False).index), NAMED)
-    moves = new.sub(old, fill_value=0.0)
-    if moves.abs().sum() >= 5e-5:
-        largest = moves.abs().idxmax()
+    old, new = (weights_in(fund, "target_weights") for fund in (before, now))
+    for what, own, other in (("Added", new, old), ("Removed", old, new)):
+        if tickers := sorted((ticker for ticker in own if ticker not in other), key=own.__getitem__, reverse=True):
+            yield what, listing(_names.companies(now.results, tickers), NAMED)
+    moves = {ticker: new.get(ticker, 0.0) - old.get(ticker, 0.0) for ticker in new | old}
+    if (total := sum(map(abs, moves.values()))) >= 5e-5:
+        largest = max(moves, key=lambda ticker: abs(moves[ticker]))
         most = f"{_names.companies(now.results, [largest])[0]} {moves[largest]:+.2%}"
-        yield "Weights", f"Moved by {moves.abs().sum():.2%} in all, most for {most}"
+        yield "Weights", f"Moved by {total:.2%} in all, most for {most}"
 
 
 def _ratings(before: PublishedFund, now: PublishedFund) -> Iterator[Change]:
-    query = "SELECT DISTINCT ticker FROM rating_history WHERE known_on > $since AND known_on <= $day"
-    rated = now.results.query(query, since=before.results.as_of)["ticker"]
-    count = now.rows("target_weights")["ticker"].isin(rated).sum()
-    if count:
-        yield "Ratings", f"New for {counted(count, 'stock')} of the fund"
+    query = """
+        SELECT mandate, count(*) AS stocks FROM target_weights WHERE as_of = $day
+        AND ticker IN (SELECT ticker FROM rating_history WHERE known_on > $since AND known_on <= $day)
+        GROUP BY 1 ORDER BY 1
+    """
+    if rated := now.answer(query, since=before.results.as_of).first:
+        yield "Ratings", f"New for {counted(rated.stocks, 'stock')} of the fund"

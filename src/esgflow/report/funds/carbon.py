@@ -1,14 +1,25 @@
 """These blocks show a fund's carbon: its path, its disclosed figures, and the rules on its climate and its name."""
 
+import re
+
+import numpy as np
 import pandas as pd
 
 from esgflow.funds.published.fund import PublishedFund
+from esgflow.funds.published.rows import Row
+from esgflow.reference.limits import CARBON_PATH, LIMITS
+from esgflow.reference.sfdr import INDICATORS
 from esgflow.report import _names
-from esgflow.report._blocks import Block, Column, Tone, number, table
+from esgflow.report._blocks import Block, Column, number, table, with_values
 from esgflow.report._charts import BENCHMARK, COLOURS, FUND, axis, chart, trace
+from esgflow.report.funds.limits import TONES, VERDICTS, moments_of
 
-FIGURES = ("waci", "carbon_footprint", "ghg_intensity", "fossil_share")
-METRICS = {"waci": "WACI", "ghg_intensity": "GHG intensity", "fossil_share": "In fossil fuels"}
+FIGURES = {
+    "waci": "Carbon intensity",
+    "carbon_footprint": "Carbon footprint",
+    "ghg_intensity": "GHG intensity",
+    "fossil_share": "In fossil fuels",
+}
 # The rules of climate_checks and name_checks, in the order shown. They are the regulators', and no limits of a mandate.
 RULES = {
     "qualifies": "Investments that qualify",
@@ -22,104 +33,146 @@ RULES = {
 }
 RULE_FORMS = {"path": ",.1f", "path_made_up": ".0f", "path_misses": ".0f", "scopes": ".0f"}
 FLOORS = ("high_impact", "scopes", "qualifies", "sustainable")
-STATUS = {"met": "Met", "missed": "Missed", "no_data": "No data"}
-TONES: dict[str, Tone] = {"Met": "good", "Missed": "bad", "No data": "warn"}
 
 
 def path(fund: PublishedFund) -> list[Block]:
-    """Draw the fund's intensity against the benchmark's and the ceiling, if its record has them."""
-    rows = fund.history("climate_path")
-    if rows.empty:
+    """Draw the intensity of the fund's simulated record against the benchmark's and the ceiling, if it has them."""
+    rows = fund.answer("SELECT mandate, * EXCLUDE (mandate) FROM climate_path WHERE date <= $day ORDER BY 1, date")
+    if not len(rows):
         return []
     traces = [
-        trace("Benchmark", rows.index, rows["benchmark_intensity"], line={"color": BENCHMARK, "width": 1.5}),
-        trace("Fund", rows.index, rows["intensity"], line={"color": FUND, "width": 2.2}),
+        trace("Benchmark", rows["date"], rows["benchmark_intensity"], line={"color": BENCHMARK, "width": 1.5}),
+        trace("Fund", rows["date"], rows["intensity"], line={"color": FUND, "width": 2.2}),
     ]
-    if rows["ceiling"].notna().any():
-        style = {"color": COLOURS[1], "width": 2, "dash": "dot"}
-        traces.append(trace("Ceiling", rows.index, rows["ceiling"], line=style))
+    has_ceiling = np.isfinite(rows["ceiling"]).any()
+    if has_ceiling:
+        traces.append(
+            trace("Ceiling", rows["date"], rows["ceiling"], line={"color": COLOURS[1], "width": 2, "dash": "dot"})
+        )
     scopes = "+".join(name.removeprefix("scope") for name in fund.settings.scope_names)
-    reading = f"Tonnes of CO2e per million of enterprise value, scopes {scopes}, at each decision."
-    if rows["ceiling"].notna().any() and fund.settings.evic_adjustment:
+    reading = f"Tonnes of CO2e per million of enterprise value, scopes {scopes}, at each simulated decision."
+    if has_ceiling and fund.settings.evic_adjustment:
         reading += " The ceiling steps up when enterprise values fall, and down when they rise."
-    estimated = 1 - rows["coverage"].iloc[-1]
+    estimated = 1 - rows["coverage"][-1]
     if estimated >= 0.005:
         reading += f" At the last, {estimated:.0%} of the weight rests on estimates."
     return [chart("Carbon path", reading, traces, axis(""), axis("", rangemode="tozero"), hovermode="x unified")]
 
 
-def figures_of(fund: PublishedFund) -> pd.DataFrame:
-    """Return the fund's rows of portfolio_metrics that have a value, by metric, each with the ``benchmark``'s."""
-    rows = fund.rows("portfolio_metrics").set_index("metric")
-    of_fund, of_benchmark = (rows[rows["portfolio"] == side] for side in ("fund", "benchmark"))
-    return of_fund.assign(benchmark=of_benchmark["value"].reindex(of_fund.index)).dropna(subset="value")
+def figures_of(fund: PublishedFund, portfolio: str = "fund") -> dict[str, Row]:
+    """Return the rows of portfolio_metrics that have a value, by metric, for the fund or its ``benchmark``."""
+    rows = fund.own("portfolio_metrics")
+    return {row.metric: row for row in rows if row.portfolio == portfolio and pd.notna(row.value)}
 
 
 def figures(fund: PublishedFund) -> list[Block]:
     """Show the main disclosed figures, if the fund has any."""
-    disclosed = figures_of(fund)
-    rows = disclosed.loc[[name for name in FIGURES if name in disclosed.index]]
-    if rows.empty:
-        return []
-    forms = [".2%" if unit == "share" else ",.1f" for unit in rows["unit"]]
-    shown = rows.assign(
-        name=[_names.plain(name, METRICS) for name in rows.index],
-        unit=rows["unit"]
-        .replace("share", "weight")
-        .str.replace("t per million", "t/m")
-        .str.replace(r" of| \(.*\)", "", regex=True),
-        **{side: list(map(number, rows[side], forms)) for side in ("value", "benchmark")},
-    )
+    own = figures_of(fund)
+    shown = {metric: title for metric, title in FIGURES.items() if metric in own}
+    reading = f"Of {_whose(fund)}. t/m is tonnes of CO2e per million. Cash counts as not reported."
+    if scopes := [own[metric].scopes for metric in shown if metric != "waci" and own[metric].scopes]:
+        reading += f" Carbon intensity has scopes 1+2, and the others {scopes[0]}."
+    return [table("Disclosures", reading, *_figure_rows(fund, shown))] if shown else []
+
+
+def indicators(fund: PublishedFund) -> list[Block]:
+    """Show those of SFDR's indicators that have data on the day."""
+    own = figures_of(fund)
+    shown = {metric: f"{one.number}. {one.title}" for metric, one in INDICATORS.items() if metric in own}
+    lacking = len({one.number for one in INDICATORS.values()} - {INDICATORS[metric].number for metric in shown})
+    reading = f"Of {_whose(fund)}." + (f" {lacking} of the 14 have no data." if lacking else "")
+    return [table("SFDR's indicators", reading, *_figure_rows(fund, shown), folded=True, wide=True)] if shown else []
+
+
+def _whose(fund: PublishedFund) -> str:
+    return "the holdings, before the day's orders" if fund.has_holdings else "the target weights"
+
+
+def _figure_rows(fund: PublishedFund, titles: dict[str, str]) -> tuple[list[dict[str, object]], dict[str, Column]]:
+    own, benchmark = figures_of(fund), figures_of(fund, "benchmark")
+    rows: list[dict[str, object]] = []
+    for metric, title in titles.items():
+        row = own[metric]
+        form = ".2%" if row.unit == "share" else ",.1f" if abs(row.value) >= 1 else ".3f"
+        other = number(benchmark[metric].value, form) if metric in benchmark else ""
+        unit = re.sub(r" of| \(.*\)", "", row.unit.replace(" per million", "/m")) if row.unit != "share" else ""
+        rows.append(
+            {"name": title, "fund": number(row.value, form), "benchmark": other, "unit": unit, "of": row.coverage}
+        )
     columns = {
         "name": Column("Figure"),
-        "value": Column("Fund", is_number=True),
+        "fund": Column("Fund", is_number=True),
         "benchmark": Column("Benchmark", is_number=True),
         "unit": Column("Unit"),
-        "coverage": Column("Reported", ".0%"),
+        "of": Column("Reported", ".0%"),
     }
-    whose = "the holdings, before tonight's orders" if fund.has_holdings else "the target weights"
-    reading = f"Of {whose}. t/m is tonnes of CO2e per million. Cash counts as not reported."
-    scopes = rows["scopes"].drop("waci", errors="ignore").dropna()
-    if len(scopes):
-        reading += f" WACI has scopes 1+2, and the others {scopes.iloc[0]}."
-    return [table("Disclosures", reading, shown, columns)]
+    return rows, columns
 
 
-def checks_of(fund: PublishedFund, view: str) -> pd.DataFrame:
-    """Return the single rules of climate_checks or name_checks in the order shown, each with its plain ``name``."""
-    rows = fund.rows(view)
-    rows = rows[rows["rule"] != "all"]
+def rule_title(rule: str) -> str:
+    """Return the plain name of a rule of climate_checks or name_checks."""
+    return _names.plain(rule, RULES)
+
+
+def checks_of(fund: PublishedFund, view: str) -> list[Row]:
+    """Return the single rules of climate_checks or name_checks, in the order shown."""
     order = list(RULES)
-    return rows.assign(
-        name=[_names.plain(rule, RULES) for rule in rows["rule"]],
-        place=[order.index(rule) if rule in order else len(order) for rule in rows["rule"]],
-    ).sort_values(["place", "article"])
+    rows = [row for row in fund.own(view) if row.rule != "all"]
+    return sorted(rows, key=lambda row: (order.index(row.rule) if row.rule in order else len(order), row.article or ""))
+
+
+def describe_miss(check: Row) -> str:
+    """Say in a sentence by how much a rule is missed."""
+    form = RULE_FORMS.get(check.rule, ".2%")
+    figures = "" if pd.isna(check.value) else f"{number(check.value, form)} against {number(check.bound, form)}"
+    return f"{rule_title(check.rule)}: {'; '.join(filter(None, (figures, check.note))) or 'it cannot be reached'}."
+
+
+def status_after_orders(fund: PublishedFund, rule: str) -> str | None:
+    """Return the status after the orders of the fund's own limit that keeps a regulator's rule, if one does."""
+    settings = fund.settings
+    names = {
+        "intensity": LIMITS["carbon_cut"].name(),
+        "path": CARBON_PATH,
+        "high_impact": LIMITS["high_impact"].name(),
+        "qualifies": LIMITS["min_share"].name(settings.qualifies),
+        "sustainable": LIMITS["min_share"].name(settings.sustainable_flag),
+    }
+    name = names.get(rule, LIMITS["screens"].name(rule)).text
+    rows = fund.own("compliance_checks", "rule, moment, status")
+    return next((row.status for row in rows if (row.rule, row.moment) == (name, "after")), None)
 
 
 def rules(fund: PublishedFund) -> list[Block]:
     """Show how the fund stands under each rule on its climate and on its name, if it has any."""
     climate = f"{_names.plain(fund.settings.climate or 'carbon')} rules"
     return [
-        *_rules(checks_of(fund, "climate_checks"), climate, "Regulation (EU) 2020/1818"),
-        *_rules(checks_of(fund, "name_checks"), "Rules for its name", "ESMA's guidelines on funds' names"),
+        *_rules(fund, "climate_checks", climate, "Regulation (EU) 2020/1818"),
+        *_rules(fund, "name_checks", "Rules for its name", "ESMA's guidelines on funds' names"),
     ]
 
 
-def _rules(rows: pd.DataFrame, title: str, source: str) -> list[Block]:
-    if rows.empty:
+def _rules(fund: PublishedFund, view: str, title: str, source: str) -> list[Block]:
+    checks = checks_of(fund, view)
+    if not checks:
         return []
-    forms = [RULE_FORMS.get(rule, ".2%") for rule in rows["rule"]]
-    shown = rows.assign(
-        status=rows["status"].map(STATUS),
-        **{column: list(map(number, rows[column], forms)) for column in ("bound", "value")},
-    )
-    shown["bound"] = shown["rule"].isin(FLOORS).map({True: "≥ ", False: "≤ "}) + shown["bound"]
-    shown.loc[rows["bound"].isna(), "bound"] = ""
+    moments, rows = moments_of(fund), []
+    for check in checks:
+        form = RULE_FORMS.get(check.rule, ".2%")
+        bound = "" if pd.isna(check.bound) else f"{'≥' if check.rule in FLOORS else '≤'} {number(check.bound, form)}"
+        after = status_after_orders(fund, check.rule) if len(moments) > 1 else None
+        figures = {"bound": bound, "value": number(check.value, form)}
+        states = {"state": VERDICTS[check.status], "after": after and VERDICTS[after]}
+        rows.append({"name": rule_title(check.rule), **figures, **states})
     columns = {
         "name": Column("Rule"),
         "bound": Column("Bound", is_number=True),
-        "value": Column("Fund", is_number=True),
-        "status": Column("State", tones=TONES),
+        "value": Column(next(iter(moments.values())), is_number=True),
+        "state": Column("", tones=TONES),
+        "after": Column("After the orders", tones=TONES),
     }
-    reading = f"{source}, as far as the data can show. This is no legal advice."
-    return [table(title, reading, shown, columns)]
+    return [
+        table(
+            title, f"{source}, as far as the data can show. This is no legal advice.", rows, with_values(rows, columns)
+        )
+    ]

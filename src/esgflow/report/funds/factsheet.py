@@ -1,25 +1,21 @@
-"""A fund's factsheet has two printed pages, and further detail for the screen."""
+"""A factsheet is for a client. It fits two printed pages, and has no setting, command or name of a view."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from textwrap import shorten
 
 import pandas as pd
 
-from esgflow.funds.published.fund import PublishedFund, PublishedStatus
+from esgflow.funds.published.fund import PublishedFund
+from esgflow.market.benchmarks import LEAST_COVERAGE
 from esgflow.report import _names
 from esgflow.report._blocks import Block, number
-from esgflow.report._forecasts import has_failed
-from esgflow.report.funds import _record, _tradeoffs, carbon, holdings, limits
-from esgflow.report.funds._changes import changes
+from esgflow.report._periods import period_name
+from esgflow.report.funds import _performance, carbon, holdings, limits
+from esgflow.report.funds._attribution import attribution
+from esgflow.report.funds.holdings import ShownWeights
+from esgflow.report.funds.records import Record, shown_record
 
-LONGEST_NOTE = 450
-DECISIONS: dict[PublishedStatus, str] = {
-    "ok": "Rebalances tonight",
-    "adjust": "Adjusts tonight",
-    "hold": "Holds tonight",
-    "not run": "No decision was run",
-}
+Page = list[list[Block]]  # cells, each a stack of blocks
 
 
 @dataclass(frozen=True)
@@ -33,171 +29,157 @@ class Headline:
 
 @dataclass(frozen=True)
 class Factsheet:
-    """A factsheet holds what the template shows on a fund's tab.
+    """A factsheet holds what is printed of a fund.
 
     Attributes:
-        name: The fund's name.
+        title: What a client calls the fund.
+        when: Its date, after its period if it has one.
         description: What it seeks, and how often it rebalances.
-        basis: The warning that its track record is simulated. Blank without one.
-        decision: What it does tonight.
-        has_weights: Whether it has target weights.
+        is_out_of_date: Whether a stage failed, so that some figures may be an earlier run's.
         headlines: The large figures at the top.
-        pages: The printed pages. Each is a list of cells, and a cell is a stack of blocks.
+        basis: What its returns are of. Blank without a record.
+        pages: The printed pages.
         notes: The small print.
-        details: The blocks that only the screen shows.
     """
 
-    name: str
+    title: str
+    when: str
     description: str
-    basis: str
-    decision: str
-    has_weights: bool
+    is_out_of_date: bool
     headlines: list[Headline]
-    pages: list[list[list[Block]]]
+    basis: str
+    pages: list[Page]
     notes: list[str]
-    details: list[Block]
 
 
-def factsheet(fund: PublishedFund) -> Factsheet:
-    """Build a fund's factsheet."""
-    details = [*limits.all_limits(fund), *_record.forecast_checks(fund)]
-    if fund.has_weights:
-        details = [*_tradeoffs.tradeoff_curves(fund), holdings.all_weights(fund), *details]
+def factsheet(fund: PublishedFund, title: str | None, period: pd.Period | None = None) -> Factsheet:
+    """Build a fund's factsheet for its date, which ends the ``period`` if there is one."""
+    record, weights, day = shown_record(fund), holdings.shown_weights(fund), fund.results.as_of
+    endings = (fund.results.ending(stage) for stage in ("mandates", "track_record", "disclosures"))
     return Factsheet(
-        fund.name,
-        _description(fund),
-        _basis(fund),
-        decision_of(fund),
-        fund.has_weights,
-        list(_headlines(fund)),
-        [_first_page(fund), _second_page(fund)],
-        [shorten(note, LONGEST_NOTE, placeholder=" …") for note in _notes(fund)],
-        details,
+        title=title or _names.plain(fund.name, {}),
+        when=str(day) if period is None else f"{period_name(period)}, to {day}",
+        description=_description(fund),
+        is_out_of_date=any(ending.status == "failed" for ending in endings),
+        headlines=[*_record_headlines(fund, record, period), *_portfolio_headlines(fund, record, weights)],
+        basis=_basis(record),
+        pages=[_first_page(fund, record, weights, period), _second_page(fund, record, period)],
+        notes=list(_notes(fund, record)),
     )
 
 
-def _first_page(fund: PublishedFund) -> list[list[Block]]:
-    cells = [[block] for block in _record.performance(fund)]
-    if not fund.has_weights:
-        return [*cells, [changes(fund)]]
-    scores = holdings.scores(fund)
-    largest = holdings.largest_weights(fund)
-    sectors = holdings.sectors(fund)
-    if fund.record is None:
-        return [[largest], [sectors], [scores, changes(fund)], *cells]
-    return [*cells, [scores, _record.risk(fund)], [largest], [sectors], [changes(fund)]]
+def _first_page(
+    fund: PublishedFund, record: Record | None, weights: ShownWeights | None, period: pd.Period | None
+) -> Page:
+    cells, figures = [], holdings.scores(fund)
+    if record is not None:
+        cells += [[_performance.growth(record)], [_performance.tracking_errors(fund, record)]]
+        cells += [[_performance.returns(fund, record, period)], [*figures, _performance.risk(record)]]
+    if weights is not None:
+        cells += [[holdings.largest_holdings(fund, weights)], holdings.sectors(fund, weights)]
+    return [cell for cell in (*cells, [] if record else figures) if cell]
 
 
-def _second_page(fund: PublishedFund) -> list[list[Block]]:
-    cells = [[block] for block in _record.attribution(fund)]
-    if fund.has_weights:
-        cells.append([_tradeoffs.costs(fund)])
-    if fund.summary is not None:
-        cells.append([limits.main_limits(fund)])
-    figures = carbon.path(fund) + carbon.figures(fund)
-    rules = carbon.rules(fund)
-    if figures and rules:
-        return [figures, rules, *cells]
-    return cells + [cell for cell in (figures, rules) if cell]
-
-
-def decision_of(fund: PublishedFund) -> str:
-    """Say in a few words what the fund does tonight."""
-    return DECISIONS.get(fund.status, f"No weights: {fund.status}")
+def _second_page(fund: PublishedFund, record: Record | None, period: pd.Period | None) -> Page:
+    path = carbon.path(fund) if record is not None and not record.is_live else []
+    parts = [] if record is None else attribution(fund, record, period)
+    cells = [[*path, *carbon.figures(fund)], *([block] for block in (*carbon.rules(fund), *parts))]
+    return [cell for cell in (*cells, limits.main_limits(fund, limits.checked_rules(fund))) if cell]
 
 
 def _description(fund: PublishedFund) -> str:
-    settings = fund.settings
-    climate = ""
-    if settings.climate:
-        is_kept = (fund.rows("climate_checks").query("rule == 'all'")["status"] == "met").any()
-        verdict = "Meets" if is_kept else "Is not shown to meet"
-        climate = f" {verdict} the {_names.plain(settings.climate)} rules checked below."
-    currency = f" In {fund.config.currency}." if fund.config.currency else ""
-    is_monthly = settings.rebalance != "quarterly" and fund.results.has_monthly_prices()
-    return f"{_aim(fund)}{climate} Rebalances {'monthly' if is_monthly else settings.rebalance}.{currency}"
-
-
-def _aim(fund: PublishedFund) -> str:
-    """Fill in the sentence that its objective declares."""
-    words = {key: _names.plain(value) if isinstance(value, str) else value for key, value in fund.settings}
-    words["benchmark"] = "its benchmark"
-    active = fund.rows("active_weights")
+    settings, active = fund.settings, holdings.active_weights(fund)
+    benchmark = "its benchmark"
     if len(active):
-        members = (active["benchmark_weight"] > 0).sum()
-        words["benchmark"] = f"{_names.benchmark(active['benchmark'].iloc[0])} ({members:,} stocks)"
-    return fund.settings.declared_objective.aim.format_map(words)
+        name = fund.answer("SELECT DISTINCT mandate, benchmark FROM active_weights WHERE as_of = $day ORDER BY 1")
+        benchmark = f"{_names.benchmark(name['benchmark'][0])} ({(active['benchmark_weight'] > 0).sum():,} stocks)"
+    sentences = [settings.declared_objective.aim.format_map(dict(settings) | {"benchmark": benchmark})]
+    if overall := [row for row in fund.own("climate_checks") if row.rule == "all" and settings.climate]:
+        verdict = "meets" if overall[0].status == "met" else "is not shown to meet"
+        subject = "As held, it" if fund.has_holdings else "It"
+        sentences.append(f"{subject} {verdict} the {_names.plain(str(settings.climate))} rules checked below.")
+    is_monthly = settings.rebalance != "quarterly" and fund.results.has_monthly_prices()
+    sentences.append(f"Rebalances {'monthly' if is_monthly else settings.rebalance}.")
+    return " ".join([*sentences, *([f"In {fund.config.currency}."] if fund.config.currency else [])])
 
 
-def _basis(fund: PublishedFund) -> str:
-    if fund.record is None:
+def _basis(record: Record | None) -> str:
+    if record is None:
         return ""
-    start = f"{fund.record.opened:%Y-%m-%d}"
-    return f"Return, tracking error and turnover are of a simulated record since {start}, not of a live fund."
+    if record.is_live:
+        return (
+            f"Returns are of the fund's own holdings since {record.opened}, at closing prices, after fees and "
+            "estimated trading costs. They are not an audited net asset value."
+        )
+    return f"Return, tracking error and turnover are of a simulated record since {record.opened}, not of a live fund."
 
 
-def _headlines(fund: PublishedFund) -> Iterator[Headline]:
-    summary = fund.summary if fund.has_weights else None
-    record = fund.record
-    if record is not None:
-        yield _return_headline(fund)
-    if record is not None and pd.notna(record.realised_tracking_error):
-        predicted = _beside("predicted", record.predicted_tracking_error, ".2%")
-        if has_failed(fund.forecast_checks, "tracking_error"):
+def _record_headlines(fund: PublishedFund, record: Record | None, period: pd.Period | None) -> Iterator[Headline]:
+    if record is None:
+        return
+    name, returns = "Return a year" if record.is_a_year_old else "Return so far", record.whole_returns
+    if period is not None:
+        first = _performance.start_of(period, record)
+        is_whole = record.opened < period.start_time.date()
+        name = f"Return in {period_name(period)}" if is_whole else f"Return since {record.opened}"
+        returns = record.returns_since(first)
+    yield Headline(name, number(returns[0], ".2%"), _beside("benchmark", returns[1], ".2%"))
+    summary = record.summary
+    if summary is not None and pd.notna(summary.realised_tracking_error):
+        predicted = _beside("predicted", summary.predicted_tracking_error, ".2%")
+        if _performance.has_failed_its_check(fund, record):
             predicted += ", which failed its check"
-        yield Headline("Realised tracking error", f"{record.realised_tracking_error:.2%}", predicted)
-    elif summary is not None and pd.notna(summary.tracking_error):
-        yield Headline(
-            "Tracking error", f"{summary.tracking_error:.2%}", _traded(fund, "tracking_error", ".2%") or "predicted"
-        )
-    if summary is not None and pd.notna(summary.esg):
+        yield Headline("Realised tracking error", f"{summary.realised_tracking_error:.2%}", predicted)
+    if summary is not None and pd.notna(summary.annual_turnover):
+        yield Headline("Turnover a year", f"{summary.annual_turnover:.0%}", "buys plus sales")
+
+
+def _portfolio_headlines(
+    fund: PublishedFund, record: Record | None, weights: ShownWeights | None
+) -> Iterator[Headline]:
+    summary = fund.summary if fund.has_weights else None
+    if summary is not None and record is None and pd.notna(summary.tracking_error):
+        if pd.notna(summary.traded_tracking_error):
+            yield Headline("Tracking error", f"{summary.traded_tracking_error:.2%}", "predicted, after the orders")
+        else:
+            yield Headline("Tracking error", f"{summary.tracking_error:.2%}", "predicted")
+    if summary is not None and pd.notna(summary.esg) and not fund.has_holdings:
         yield Headline("ESG score", f"{summary.esg:.1f}", _beside("benchmark", summary.benchmark_esg, ".1f"))
-    disclosed = carbon.figures_of(fund)
-    if "waci" in disclosed.index:
-        waci = disclosed.loc["waci"]
-        name = "WACI, as held" if fund.has_holdings else "Carbon (WACI)"
-        yield Headline(name, f"{waci['value']:,.1f}", _beside("benchmark", waci["benchmark"], ",.1f"))
-    if summary is not None:
-        weights = fund.rows("target_weights")["weight"]
+    if intensity := carbon.figures_of(fund).get("waci"):
+        benchmark = carbon.figures_of(fund, "benchmark").get("waci")
         yield Headline(
-            "Stocks", f"{len(weights):,}", _traded(fund, "names", ",.0f") or _beside("largest", weights.max(), ".1%")
+            "Carbon intensity", f"{intensity.value:,.1f}", _beside("benchmark", benchmark and benchmark.value, ",.1f")
         )
-    if record is not None and pd.notna(record.annual_turnover):
-        yield Headline("Turnover a year", f"{record.annual_turnover:.0%}", "buys plus sales")
-    elif summary is not None and pd.notna(summary.worth):
-        yield Headline("Worth", f"{summary.worth:,.0f}", fund.config.currency or "holdings and cash")
+    if weights is not None:
+        yield Headline("Stocks", f"{len(weights.weights):,}", _beside("largest", max(weights.weights.values()), ".1%"))
+    if summary is not None and pd.notna(summary.worth):
+        yield Headline("Worth", _large_sum(summary.worth), fund.config.currency or "holdings and cash")
 
 
-def _return_headline(fund: PublishedFund) -> Headline:
-    if _record.is_a_year_old(fund):
-        name = "Return a year"
-        returns = fund.record.annual_return, fund.record.benchmark_return
-    else:
-        name = "Return so far"
-        last = fund.history("fund_daily").iloc[-1]
-        returns = last["value"] - 1, last["benchmark_value"] - 1
-    return Headline(name, number(returns[0], ".2%"), f"benchmark {number(returns[1], '.2%')}")
+def _large_sum(amount: float) -> str:
+    """Write a sum in few enough signs for its tile."""
+    for size, word in ((1e12, "tn"), (1e9, "bn"), (1e6, "m")):
+        if amount >= 10 * size or (amount >= size > 1e6):
+            return f"{amount / size:,.2f}\N{NO-BREAK SPACE}{word}"
+    return f"{amount:,.0f}"
 
 
-def _traded(fund: PublishedFund, figure: str, form: str) -> str:
-    """Give a figure as the orders leave it, if that reads differently from the target's."""
-    target, traded = (number(getattr(fund.summary, column), form) for column in (figure, f"traded_{figure}"))
-    return f"target; {traded} after the orders" if traded not in ("", target) else ""
+def _beside(what: str, value: float | None, form: str) -> str:
+    return "" if pd.isna(value) else f"{what} {number(value, form)}"
 
 
-def _beside(what: str, value: float, form: str) -> str:
-    return "" if pd.isna(value) else f"{what} {value:{form}}"
-
-
-def _notes(fund: PublishedFund) -> Iterator[str]:
-    if fund.summary is not None and pd.notna(fund.summary.message):
-        yield _names.sentence(fund.summary.message)
-    record = fund.record
-    if record is not None:
-        if pd.notna(record.message):
-            yield f"Track record: {record.message}."
+def _notes(fund: PublishedFund, record: Record | None) -> Iterator[str]:
+    if len(fund.own("doubted_prices")):
+        yield "A stock whose latest price is in doubt is valued at its last reliable one."
+    if record is None:
+        return
+    summary = record.summary
+    if not record.is_live:
         close = "that" if fund.results.has_monthly_prices() else "the next"
-        note = f"Each of the record's decisions uses what was known on its day, and is filled at {close} close."
-        if pd.notna(record.look_ahead):
-            note += f" The exceptions have no dates, or only assumed ones, and so may look ahead: {record.look_ahead}."
-        yield note
+        yield f"Each simulated decision uses what was known on its day, and is filled at {close} close."
+        if summary is None or pd.notna(summary.look_ahead):
+            yield "Where data has no sure date of publication, the simulation may have known it early."
+    if summary is not None and summary.lowest_benchmark_coverage < LEAST_COVERAGE:
+        share = f"{summary.lowest_benchmark_coverage:.0%}"
+        yield f"The benchmark's return is that of its members that have prices, at times only {share} of it."
+    yield "Past returns, real or simulated, do not predict future ones."

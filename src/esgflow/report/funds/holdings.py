@@ -1,125 +1,124 @@
-"""These blocks show what a fund holds: its weights with their reasons, its sectors and scores, and its orders."""
+"""These blocks show a client what a fund holds: its largest stocks, its sectors and its scores."""
 
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
 import pandas as pd
 
 from esgflow.funds.published.fund import PublishedFund
+from esgflow.funds.published.rows import Rows
 from esgflow.report import _names
-from esgflow.report._blocks import Block, Column, remark, table
-from esgflow.report.funds._wording import cause_title, how_to_explain
+from esgflow.report._blocks import Block, Column, table, with_values
 
 SHOWN_STOCKS = 10
-SHOWN_REASONS = 3
 SHOWN_SECTORS = 12
-SHOWN_RATERS = 6
 SIDE_BY_SIDE = {
     "weight": Column("Fund", ".2%"),
-    "benchmark_weight": Column("Benchmark", ".2%"),
-    "active": Column("Active", "+.2%", has_bars=True),
+    "benchmark": Column("Benchmark", ".2%"),
+    "active": Column("Difference", "+.2%", has_bars=True),
 }
 
 
-def weights_of(fund: PublishedFund) -> pd.DataFrame:
-    """Return the fund's weights, largest first. Without a benchmark, the columns that compare with one are missing."""
-    rows = fund.rows("active_weights").eval("active = weight - benchmark_weight")
-    rows = rows if len(rows) else fund.rows("target_weights")
-    return rows.assign(company=_names.companies(fund.results, rows["ticker"])).sort_values("weight", ascending=False)
+@dataclass(frozen=True)
+class ShownWeights:
+    """These are the weights that stand for a fund on its sheet.
+
+    Attributes:
+        weights: Each stock's share of the fund, by ticker.
+        benchmark: Its share of the benchmark. This is empty if none is stored for the date.
+        whose: A sentence that says which weights they are.
+    """
+
+    weights: dict[str, float]
+    benchmark: dict[str, float]
+    whose: str
 
 
-def largest_weights(fund: PublishedFund) -> Block:
-    """Show the largest active weights with their main reasons, or without a benchmark the largest weights."""
-    rows = weights_of(fund)
-    if "active" not in rows:
-        columns = {"company": Column("Company"), "weight": Column("Fund", ".2%", has_bars=True)}
-        return table(
-            "Largest weights", "No benchmark is stored with this result.", rows.head(SHOWN_STOCKS), columns, wide=True
+def active_weights(fund: PublishedFund) -> Rows:
+    """Return the ticker, weight and benchmark_weight of each stock in the fund's target or its benchmark."""
+    return fund.own("active_weights", "ticker, weight, benchmark_weight")
+
+
+def weights_in(fund: PublishedFund, view: str) -> dict[str, float]:
+    """Return the fund's target_weights or held_weights, by ticker."""
+    return _by_ticker(fund.own(view, "ticker, weight"), "weight")
+
+
+def _by_ticker(rows: Rows, column: str) -> dict[str, float]:
+    return dict(zip(rows["ticker"].tolist(), rows[column].tolist(), strict=True))
+
+
+def shown_weights(fund: PublishedFund) -> ShownWeights | None:
+    """Return what the fund holds, or else its target. For a date that was not run, its record's last weights serve."""
+    benchmark = _by_ticker(active_weights(fund), "benchmark_weight")
+    if held := weights_in(fund, "held_weights"):
+        return ShownWeights(
+            held, benchmark, "As held, before the day's orders." if len(fund.own("trades")) else "As held."
         )
-    rows = rows.loc[rows["active"].abs().nlargest(SHOWN_STOCKS).index].sort_values("active", ascending=False)
-    columns = {"company": Column("Company"), **SIDE_BY_SIDE}
-    reading = "The fund's weight less the benchmark's."
-    decided = fund.last_decision
-    if decided is not None and len(decided.rows("mandate_reasons")):
-        reasons = decided.rows("mandate_reasons")
-        rows["why"] = [_main_reasons(decided, reasons[reasons["ticker"] == ticker]) for ticker in rows["ticker"]]
-        columns["why"] = Column("Main reasons", is_long=True)
-        reading += " The reasons are its largest parts"
-        reading += "." if fund.status == "ok" else f" on {decided.results.as_of}, when the fund last decided."
-    elif decided is None and fund.settings.declared_objective.follows_index:
-        reading += f" No reasons are stored. {how_to_explain(fund)}"
-    return table("Largest active weights", reading, rows, columns, wide=True)
-
-
-def _main_reasons(decided: PublishedFund, reasons: pd.DataFrame) -> str:
-    """List the largest parts of one stock's active weight. A limit under several providers counts as one."""
-    merged = {text: name.limit.key for text, name in decided.limit_names.items() if name.limit.is_per_provider}
-    parts = reasons.groupby(reasons["reason"].map(lambda reason: merged.get(reason, reason)))["active_weight"].sum()
-    main = parts[parts.abs().nlargest(SHOWN_REASONS).index]
-    if len(main) == 1:
-        return cause_title(decided, main.index[0])
-    return " · ".join(f"{cause_title(decided, name)} {part:+.2%}" for name, part in main.items() if abs(part) >= 5e-5)
-
-
-def sectors(fund: PublishedFund) -> Block:
-    """Show the largest sectors beside the benchmark's."""
-    rows = weights_of(fund)
-    if "sector" not in rows or rows["sector"].isna().all():
-        return remark("Sectors", "None is stored. They need a benchmark, and a source of the kind assets with sectors.")
-    sums = rows.fillna({"sector": "No sector"}).groupby("sector")[list(SIDE_BY_SIDE)].sum()
-    sums = sums.sort_values("weight", ascending=False)
-    shown = sums.head(SHOWN_SECTORS).copy()
-    if len(sums) > SHOWN_SECTORS:
-        shown.loc["Others"] = sums.iloc[SHOWN_SECTORS:].sum()
-    cash = 1 - sums["weight"].sum()
-    reading = "Shares of the fund." + (f" Cash is {cash:.2%}." if abs(cash) >= 5e-5 else "")
-    return table("Sectors", reading, shown.reset_index(), {"sector": Column("Sector"), **SIDE_BY_SIDE})
-
-
-def scores(fund: PublishedFund) -> Block:
-    """Show the fund's score beside the benchmark's, under each provider."""
-    rows = fund.rows("mandate_scores")
-    if rows.empty:
-        why = "Run the date again to get them." if fund.config.providers else "They need a source of the kind ratings."
-        return remark("ESG scores", f"None is stored. {why}")
-    columns = {
-        "provider": Column("Rater"),
-        "esg": Column("Fund", ".1f"),
-        "benchmark_esg": Column("Benchmark", ".1f"),
-        "lead": Column("Lead", "+.1f"),
-        "coverage": Column("Rated", ".0%"),
-    }
-    reading = "From 0 to 100, and higher is better. Unrated stocks are left out of the means."
-    return table("ESG scores", reading, rows.eval("lead = esg - benchmark_esg"), columns, most=SHOWN_RATERS)
-
-
-def all_weights(fund: PublishedFund) -> Block:
-    """Show every target weight."""
-    rows = weights_of(fund)
-    columns = {"company": Column("Company")} | {name: column for name, column in SIDE_BY_SIDE.items() if name in rows}
-    reading = "What the fund should hold. esgflow export writes every row to a workbook."
-    return table("Target weights", reading, rows[rows["weight"] > 0], columns, folded=True, wide=True)
-
-
-def orders_of(fund: PublishedFund) -> pd.DataFrame:
-    """Return the fund's orders. Sales come first, since they pay for the purchases."""
-    rows = fund.rows("trades").sort_values("value")
-    sides = pd.Series(["Buy" if shares > 0 else "Sell" for shares in rows["shares"]], rows.index, dtype=str)
-    return rows.assign(
-        company=_names.companies(fund.results, rows["ticker"]), side=sides, quantity=rows["shares"].abs()
+    if target := weights_in(fund, "target_weights"):
+        return ShownWeights(target, benchmark, "Target weights.")
+    if fund.summary is not None or fund.has_holdings:
+        return None
+    last = fund.answer("""
+        SELECT mandate, date, ticker, weight FROM fund_weights WHERE date <= $day
+        QUALIFY date = max(date) OVER (PARTITION BY mandate) ORDER BY ALL
+    """)
+    if not len(last):
+        return None
+    return ShownWeights(
+        _by_ticker(last, "weight"), {}, f"After the simulated trades of {last['date'][0].item():%Y-%m-%d}."
     )
 
 
-def orders(fund: PublishedFund) -> Block:
-    """Show the fund's orders."""
-    rows = orders_of(fund)
+def largest_holdings(fund: PublishedFund, shown: ShownWeights) -> Block:
+    """Show the largest weights, beside the benchmark's."""
+    tickers = sorted(shown.weights, key=shown.weights.__getitem__, reverse=True)[:SHOWN_STOCKS]
+    rows = [
+        {"company": company} | _compared(shown, shown.weights[ticker], shown.benchmark.get(ticker, 0.0))
+        for ticker, company in zip(tickers, _names.companies(fund.results, tickers), strict=True)
+    ]
+    columns = {"company": Column("Company"), "weight": SIDE_BY_SIDE["weight"], "benchmark": SIDE_BY_SIDE["benchmark"]}
+    together = sum(shown.weights[ticker] for ticker in tickers)
+    reading = f"{shown.whose} These {len(tickers)} of {len(shown.weights):,} are {together:.1%} of the fund."
+    return table("Largest holdings", reading, rows, with_values(rows, columns))
+
+
+def _compared(shown: ShownWeights, weight: float, benchmark: float) -> dict[str, object]:
+    return {"weight": weight} | ({"benchmark": benchmark, "active": weight - benchmark} if shown.benchmark else {})
+
+
+def sectors(fund: PublishedFund, shown: ShownWeights) -> list[Block]:
+    """Show the largest sectors beside the benchmark's, if the stocks have any."""
+    register = fund.results.once(_names.register)
+    sums: dict[str, list[float]] = defaultdict(lambda: [0.0, 0.0])
+    for side, weights in enumerate((shown.weights, shown.benchmark)):
+        for ticker, weight in weights.items():
+            sums[register.sectors[register.places[ticker]]][side] += weight
+    if set(sums) == {""}:
+        return []
+    ranked = sorted(sums.items(), key=lambda item: -item[1][0])
+    if len(ranked) > SHOWN_SECTORS:
+        ranked[SHOWN_SECTORS:] = [("Others", np.sum([both for _, both in ranked[SHOWN_SECTORS:]], axis=0).tolist())]
+    rows = [{"sector": sector or "No sector"} | _compared(shown, *both) for sector, both in ranked]
+    cash = 1 - sum(shown.weights.values())
+    reading = "Shares of the fund." + (f" Cash is {cash:.2%}." if abs(cash) >= 5e-5 else "")
+    return [table("Sectors", reading, rows, with_values(rows, {"sector": Column("Sector"), **SIDE_BY_SIDE}))]
+
+
+def scores(fund: PublishedFund) -> list[Block]:
+    """Show the fund's score beside the benchmark's under each provider: as held, if it has holdings."""
+    rows = []
+    for row in fund.own("mandate_scores"):
+        own, rated = (row.held_esg, row.held_coverage) if pd.notna(row.held_coverage) else (row.esg, row.coverage)
+        compared = {"esg": own, "benchmark": row.benchmark_esg, "lead": own - row.benchmark_esg}
+        rows.append({"provider": row.provider, "rated": rated} | compared)
     columns = {
-        "side": Column("Side"),
-        "company": Column("Company", is_long=True),
-        "quantity": Column("Shares", ",.12g"),
-        "price": Column("Price", ",.2f"),
+        "provider": Column("Rater"),
+        "esg": Column("Fund", ".1f"),
+        "benchmark": Column("Benchmark", ".1f"),
+        "lead": Column("Lead", "+.1f"),
+        "rated": Column("Rated", ".0%"),
     }
-    reading = "Sales come first."
-    if (rows["currency"].dropna() != fund.config.currency).any():
-        columns["currency"] = Column("Quoted in")
-    if fund.config.currency:
-        reading += f" Values and costs are in {fund.config.currency}."
-    columns |= {"value": Column("Value", "+,.0f"), "cost": Column("Cost", ",.2f")}
-    return table(f"Orders for {fund.name}", reading, rows, columns, folded=len(rows) > 40, wide=True)
+    reading = "From 0 to 100, and higher is better. Unrated stocks are left out of the means."
+    return [table("ESG scores", reading, rows, columns)] if rows else []

@@ -1,16 +1,18 @@
 """A fund's limits are shown here. Their titles, units and directions come from ``reference/limits.py``."""
 
-from typing import Any
+from collections import defaultdict
+from typing import NamedTuple
 
 import pandas as pd
 
 from esgflow._wording import counted
 from esgflow.funds.published.fund import PublishedFund
-from esgflow.funds.published.limits import LimitState
+from esgflow.funds.published.limits import LimitState, look_up
+from esgflow.funds.published.rows import Row
 from esgflow.reference.limit import LimitName
-from esgflow.report._blocks import Block, Column, Tone, number, remark, table
+from esgflow.report._blocks import Block, Column, Tone, number, table, with_values
 
-SHOWN_LIMITS = 10
+SHOWN_LIMITS = 12
 STATES: dict[LimitState, str] = {
     "conflicts": "Conflicts",
     "broken_by_orders": "Broken by the orders",
@@ -28,6 +30,27 @@ TROUBLES: dict[LimitState, Tone] = {
     "relaxed": "warn",
     "no_data": "warn",
 }
+# By the status in compliance and in the regulators' checks, worst first.
+VERDICTS = {"breached": "Missed", "missed": "Missed", "no_data": "No data", "met": "Met"}
+TONES: dict[str, Tone] = {"Met": "good", "Missed": "bad", "No data": "warn"}
+
+
+class Checked(NamedTuple):
+    """A checked rule has its rows of compliance from ``before`` and ``after`` the orders. Either may be None."""
+
+    name: LimitName
+    before: Row | None
+    after: Row | None
+
+    @property
+    def worst(self) -> int:
+        """Return the place of its worse status among the ``VERDICTS``."""
+        return min(list(VERDICTS).index(row.status) for row in (self.before, self.after) if row)
+
+    @property
+    def is_met(self) -> bool:
+        """Tell whether it is met at both moments."""
+        return all(row.status == "met" for row in (self.before, self.after) if row)
 
 
 def title_of(name: LimitName) -> str:
@@ -40,62 +63,103 @@ def figure_of(name: LimitName, value: float) -> str:
     return number(value, name.limit.unit.format)
 
 
-def in_words(rows: pd.DataFrame) -> pd.DataFrame:
-    """Return rows of a fund's ``limits`` with each one's title in ``limit``, and with its ``state`` in words."""
-    return rows.assign(limit=rows["declared"].map(title_of), state=rows["state"].map(STATES))
+def _bound_of(name: LimitName, bound: float) -> str:
+    return "" if pd.isna(bound) else f"{'≥' if name.is_floor else '≤'}\N{NO-BREAK SPACE}{figure_of(name, bound)}"
 
 
-def main_limits(fund: PublishedFund) -> Block:
-    """Show the limits that stand worst, for the printed page."""
-    rows = fund.limits
-    if rows.empty:
-        return remark("Limits", "The mandate sets none." if fund.has_weights else "None was checked.")
-    reading = "Loosen one conflicting limit to its attainable value."
-    if fund.has_weights:
-        is_kept_screen = rows["declared"].map(lambda name: name.limit.is_screen) & (rows["state"] == "met")
-        rows = rows[~is_kept_screen]
-        reading = (
-            "A limit binds if the fund is right at it. Screened-out and frozen stocks are exempt from their own bounds."
+def checked_rules(fund: PublishedFund) -> list[Checked]:
+    """Return each of the fund's rules, worst first. A fund without holdings has only the check of its target."""
+    rows: dict[str, dict[str, Row]] = defaultdict(dict)
+    for row in fund.own("compliance", "rule, moment, bound, value, status, since, cause"):
+        if fund.has_holdings or row.moment == "after":
+            rows[row.rule][row.moment] = row
+    rules = [
+        Checked(look_up(rule, fund.limit_names), one.get("before"), one.get("after")) for rule, one in rows.items()
+    ]
+    return sorted(rules, key=lambda rule: rule.worst)
+
+
+def moments_of(fund: PublishedFund) -> dict[str, str]:
+    """Return the heading of each moment at which the fund's rules are shown."""
+    if not fund.has_holdings:
+        return {"after": "Target"}
+    return {"before": "As held"} | ({"after": "After the orders"} if len(fund.own("trades")) else {})
+
+
+def main_limits(fund: PublishedFund, rules: list[Checked]) -> list[Block]:
+    """Show a client the limits on what the fund holds, those that stand worst first."""
+    rules = [rule for rule in rules if rule.name.limit.can_repair]
+    kept_screens = [rule for rule in rules if rule.name.limit.is_screen and rule.is_met]
+    listed = [rule for rule in rules if not (rule.name.limit.is_screen and rule.is_met)]
+    if not rules:
+        return []
+    reading = "The fund's own rules."
+    if kept_screens:
+        reading += f" It also keeps {counted(len(kept_screens), 'screen')}, each of which leaves some stocks out."
+    if rest := listed[SHOWN_LIMITS:]:
+        unmet = sum(not rule.is_met for rule in rest)
+        reading += f" Of {counted(len(rest), 'further limit')}, {len(rest) - unmet} are met."
+    return [table("Limits", reading, *_side_by_side(listed[:SHOWN_LIMITS], moments_of(fund)))]
+
+
+def compliance(fund: PublishedFund, rules: list[Checked]) -> list[Block]:
+    """Show a manager every rule of a fund with holdings, with the age and the cause of each breach."""
+    if not rules or not fund.has_holdings:
+        return []
+    rows, columns = _side_by_side(rules, {"before": "Before the orders", "after": "After the orders"})
+    for row, rule in zip(rows, rules, strict=True):
+        if breach := next((one for one in (rule.before, rule.after) if one and one.status == "breached"), None):
+            cause = "by trading" if breach.cause == "active" else "not by trading"
+            row["breach"] = f"Since {breach.since:%Y-%m-%d}, {cause}"
+    columns |= with_values(rows, {"breach": Column("Breach", is_long=True)})
+    reading = "Every rule, on the holdings and after tonight's orders. A rule with no data is not shown to be met."
+    return [table("Compliance", reading, rows, columns, folded=all(rule.is_met for rule in rules), wide=True)]
+
+
+def _side_by_side(rules: list[Checked], moments: dict[str, str]) -> tuple[list[dict[str, str]], dict[str, Column]]:
+    rows = []
+    for rule in rules:
+        findings = {moment: row for moment in moments if (row := getattr(rule, moment))}
+        bound = next((row.bound for row in (rule.after, rule.before) if row), float("nan"))
+        rows.append(
+            {"limit": title_of(rule.name), "bound": _bound_of(rule.name, bound)}
+            | {moment: figure_of(rule.name, row.value) for moment, row in findings.items()}
+            | {f"{moment} state": VERDICTS[row.status] for moment, row in findings.items()}
         )
-        if is_kept_screen.any():
-            reading += f" Not listed: {counted(is_kept_screen.sum(), 'screen')}, all met."
-    return table("Limits", reading, _shown(rows, fund.has_weights), _columns(fund.has_weights), most=SHOWN_LIMITS)
+    columns = {"limit": Column("Limit"), "bound": Column("Set at", is_number=True)}
+    for moment, heading in moments.items():
+        columns |= {moment: Column(heading, is_number=True), f"{moment} state": Column("", tones=TONES)}
+    return rows, columns
 
 
 def all_limits(fund: PublishedFund) -> list[Block]:
-    """Show every limit with its setting and its price, if the fund has any."""
-    rows = fund.limits
-    if rows.empty:
-        return []
-    shown = _shown(rows, fund.has_weights)
-    columns = _columns(fund.has_weights) | {"limit_name": Column("Setting")}
-    for column, heading in (("relaxed_to", "Relaxed to"), ("traded_value", "After the orders")):
-        if rows[column].notna().any():
-            shown[column] = list(map(figure_of, rows["declared"], rows[column]))
-            columns[column] = Column(heading, is_number=True)
-    one_point = rows["declared"].map(lambda name: 0.01 if name.limit.unit.is_percent else 1.0)
-    shown["price"] = 1e4 * one_point * rows["shadow_price"]
-    columns["price"] = Column("Price", ",.3f")
-    reading = "A limit's price is what one more point of room would gain, in basis points of the objective."
-    return [table("All limits", reading, shown, columns, folded=True, wide=True)]
-
-
-def _shown(rows: pd.DataFrame, has_weights: bool) -> pd.DataFrame:
-    limits = list(rows.itertuples())
-    return in_words(rows).assign(
-        set_at=[f"{'≥' if row.declared.is_floor else '≤'} {figure_of(row.declared, row.bound)}" for row in limits],
-        reached=[figure_of(row.declared, row.value if has_weights else _attainable(row)) for row in limits],
-    )
-
-
-def _attainable(row: Any) -> Any:
-    return row.attainable if pd.isna(row.attainable) else row.declared.reachable(row.attainable)
-
-
-def _columns(has_weights: bool) -> dict[str, Column]:
-    return {
+    """Show every limit as the solver saw it, with its setting and its price."""
+    rows = [
+        {
+            "limit": title_of(name),
+            "set_at": _bound_of(name, row.bound),
+            "state": STATES[state],
+            "setting": row.limit_name,
+            "value": figure_of(name, row.value) or None,
+            "attainable": None if pd.isna(row.attainable) else figure_of(name, name.reachable(row.attainable)),
+            "relaxed_to": figure_of(name, row.relaxed_to) or None,
+            "price": (100 if name.limit.unit.is_percent else 1e4) * row.shadow_price,
+        }
+        for name, state, row in fund.limits
+    ]
+    columns = {
         "limit": Column("Limit"),
         "set_at": Column("Set at", is_number=True),
-        "reached": Column("Reached" if has_weights else "Attainable", is_number=True),
+        "value": Column("Target", is_number=True),
+        "attainable": Column("Attainable", is_number=True),
+        "relaxed_to": Column("Relaxed to", is_number=True),
         "state": Column("State", tones={STATES[state]: tone for state, tone in TROUBLES.items()}),
+        "price": Column("Price", ",.3f"),
+        "setting": Column("Setting", is_long=True),
     }
+    reading = (
+        "A limit binds if the target weights are right at it. Its price is what one more point of room would gain, in "
+        "basis points of the objective. Screened-out and frozen stocks are exempt from their own bounds."
+    )
+    shown = with_values(rows, columns)
+    return [table("Limits on the target", reading, rows, shown, folded=fund.has_weights, wide=True)] if rows else []

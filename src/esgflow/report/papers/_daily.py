@@ -29,7 +29,7 @@ def frontiers(results: ProviderResults) -> Iterator[Block]:
         return
     failed = failures(results.rows("backtest_forecast_checks"))["subject"].nunique()
     if failed:
-        warning = f"Such forecasts of risk failed their check for {counted(failed, 'book')} of the backtest."
+        warning = f"Such forecasts of risk failed their check for {counted(failed, 'portfolio')} of the backtest."
         yield remark("Do not rely on these risks", f"{warning} The tab Backtests has the figures.", wide=True)
     for measure, curves in points.groupby("risk_measure"):
         risk, name = ("volatility", "Volatility") if measure == "variance" else ("risk", f"CVaR {measure[4:]}%")
@@ -44,7 +44,7 @@ def frontiers(results: ProviderResults) -> Iterator[Block]:
         yield chart(
             f"Frontier by {name.lower() if measure == 'variance' else name}",
             "Up and to the left is better. The gap below the lowest affinity's line is the financial price "
-            "of a higher score. Flagged tangents are not marked.",
+            "of a higher score. A diamond marks each tangent, unless that is unreliable.",
             [*lines(curves, "affinity", risk, "expected_return", _affinity), marks],
             axis(f"{name}, one day", ".1%"),
             axis("Expected return, one day", ".2%"),
@@ -109,7 +109,7 @@ def backtests(results: ProviderResults) -> Iterator[Block]:
     yield _all_strategies(summary)
     checks = results.rows("backtest_forecast_checks", "year IS NULL", "p_value NULLS LAST, subject, forecast")
     if len(checks):
-        yield checks_table(checks.assign(subject=checks["subject"].map(_names.strategy)), "subject", "Strategy")
+        yield checks_table(list(checks.itertuples()), "Strategy", lambda row: _names.strategy(row.subject))
 
 
 def _all_strategies(summary: pd.DataFrame) -> Block:
@@ -158,7 +158,7 @@ def options(results: ProviderResults) -> Iterator[Block]:
     subject = f"the tangent portfolio at affinity {affinity:g}, by the {method} method"
     flag = surface["tangent_flag"].fillna("ok").iloc[0]
     if flag != "ok":
-        subject += f". That tangent is flagged: {flag.replace('_', ' ')}"
+        subject += f". That tangent is unreliable: {flag.replace('_', ' ')}"
     for column, title, unit, reading in (
         ("call", "Call values", "Share of spot", f"Options on {subject}. Lighter is dearer."),
         ("put", "Put values", "Share of spot", "What it costs to insure the same portfolio."),

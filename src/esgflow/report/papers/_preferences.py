@@ -143,7 +143,13 @@ def comparison(results: ProviderResults) -> Iterator[Block]:
         "score_gain": Column("Points gained", "+.1f"),
         "bps_per_point": Column("bp per point", ",.1f"),
     }
-    reading = "Annual and in sample, so returns flatter. Gains and costs are against the same model without ESG."
+    reading = (
+        "Annual and in sample, so returns flatter. Gains and costs are against the same model without ESG. They "
+        "rest on the stocks' past mean returns, so the tilt's cost is not that under an assumed premium."
+    )
+    if (is_meaningless := rows["note"].notna() & ~rows["extreme_leverage"]).any():
+        rows.loc[is_meaningless, ["esg", "score_gain", "bps_per_point"]] = float("nan")
+        reading += " A score is left blank where short sales or borrowing make it meaningless."
     extreme = rows[rows["extreme_leverage"]]
     if len(extreme):
         cases = ", ".join(f"{row.model.lower()} ({row.leverage:.0f} x)" for row in extreme.itertuples())

@@ -201,7 +201,9 @@ class Sum(Rule):
         return not self.is_floor and bool(weights @ (1 - self.covered) > 0)
 
     def parts(self, weights: Array) -> Array:
-        sums = np.asarray(weights @ self.values - self.offset)[:, None]
+        # An overdraft makes weights add up to over 1, which must not help a fund over a floor.
+        whole = np.maximum(weights.sum(axis=1), 1.0) if self.is_floor else 1.0
+        sums = np.asarray(weights @ self.values / whole - self.offset)[:, None]
         return np.abs(sums) if self.both_ways else sums
 
     def box(self) -> tuple[Array, Array] | None:

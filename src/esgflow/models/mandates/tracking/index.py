@@ -8,7 +8,7 @@ import pandas as pd
 
 from esgflow.errors import InputError
 from esgflow.models.common import Array, among
-from esgflow.models.mandates._conflicts import SearchOracle, explain_conflict, give_way
+from esgflow.models.mandates._conflicts import Nearest, SearchOracle, explain_conflict, give_way, sharing_a_setting
 from esgflow.models.mandates.limits import Limits, with_tickers_resolved
 from esgflow.models.mandates.rules.building import build_rules
 from esgflow.models.mandates.rules.shapes import NOTHING, Rule, Rules
@@ -168,8 +168,19 @@ class IndexProblem:
         rules = self.rules
         convex = [rule for rule in rules.solved_for if rule.is_convex]
         if not self._can_keep(convex):
-            return infeasible(rules, explain_conflict(convex, ConvexOracle(rules, self._can_keep)))
+            nearest = explain_conflict(convex, ConvexOracle(rules, self._can_keep))
+            if len(convex) < len(rules.solved_for):
+                nearest = {name: self._tried_with_all(name, found) for name, found in nearest.items()}
+            return infeasible(rules, nearest)
         return infeasible(rules, explain_conflict(rules.solved_for, SearchOracle(self._find)), is_proven=False)
+
+    def _tried_with_all(self, name: str, found: Nearest) -> Nearest:
+        """Try a value that the convex rules allow with the others too, which may need more room."""
+        rules = self.rules.solved_for
+        rule = next(rule for rule in rules if rule.name == name)
+        eased = [replace(other, bound=rule.label.reachable(found.value)) for other in sharing_a_setting(rule, rules)]
+        works = found.is_enough and self.solve(self.rules.with_bounds(eased).solved_for) is not None
+        return found._replace(is_enough=works)
 
 
 def _require_inputs(objective: str, limits: Limits, scores: pd.DataFrame | None) -> None:

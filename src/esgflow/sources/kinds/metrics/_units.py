@@ -17,6 +17,8 @@ from esgflow.sources.tables.currencies import currencies, in_whole_units
 from esgflow.sources.tables.headers import snake_name
 from esgflow.sources.tables.role_table import RoleTable
 
+USUAL_MARKS = (-99.0, -99.99, -999.0, -999.99, -9999.0, -99999.0)  # which vendors write for no value
+
 
 def in_standard_units(
     table: RoleTable, numbers: dict[str, Numbers], sums: dict[str, list[str]]
@@ -125,6 +127,11 @@ def _checked(table: RoleTable, name: str, values: np.ndarray) -> np.ndarray:
         is_one_mark = len(set(values[negative])) == 1
         proposal = {"missing_values": [cells.text(negative.argmax())]} if is_one_mark else {}
         raise Refusal(f"{cause}. Correct that, or list such marks in `missing_values`", **proposal)
+    is_mark = table.kept & np.isin(values, USUAL_MARKS)
+    if is_mark.any() and np.nanmax(np.abs(values[table.kept & ~is_mark]), initial=0.0) < -values[is_mark].max() / 5:
+        cause = cells.show_all(is_mark, f"which is far from every other {name}, and may stand for no value", 3)
+        advice = "If so, list it in `missing_values`. If it is a true value, change its last digit"
+        raise Refusal(f"{cause}. {advice}", missing_values=[cells.text(is_mark.argmax())])
     large = table.kept & (values > 1 + 1e-9)
     if name in SHARES and large.any():
         cause = cells.show_all(large, f"but {name} is a share from 0 to 1", 3)
