@@ -70,7 +70,7 @@ def _issues(results: Results) -> Block:
         "newest": Column("Newest", is_long=True),
         "source": Column("Source", is_long=True),
     }
-    reading = "As of the time of writing. A flagged value is used as it is, unless it is doubted. The view data_issues has them all."
+    reading = "As of the time of writing. A flagged value is used, unless it is doubted. data_issues has them all."
     return table("Open data issues", reading, issues, columns, wide=True)
 
 

@@ -100,7 +100,8 @@ def _account(prices: pd.DataFrame, tables: dict[str, pd.DataFrame]) -> pd.DataFr
             shares = (0.995 * worth * tilted / tilted.sum() // closes.loc[day]).dropna()
         shares = shares[prices.loc[day, shares.index].notna()]  # a stock that has delisted is paid out
         rows[day] = pd.Series({**shares, "CASH": round(worth - shares @ closes.loc[day, shares.index], 2)})
-    return pd.concat(rows, names=["date", "ticker"]).reset_index(name="shares")
+    held = pd.concat(rows, names=["date", "ticker"]).to_frame("shares")
+    return held.assign(price=closes.loc[index.index].stack().reindex(held.index)).reset_index()
 
 
 def write_sample(folder: Path, sample: Sample | None = None) -> Path:

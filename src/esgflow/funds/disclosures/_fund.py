@@ -110,7 +110,7 @@ class DisclosedFund:
     def _impact_caveats(self) -> Iterator[str]:
         held, metrics = self.portfolio.weights.index, self.snapshot.other_metrics
         if len(stopped := held.difference(self.snapshot.firms.index)) and (self.provider or self.snapshot.impacts):
-            yield f"the prices of {listing(stopped)} have stopped, so their own emissions, energy and waste do not count"
+            yield f"the prices of {listing(stopped)} have stopped, so their own yearly figures do not count"
         held = held.drop(stopped)
         fossil = [flag for flag in FLAGS["fossil_share"] if self._columns_of(flag)]
         if fossil and "fossil_fuel" not in fossil and len(fossil) < 3:

@@ -10,7 +10,7 @@ import pandas as pd
 from esgflow.funds.published.fund import PublishedFund
 from esgflow.models.records.attribution import link_effects
 from esgflow.report import _names
-from esgflow.report._blocks import Block, Column, table
+from esgflow.report._blocks import Block, Column, number, table
 from esgflow.report._periods import period_name
 from esgflow.report.funds._performance import start_of
 from esgflow.report.funds.records import Record
@@ -48,10 +48,10 @@ def attribution(fund: PublishedFund, record: Record, period: pd.Period | None) -
     if not by_item:
         return []
     columns = {name: Column(heading, "+.2%", has_bars=name == "all") for name, heading in headings.items()}
+    weights, choice, costs = (number(effects[effect], "+.2%") for effect in ("allocation", "selection", "costs"))
     by_sector = (
-        f"The fund's return less the benchmark's, not annualised. Over {span}, sector weights gave "
-        f"{effects['allocation']:+.2%}, the choice of stocks {effects['selection']:+.2%} "
-        f"and costs {effects['costs']:+.2%}."
+        f"The fund's return less the benchmark's, not annualised. Over {span}, sector weights gave {weights}, the "
+        f"choice of stocks {choice} and costs {costs}."
     )
     by_factor = "The same difference, by the risk model's factors. Each is the fund's tilt to it, times its return."
     return [

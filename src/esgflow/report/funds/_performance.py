@@ -107,7 +107,7 @@ def _spans(fund: PublishedFund, record: Record, period: pd.Period | None) -> Ite
     is_month_end = fund.results.on(last).once(ends_its_month)
     for name, months in PERIODS.items():
         first = record.last_by(_months_before(last, months, is_month_end))
-        if first >= 0 and first != own_first:
+        if first > 0 and first != own_first:
             yield name, first, max(months / 12, 1)
 
 

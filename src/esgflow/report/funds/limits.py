@@ -122,7 +122,7 @@ def _side_by_side(rules: list[Checked], moments: dict[str, str]) -> tuple[list[d
         findings = {moment: row for moment in moments if (row := getattr(rule, moment))}
         bound = next((row.bound for row in (rule.after, rule.before) if row), float("nan"))
         rows.append(
-            {"limit": title_of(rule.name), "bound": _bound_of(rule.name, bound)}
+            {"limit": title_of(rule.name) if bound else rule.name.title, "bound": _bound_of(rule.name, bound)}
             | {moment: figure_of(rule.name, row.value) for moment, row in findings.items()}
             | {f"{moment} state": VERDICTS[row.status] for moment, row in findings.items()}
         )
