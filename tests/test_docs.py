@@ -1,18 +1,23 @@
 """The manual's examples run, and it covers every setting."""
 
+import importlib
+import inspect
 import re
 import shutil
 import subprocess
 import sys
 import tomllib
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 from pydantic import BaseModel
+from typer.main import get_command
 
 from esgflow._extras import PACKAGES, import_extra, install_line
+from esgflow.cli import app
 from esgflow.cli._manual import generated_pages
 from esgflow.config import Config
 from esgflow.config._explain import _section_in
@@ -40,6 +45,53 @@ def test_the_data_dictionary_and_the_graph_are_current():
     assert "scenarios --> optimize" in PAGES[ROOT / "docs/development.md"]
 
 
+def public_items():
+    """Each name that docs/python.md calls public, as Python imports it, under its heading in the reference."""
+    packages = re.findall(r"(?m)^\| \[`(\w+)`\]\(reference.md#esgflowmodels", PAGES[ROOT / "docs/python.md"])
+    assert len(packages) >= 12
+    for name in ("api", *(f"models.{package}" for package in packages)):
+        module = importlib.import_module(f"esgflow.{name}")
+        yield from ((f"{name.rpartition('.')[2]}.{one}", getattr(module, one)) for one in module.__all__)
+    for name in ("nightly", "backfill", "study"):
+        yield f"flows.{name}", getattr(importlib.import_module(f"esgflow.flows.{name}"), name).fn
+    for name, error in inspect.getmembers(importlib.import_module("esgflow.errors"), inspect.isclass):
+        yield f"errors.{name}", error
+
+
+def test_the_reference_has_every_public_name_with_its_parameters():
+    page = PAGES[ROOT / "docs/reference.md"]
+    items = dict(public_items())
+    assert sorted(re.findall(r"(?m)^### `(.*)`", page)) == sorted(items)
+    for owner in [item for item in items.values() if inspect.isclass(item)]:
+        for name, member in inspect.getmembers(owner):
+            is_method = inspect.isfunction(member) or inspect.ismethod(member)
+            if not name.startswith("_") and (is_method or isinstance(member, property | cached_property)):
+                items[f"{owner.__name__}.{name}"] = member
+    signatures = dict(re.findall(r"(?ms)^#{3,4} `([\w.]+)`\n\n```text\n(.*?)```", page))
+    assert sorted(signatures) == sorted(items)
+    for name, item in items.items():
+        if callable(item) and not name.startswith("errors."):
+            expected = [parameter for parameter in inspect.signature(item).parameters if parameter != "self"]
+            assert re.findall(r"(?m)(\w+(?=: )|(?<=^    )\w+(?==))", signatures[name]) == expected, name
+
+
+def test_the_readme_lists_every_page_and_each_says_whom_it_is_for():
+    listed = re.findall(r"\]\((docs/[\w/-]+\.md)\)", PAGES[ROOT / "README.md"].partition("## Documentation")[2])
+    pages = [path for path in PAGES if path != ROOT / "README.md"]
+    assert {ROOT / name for name in listed} == set(pages)
+    assert [path.name for path in pages if not PAGES[path].split("\n\n")[1].startswith("This page is for ")] == []
+
+
+def test_the_table_of_commands_has_every_command_and_option():
+    rows = dict(re.findall(r"(?m)^\| `esgflow ((?:warehouse )?\w+)(.*?)` \|", PAGES[ROOT / "docs/operations.md"]))
+    commands = dict(get_command(app).commands)
+    commands |= {f"warehouse {name}": command for name, command in commands.pop("warehouse").commands.items()}
+    assert sorted(rows) == sorted(commands)
+    for name, command in commands.items():
+        options = {option for parameter in command.params for option in parameter.opts if option.startswith("--")}
+        assert set(re.findall(r"--[\w-]+", rows[name])) == options - {"--config", "--warehouse"}, name
+
+
 def test_the_manual_and_the_messages_give_the_same_line_for_each_extra(monkeypatch):
     extras = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["optional-dependencies"]
     assert sorted(re.match(r"[\w-]+", *extras[name])[0] for name in ("dask", "yahoo")) == sorted(PACKAGES.values())
@@ -52,7 +104,7 @@ def test_the_manual_and_the_messages_give_the_same_line_for_each_extra(monkeypat
 
 
 def test_every_setting_is_explained():
-    manual = "".join(text for path, text in PAGES.items() if path.name != "views.md")
+    manual = "".join(text for path, text in PAGES.items() if path.name not in ("views.md", "reference.md"))
     assert [key for key in keys(Config) if not re.search(rf"[`.]{key}`", manual)] == []
 
 

@@ -4,6 +4,7 @@ import re
 import sys
 from pathlib import Path
 
+from esgflow.cli._python_reference import python_reference
 from esgflow.config import Config
 from esgflow.engine.graph import Graph
 from esgflow.reference.limit import Limit
@@ -26,7 +27,11 @@ def generated_pages(folder: Path) -> dict[Path, str]:
         "limits": limits_table(screens=False),
         "screens": limits_table(screens=True),
     }
-    pages = {folder / "views.md": data_dictionary(graph.stages)}
+    title, _, views = data_dictionary(graph.stages).partition("\n\n")
+    pages = {
+        folder / "views.md": f"{title}\n\nThis page is for analysts who look up a view or a column.\n{views}",
+        folder / "reference.md": python_reference(),
+    }
     for path in sorted(folder.glob("*.md")):
         text = path.read_text("utf-8")
         if GENERATED.search(text):
