@@ -55,6 +55,13 @@ def main():
     confirmed = night(
         NIGHT, checks=setup.settings["checks"] | {"confirmed_prices": [{"ticker": JUMPER, "date": NIGHT}]}
     )
-    row("A night of 50 index funds", span(plain), f"its report {span(report)}", report / plain)
+    size = max(path.stat().st_size for path in (setup.warehouse / "reports").glob("*.html"))
+    row(
+        "The report of 50 index funds",
+        f"{span(report)}, {size / 1e6:.1f} MB",
+        f"their night {span(plain)}",
+        report / plain,
+        at_most=0.1,
+    )
     for work, seconds in (("The same with one more mandate", added), ("Confirming tonight's price", confirmed)):
         row(work, span(seconds), f"a plain night {span(plain)}", seconds / plain, at_most=1.25)

@@ -1,4 +1,4 @@
-"""The two Prefect flows are ``esgflow.flows.nightly.nightly`` and ``esgflow.flows.backfill.backfill``.
+"""The Prefect flows are ``nightly``, ``backfill`` and ``study``, each in the module of its name.
 
 Their steps are in steps.py, and also run without Prefect. Here a scheduled night falls on a holiday:
 

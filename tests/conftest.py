@@ -24,6 +24,7 @@ for _signal, _handler in ((signal.SIGHUP, lambda *_: None), (signal.SIGINT, sign
     if signal.getsignal(_signal) == signal.SIG_IGN:
         signal.signal(_signal, _handler)
 
+from esgflow._garbage import collect_less_often  # noqa: E402
 from esgflow.config import Reading  # noqa: E402
 from esgflow.sources import read_file  # noqa: E402
 from esgflow.warehouse import catalog  # noqa: E402
@@ -56,6 +57,7 @@ def pytest_collection_modifyitems(items):
 
 
 def pytest_collection_finish():
+    collect_less_often()
     gc.freeze()  # or each full collection would walk through all that was imported
 
 

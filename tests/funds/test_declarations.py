@@ -133,4 +133,4 @@ def test_a_new_limit_needs_only_its_declaration_and_its_rule(with_new_limit):
     assert underweights(fund, "relaxed").max() == pytest.approx(relaxed_to, abs=1e-6)
 
     page = (fund.warehouse / "reports" / f"{DAYS[-1]:%Y-%m-%d}.html").read_text("utf-8")
-    assert "Largest underweight" in page and "≤ 0.40%" in page
+    assert "Largest underweight" in page and "≤\N{NO-BREAK SPACE}0.40%" in page

@@ -181,5 +181,6 @@ def test_limits_meet_their_target(tmp_path):
     _, summary = night(project)
     assert project.one("SELECT sum(weight) FROM target_weights WHERE ticker IN ('T0', 'T1')") == pytest.approx(0.05)
     assert "T3, T4, T5 have no sector" in summary["message"]
-    assert project.one("SELECT traded_value <= 0.05 AND traded_is_met FROM mandate_limits")
+    # Those three may be in that sector too, so the limit is not shown to be met.
+    assert project.one("SELECT traded_value <= 0.05 AND traded_is_met IS NULL FROM mandate_limits")
     assert "benchmark has no weights" in project.one("SELECT message FROM mandate_summary WHERE status = 'skipped'")

@@ -65,7 +65,7 @@ def test_the_limits_the_tracking_error_and_the_reasons_hold_when_worked_out_from
     example = blocks("sql", PAGES[ROOT / "docs/models/risk.md"])[0]  # the small project has too few stocks for it
     esg = solved.query("FROM risk_factor_returns WHERE factor = 'esg'")["value"]
     assert solved.one(example) == pytest.approx((1 + esg).prod() - 1)
-    assert "Largest active weights" in (solved.warehouse / "reports" / f"{DAY}.html").read_text()
+    assert "Every stock" in (solved.warehouse / "reports" / f"{DAY}.html").read_text()
 
 
 def test_a_preview_shows_both_results_stores_nothing_and_leaves_prefect_alone(solved):

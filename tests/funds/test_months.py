@@ -95,5 +95,5 @@ def test_the_factsheet_counts_whole_months_when_the_last_ends_on_a_sunday(tmp_pa
     fund = monthly_fund(tmp_path).run("2024-06-30", "mandates,track_record,report")
     values = fund.query("FROM fund_daily ORDER BY date")["value"]
     page = (fund.warehouse / "reports/2024-06-30.html").read_text()
-    assert f'1 month</td><td class="n">{values.iloc[-1] / values.iloc[-2] - 1:.2%}' in page
+    assert f'2024-05-31</td><td class="n">{values.iloc[-1] / values.iloc[-2] - 1:.2%}' in page
     assert "Rebalances monthly." in page and "filled at the next close" not in page

@@ -12,7 +12,8 @@ def test_the_files_have_the_warehouses_rows(funds, tmp_path):
         assert "has not changed since the orders of 2024-05-30" in ended.stderr
         assert "SYNTHETIC" in ended.stderr and "paris: no orders, since it has no holdings" in ended.stderr
     sheets = pd.read_excel(tmp_path / "book.xlsx", None, engine="openpyxl")
-    assert list(sheets) == ["Orders", "Weights", "Limits", "Disclosures", "Climate rules", "Notes"]
+    yearly = ["PAI statement", "Largest investments", "Sector shares"]
+    assert list(sheets) == ["Orders", "Weights", "Limits", "Disclosures", "Climate rules", *yearly, "Notes"]
 
     trades = funds.query("FROM latest_trades JOIN assets USING (ticker) ORDER BY value")
     for orders in (pd.read_csv(tmp_path / "orders.csv", parse_dates=["as_of"]), sheets["Orders"]):

@@ -1,115 +1,84 @@
-"""What the report puts first when a night goes wrong, and what the export does then."""
+"""The tab Tonight in real browsers, on a night that has gone wrong in several ways."""
 
-import html
-import re
+import shlex
 
 import pandas as pd
 import pytest
-from prefect.runtime import flow_run
 
-from esgflow.errors import RunFailed
-from tests.index_funds import INDEX, give_holdings, index_fund
+from tests.index_funds import CLOSES, INDEX, give_holdings, index_fund
+from tests.markets import add_source
 
 MID_MONTH = "2024-06-14"
 
 
-def actions(fund, *options):
-    """Each action's text by its title, from `esgflow report`."""
-    assert fund.cli("report", "--out", "page.html", *options).returncode == 0
-    found = re.findall(
-        r'<div class="action \w+">\s*<h3>(.*?)</h3>(.*?)</div>', (fund.folder / "page.html").read_text(), re.S
-    )
-    return {html.unescape(title): html.unescape(re.sub("<.*?>", "", text)) for title, text in found}
-
-
-@pytest.mark.slow
-def test_doubts_limits_late_data_and_orders_come_in_that_order(tmp_path, server):
-    fund = index_fund(tmp_path, exclude_worst=0.3, turnover_limit=0.01, relax=["turnover_limit"])
+@pytest.fixture(scope="module")
+def bad_night(tmp_path_factory):
+    """Two funds trade and hold a stock whose price is in the wrong unit. A third asks for too high a score."""
+    fund = index_fund(tmp_path_factory.mktemp("bad"), exclude_worst=0.3, turnover_limit=0.01, relax=["turnover_limit"])
+    other = fund.tables["r.csv"].assign(esg=lambda rows: rows["esg"].to_numpy()[::-1])
+    add_source(fund, "ratings", "other.csv", other, provider="other")
+    fund.settings["mandates"]["fund"]["providers"] = ["own"]
+    fund.settings["mandates"]["second"] = {
+        "objective": "track",
+        "providers": ["own"],
+        "holdings": "h.csv",
+        "min_esg_gain": 3,
+    }
+    fund.settings["mandates"]["high"] = {
+        "objective": "track",
+        "providers": ["own", "other"],
+        "min_esg": 80,
+        "max_weight": 0.05,
+    }
+    fund.settings["stages"] = ["mandates", "report"]
     give_holdings(fund, INDEX.loc[MID_MONTH], MID_MONTH)
     fund.tables["h.csv"]["date"] = "2024-06-13"
     fund.tables["a.csv"]["name"] = "Firm " + fund.tables["a.csv"]["ticker"]
     prices = fund.tables["p.parquet"]
     prices.loc[(prices["ticker"] == "T05") & (prices["date"] == MID_MONTH), ["adj_close", "close"]] *= 100
     fund.tables["p.parquet"] = prices[prices["date"] <= MID_MONTH]
-    found = actions(fund.run(MID_MONTH))
-    orders = fund.one("SELECT count(*) FROM trades")
-    assert list(found) == [
-        "fund: 1 doubted price, not traded",
-        "Late data",
-        "fund: the holdings may be old",
-        "fund: a limit was relaxed",
-        "fund: check the holdings",
-        f"fund: {orders} orders to send",
+    return fund.run(MID_MONTH)
+
+
+@pytest.mark.slow
+def test_each_cause_has_one_card_and_the_most_pressing_come_first(bad_night, show):
+    cards = show(bad_night).cards()
+    orders = dict(bad_night.query("SELECT mandate, count(*) FROM trades GROUP BY 1").to_numpy())
+    assert list(cards) == [
+        "fund, second: 1 doubted price, not traded",
+        "high: no weights and no orders, since its limits conflict",
+        f"fund: {orders['fund']} orders to send",
+        f"second: {orders['second']} orders to send",
     ]
-    assert "Firm T05 (T05)" in found["fund: 1 doubted price, not traded"]
-    assert "although excluded: Firm T05 (T05)" in found["fund: check the holdings"]
-    assert "no ratings after 2023-01-02" in found["Late data"]
-    relaxed = fund.one("SELECT max(relaxed_to) FROM mandate_limits")
-    assert f"Turnover, buys plus sales: set at 1.00%, gave way to {relaxed:.2%}." in found["fund: a limit was relaxed"]
-    assert "doubted price: T05" in fund.cli("export", "--out", "orders.csv").stderr
+    assert all("Next:" in text for text in cards.values())
+    doubt, *others = cards.values()
+    wrong, good = 100 * CLOSES.loc[MID_MONTH, "T05"], CLOSES.loc["2024-06-13", "T05"]
+    assert all(text in doubt for text in ("Firm T05 (T05)", f"{wrong:.6g}", f"{good:.6g}", "p.parquet", "can be sent"))
+    assert not any("doubt" in text for text in others)
+    assert "no ratings after 2023-01-02" in cards["Late data"]
+    relaxed = bad_night.one("SELECT max(relaxed_to) FROM mandate_limits")
+    assert f"Turnover, buys plus sales: set at 1.00%, gave way to {relaxed:.2%}." in cards["fund: a limit was relaxed"]
 
 
 @pytest.mark.slow
-def test_old_orders_are_not_passed_off_as_tonights(tmp_path, server, monkeypatch):
-    fund = index_fund(tmp_path, exclude_worst=0.3)
-    give_holdings(fund, INDEX.loc[MID_MONTH], MID_MONTH)
-    fund.settings["mandates"]["tight"] = {"objective": "track", "exclude_worst": 0.3, "max_tracking_error": 1e-4}
-    fund.settings["mandates"]["monthly"] = {"objective": "track", "start": "2024-04-30", "rebalance": "monthly"}
-    fund.tables["p.parquet"] = fund.tables["p.parquet"].query("date <= @MID_MONTH")
-    fund.run(MID_MONTH)
-    titles = list(actions(fund))
-    assert titles[0] == "tight: no weights and no orders (infeasible)" and not any("monthly" in t for t in titles)
-    assert "esgflow run --date 2024-05-31" in (tmp_path / "page.html").read_text()
+def test_the_cards_lines_can_be_pasted(bad_night, show):
+    report = show(bad_night)
+    _, preview, *exports = (shlex.split(line)[1:] for line in report.each(".action code"))
+    assert "T05" not in report.cards()["high: no weights and no orders, since its limits conflict"]
+    tried = bad_night.cli(*preview)
+    assert tried.returncode == 0 and "infeasible" not in tried.stdout + tried.stderr
 
-    refused = fund.cli("export", "--out", "orders.csv")
-    assert refused.returncode == 1 and "tight has no result (infeasible)" in refused.stderr
-    assert not (tmp_path / "orders.csv").exists()
-    assert fund.cli("export", "--mandate", "fund", "--out", "orders.csv").returncode == 0
+    assert len({line[-1] for line in exports}) == 2
+    for name, line in zip(("fund", "second"), exports, strict=True):
+        assert bad_night.cli(*line).returncode == 0
+        sent = pd.read_csv(bad_night.folder / line[-1])
+        shown = {row["Company"][-4:-1]: row for row in report.records(f"Orders for {name}")}
+        assert set(shown) == set(sent["ticker"]) and {row["Side"] for row in shown.values()} == {"Buy", "Sell"}
 
-    whole, fund.tables["h.csv"] = fund.tables["h.csv"], "ticker,shares\nT00,lots\n"
-    refused = fund.cli("export", "--mandate", "fund", "--out", "stale.csv")
+    refused = bad_night.cli(*(word.replace(MID_MONTH, "2024-06-13") for word in exports[0]))
+    assert refused.returncode == 1 and "2024-06-13" in refused.stderr and MID_MONTH in refused.stderr
+    whole = bad_night.tables["h.csv"]
+    bad_night.tables["h.csv"] = whole[1:]
+    refused = bad_night.cli(*exports[0])
+    bad_night.tables["h.csv"] = whole
     assert refused.returncode == 1 and "changed since the run: h.csv" in refused.stderr
-    assert (
-        "changed since the run: h.csv"
-        in fund.cli("export", "--mandate", "fund", "--date", MID_MONTH, "--out", "o.csv").stderr
-    )
-    fund.tables["h.csv"], fund.settings["mandates"]["fund"]["max_weight"] = whole, 0.1
-    assert "the settings of fund" in fund.cli("export", "--mandate", "fund", "--out", "stale.csv").stderr
-    del fund.settings["mandates"]["fund"]["max_weight"]
-    assert not (tmp_path / "stale.csv").exists()
-
-    monkeypatch.setitem(flow_run.FIELDS, "scheduled_start_time", lambda: pd.Timestamp("2024-06-17 22:30", tz="UTC"))
-    with pytest.raises(RunFailed):
-        fund.through_prefect().run(scheduled=True)
-    assert "2024-06-17 is late" in actions(fund)["This report is out of date"]
-    refused = fund.cli("export", "--mandate", "fund", "--out", "late.csv")
-    assert refused.returncode == 1 and f"pass --date {MID_MONTH}" in refused.stderr
-    assert fund.cli("export", "--mandate", "fund", "--date", MID_MONTH, "--out", "late.csv").returncode == 0
-    assert (tmp_path / "late.csv").read_text() == (tmp_path / "orders.csv").read_text()
-
-
-@pytest.mark.slow
-def test_half_of_the_holdings_and_a_third_of_the_next_prices_stop_the_export(tmp_path, server):
-    fund = index_fund(tmp_path, exclude_worst=0.3)
-    give_holdings(fund, INDEX.loc[MID_MONTH], MID_MONTH)
-    prices, whole = fund.tables["p.parquet"], fund.tables["h.csv"]
-    fund.tables["p.parquet"] = prices[prices["date"] <= MID_MONTH]
-    fund.run("2024-06-13")
-    fund.tables["h.csv"] = whole[:30]
-    assert "Check that their file is whole" in actions(fund.run())["fund: the holdings have shrunk"]
-    refused = fund.cli("export", "--out", "orders.csv")
-    assert refused.returncode == 1 and "their file is whole" in refused.stderr
-
-    fund.tables["h.csv"] = whole
-    assert fund.run().cli("export", "--out", "orders.csv").returncode == 0
-    is_early = (prices["date"] == "2024-06-17") & (prices["ticker"] < "T20")
-    fund.tables["p.parquet"] = prices[(prices["date"] <= MID_MONTH) | is_early]
-    assert "newer prices for 20 stocks, up to 2024-06-17" in actions(fund.run())["This report is out of date"]
-    assert fund.cli("export", "--out", "orders.csv").returncode == 1
-
-
-@pytest.mark.slow
-def test_a_skipped_mandates_stage_needs_action(tmp_path, server):
-    fund = index_fund(tmp_path).run("2023-01-31", "mandates,report")
-    assert "fund: no weights and no orders" in (fund.warehouse / "reports/2023-01-31.html").read_text()
-    assert "was skipped" in actions(fund)["fund: no weights and no orders"]

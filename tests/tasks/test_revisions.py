@@ -24,9 +24,9 @@ PINNED = {
     "allocate": (3, "b635d777"),
     "preferences": (3, "971a7b67"),
     "risk": (2, "3520b391"),
-    "track_record": (5, "f7bd1b8b"),
-    "mandates": (7, "69de92c4"),
-    "disclosures": (5, "5584d94f"),
+    "track_record": (6, "f7bd1b8b"),
+    "mandates": (8, "d943b514"),
+    "disclosures": (6, "ce46bc46"),
 }
 
 

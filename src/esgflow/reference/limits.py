@@ -138,7 +138,7 @@ _DECLARED = (
     Limit(
         "min_metric",
         "Floor",
-        "The least for such a mean, as in `{ women_on_board = 0.3 }`",
+        "The least for a metric's weighted mean, as in `{ women_on_board = 0.3 }`",
         Setting("by_metric"),
         unit=ANY_SIZE,
         is_floor=True,
@@ -147,7 +147,7 @@ _DECLARED = (
     Limit(
         "max_metric_ratio",
         "Cap against the index",
-        "The most for such a mean, as a multiple of the benchmark's",
+        "The most for a metric's weighted mean, as a multiple of the benchmark's",
         Setting("by_metric", at_least=0),
         unit=MULTIPLE,
         needs=("benchmark",),
@@ -157,7 +157,7 @@ _DECLARED = (
     Limit(
         "min_metric_ratio",
         "Floor against the index",
-        "The least for that multiple, as in `{ green_revenue = 1.5 }`",
+        "The least for a metric's weighted mean, as a multiple of the benchmark's, as in `{ green_revenue = 1.5 }`",
         Setting("by_metric", at_least=0),
         unit=MULTIPLE,
         is_floor=True,

@@ -21,8 +21,8 @@ class Chart:
 
 
 @dataclass(frozen=True)
-class Listing:
-    """A listing is a table that may have a row for each stock. The browser makes it from its ``content``."""
+class LongTable:
+    """A long table may have a row for each stock. The browser makes it from its ``content``."""
 
     title: str
     how_to_read: str
@@ -77,7 +77,7 @@ class TableBlock:
     wide: bool = False
 
 
-Block = Chart | Listing | TableBlock
+Block = Chart | LongTable | TableBlock
 
 
 def table(

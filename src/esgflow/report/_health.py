@@ -7,7 +7,7 @@ import pandas as pd
 from esgflow.funds.published.results import Results
 from esgflow.market.doubts.doubt import both_values
 from esgflow.report import _listing, _names
-from esgflow.report._blocks import Block, Column, Listing, remark, table
+from esgflow.report._blocks import Block, Column, LongTable, remark, table
 
 FEW_ROWS = 8
 ISSUES = """
@@ -47,7 +47,7 @@ def health(results: Results, stages: Mapping[str, Results]) -> list[Block]:
     sources = {
         "source": Column("Source", is_long=True),
         "last_date": Column("Last date"),
-        "row_count": Column("Rows", ",.0f"),
+        "row_count": Column("ViewRows", ",.0f"),
     }
     return [
         _issues(results),
@@ -89,7 +89,7 @@ def _doubts(results: Results) -> list[Block]:
     ]
     reading = "Numbers that other data contradicted, apart from those that stop a trade tonight. "
     reading += "While a doubt lasts, the last good value stands in."
-    return [Listing(f"Doubts ({len(rows):,})", reading, {"columns": columns}, folded=len(rows) > FEW_ROWS)]
+    return [LongTable(f"Doubts ({len(rows):,})", reading, {"columns": columns}, folded=len(rows) > FEW_ROWS)]
 
 
 def _unmatched(results: Results) -> list[Block]:
@@ -103,7 +103,7 @@ def _unmatched(results: Results) -> list[Block]:
         _listing.texts("Note", rows["note"], is_long=True),
     ]
     reading = "These reach no stock, or perhaps the wrong one. A row with no stock is not used."
-    return [Listing(f"Unmatched rows ({len(rows):,})", reading, {"columns": columns}, folded=len(rows) > FEW_ROWS)]
+    return [LongTable(f"Unmatched rows ({len(rows):,})", reading, {"columns": columns}, folded=len(rows) > FEW_ROWS)]
 
 
 def _stages(stages: Mapping[str, Results]) -> Block:
@@ -134,4 +134,4 @@ def _excluded(results: Results) -> list[Block]:
         _listing.texts("Why", rows["reason"], is_long=True),
     ]
     reading = "The view excluded_assets has those of every stage."
-    return [Listing("Left out of today's models", reading, {"columns": columns}, folded=len(rows) > FEW_ROWS)]
+    return [LongTable("Left out of today's models", reading, {"columns": columns}, folded=len(rows) > FEW_ROWS)]

@@ -91,7 +91,8 @@ def _account(prices: pd.DataFrame, tables: dict[str, pd.DataFrame]) -> pd.DataFr
     """Return a year of an account's holdings, by month end. Each quarter it has tilted the index to the scores then."""
     index = tables["index.csv"].pivot(index="date", columns="ticker", values="weight").tail(13)
     scores = tables["ratings_b.csv"].pivot(index="published", columns="ticker", values="esg")
-    closes, worth, shares, rows = prices.ffill(), 25e6, pd.Series(dtype=float), {}
+    closes, worth, shares = prices.ffill(), 25e6, pd.Series(dtype=float)
+    rows: dict[pd.Timestamp, pd.Series] = {}
     for month, (day, weights) in enumerate(index.iterrows()):
         if month:
             worth = rows[index.index[month - 1]]["CASH"] + shares @ closes.loc[day, shares.index]

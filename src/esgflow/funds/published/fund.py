@@ -12,7 +12,7 @@ from esgflow.config import Config, Mandate
 from esgflow.errors import InputError, WarehouseError
 from esgflow.funds.published.limits import StatedLimit, with_states
 from esgflow.funds.published.results import Results
-from esgflow.funds.published.rows import Rows
+from esgflow.funds.published.rows import ViewRows
 from esgflow.funds.status import TRADING, DecisionStatus
 from esgflow.reference.limit import LimitName
 from esgflow.reference.undated import UNDATED
@@ -40,11 +40,11 @@ class PublishedFund:
         rows = self.results.rows(view)
         return rows[rows["mandate"] == self.name]
 
-    def own(self, view: str, columns: str = "* EXCLUDE (as_of, mandate, run_id)") -> Rows:
+    def own(self, view: str, columns: str = "* EXCLUDE (as_of, mandate, run_id)") -> ViewRows:
         """Return some ``columns`` of those rows, sorted by them. This is far quicker where there are many funds."""
         return self.answer(f"SELECT mandate, {columns} FROM {view} WHERE as_of = $day ORDER BY ALL")
 
-    def answer(self, query: str, **values: object) -> Rows:
+    def answer(self, query: str, **values: object) -> ViewRows:
         """Return its rows of a query that is sorted by mandate, which the funds ask only once between them."""
         return self.results.of_fund(self.name, query, **values)
 
@@ -68,7 +68,7 @@ class PublishedFund:
         return self.own("mandate_summary").first
 
     @cached_property
-    def forecast_checks(self) -> Rows:
+    def forecast_checks(self) -> ViewRows:
         """Return its record's rows of forecast_checks, those for all years first."""
         return self.answer("""
             SELECT subject AS mandate, * FROM record_forecast_checks WHERE as_of = $day

@@ -5,7 +5,7 @@ from typing import Any, Literal, NamedTuple, get_args
 
 import pandas as pd
 
-from esgflow.funds.published.rows import Row, Rows
+from esgflow.funds.published.rows import Row, ViewRows
 from esgflow.reference.limit import OPEN_RANGE, Limit, LimitName
 from esgflow.reference.limits import LIMITS
 
@@ -36,7 +36,7 @@ class StatedLimit(NamedTuple):
     row: Row
 
 
-def with_states(rows: Rows, names: Mapping[str, LimitName], has_weights: bool) -> list[StatedLimit]:
+def with_states(rows: ViewRows, names: Mapping[str, LimitName], has_weights: bool) -> list[StatedLimit]:
     """Say of each limit what it is and how it stands, worst first.
 
     Args:

@@ -8,7 +8,7 @@ from typing import Any, Literal, NamedTuple, Self, TypeVar
 import pandas as pd
 
 from esgflow.errors import InputError
-from esgflow.funds.published.rows import Rows
+from esgflow.funds.published.rows import ViewRows
 from esgflow.warehouse.disk import Connection
 
 Answer = TypeVar("Answer")
@@ -67,14 +67,14 @@ class Results:
             self.answers[key] = self.sql.execute(text, parameters).df()
         return self.answers[key]
 
-    def of_fund(self, name: str, query: str, **values: object) -> Rows:
+    def of_fund(self, name: str, query: str, **values: object) -> ViewRows:
         """Return one fund's rows of a query about all funds, which is sorted by its column ``mandate``."""
         key = ("by fund", query, self.as_of, *values.items())
         if key not in self.answers:
-            rows = Rows.of(self._answer(query, values))
+            rows = ViewRows.of(self._answer(query, values))
             self.answers[key] = rows.split_by("mandate"), rows.taking(slice(0))
         by_fund, no_rows = self.answers[key]
-        found: Rows = by_fund.get(name, no_rows)
+        found: ViewRows = by_fund.get(name, no_rows)
         return found
 
     def assets(self) -> pd.DataFrame:

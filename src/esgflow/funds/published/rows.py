@@ -15,14 +15,14 @@ Row = Any  # a named tuple, with a field for each column
 
 
 @dataclass(frozen=True)
-class Rows:
-    """Rows can be read by column, as arrays, or one at a time. A null is NaN among numbers, and else None."""
+class ViewRows:
+    """A view's rows can be read by column, as arrays, or one at a time. A null is NaN among numbers, and else None."""
 
     columns: dict[str, NDArray[Any]]
     row_type: Any
 
     @classmethod
-    def of(cls, frame: pd.DataFrame) -> "Rows":
+    def of(cls, frame: pd.DataFrame) -> "ViewRows":
         """Return the rows of a frame."""
         row_type = namedtuple("row_type", list(frame.columns))  # type: ignore[misc]
         return cls({name: _as_array(values) for name, values in frame.items()}, row_type)
@@ -45,11 +45,11 @@ class Rows:
         """Return the first row, or None if there is none."""
         return next(iter(self), None)
 
-    def taking(self, which: slice | NDArray[Any]) -> "Rows":
+    def taking(self, which: slice | NDArray[Any]) -> "ViewRows":
         """Return those of the rows that a slice, a mask or some places choose."""
-        return Rows({name: values[which] for name, values in self.columns.items()}, self.row_type)
+        return ViewRows({name: values[which] for name, values in self.columns.items()}, self.row_type)
 
-    def split_by(self, column: str) -> dict[str, "Rows"]:
+    def split_by(self, column: str) -> dict[str, "ViewRows"]:
         """Return the rows for each value of a column, by which they must be sorted."""
         keys = self[column]
         edges = [0, *(np.flatnonzero(keys[1:] != keys[:-1]) + 1), len(keys)] if len(keys) else []

@@ -1,5 +1,6 @@
 """This module holds a mandate's limits as its manager states them."""
 
+import inspect
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
@@ -22,8 +23,8 @@ def _with_declared_limits(cls: Class) -> Class:
     for limit in added:
         cls.__annotations__[limit.field] = Any
         setattr(cls, limit.field, field(default_factory=lambda limit=limit: limit.unset, kw_only=True))  # type: ignore[misc]
-    lines = "".join(f"\n        {limit.field}: {limit.meaning}." for limit in added)
-    attributes, mark, rest = (cls.__doc__ or "").partition("\n\n    Raises:")
+    lines = "".join(f"\n    {limit.field}: {limit.meaning}." for limit in added)
+    attributes, mark, rest = inspect.cleandoc(cls.__doc__ or "").partition("\n\nRaises:")
     cls.__doc__ = attributes + lines + mark + rest
     return cls
 

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from esgflow.funds.published.fund import PublishedFund
-from esgflow.funds.published.rows import Rows
+from esgflow.funds.published.rows import ViewRows
 from esgflow.models.common import Array, Integers
 from esgflow.report import _listing, _names
-from esgflow.report._blocks import Block, Column, Listing, table
+from esgflow.report._blocks import Block, Column, LongTable, table
 from esgflow.report.funds._attribution import factor_group
 from esgflow.report.funds._wording import cause_title, how_to_explain
 from esgflow.report.funds.holdings import active_weights
@@ -24,7 +24,7 @@ def all_stocks(fund: PublishedFund) -> list[Block]:
     """List each stock of the fund and its benchmark, furthest from the benchmark first. A search finds the others."""
     register, active = fund.results.once(_names.register), active_weights(fund)
 
-    def spread(rows: Rows, column: str, tickers: str = "ticker") -> Array:
+    def spread(rows: ViewRows, column: str, tickers: str = "ticker") -> Array:
         return np.bincount(register.places_of(rows[tickers]), rows[column], len(register.places)).astype(float)
 
     held = spread(fund.own("held_weights", "ticker, weight"), "weight")
@@ -46,7 +46,7 @@ def all_stocks(fund: PublishedFund) -> list[Block]:
         columns.append(why)
         reading += f" Active is the target less the benchmark, and risk its part of the tracking error. {words}"
     others = "Not in its benchmark" if fund.settings.follows_index else "Not in its benchmark, and not chosen"
-    return [Listing("Every stock", reading, {"columns": columns, "otherStocks": others})]
+    return [LongTable("Every stock", reading, {"columns": columns, "otherStocks": others})]
 
 
 def _reasons(fund: PublishedFund, places: Integers, active: Array) -> tuple[_listing.Content, str]:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from esgflow.funds.published.fund import PublishedFund
-from esgflow.funds.published.rows import Rows
+from esgflow.funds.published.rows import ViewRows
 from esgflow.report import _names
 from esgflow.report._blocks import Block, Column, table, with_values
 
@@ -35,7 +35,7 @@ class ShownWeights:
     whose: str
 
 
-def active_weights(fund: PublishedFund) -> Rows:
+def active_weights(fund: PublishedFund) -> ViewRows:
     """Return the ticker, weight and benchmark_weight of each stock in the fund's target or its benchmark."""
     return fund.own("active_weights", "ticker, weight, benchmark_weight")
 
@@ -45,7 +45,7 @@ def weights_in(fund: PublishedFund, view: str) -> dict[str, float]:
     return _by_ticker(fund.own(view, "ticker, weight"), "weight")
 
 
-def _by_ticker(rows: Rows, column: str) -> dict[str, float]:
+def _by_ticker(rows: ViewRows, column: str) -> dict[str, float]:
     return dict(zip(rows["ticker"].tolist(), rows[column].tolist(), strict=True))
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from esgflow._wording import counted
 from esgflow.funds.published.fund import PublishedFund
 from esgflow.report import _listing, _names
-from esgflow.report._blocks import Block, Column, Listing, Tone, table, with_values
+from esgflow.report._blocks import Block, Column, LongTable, Tone, table, with_values
 from esgflow.report.funds.details import decision_of
 
 MOST_OPEN_FUNDS = 3
@@ -58,4 +58,4 @@ def _orders(fund: PublishedFund, *, folded: bool) -> Block:
     reading = f"{counted(int(is_sale.sum()), 'sale')}, and then {counted(int((~is_sale).sum()), 'purchase')}."
     if currency:
         reading += f" Values and costs are in {currency}."
-    return Listing(f"Orders for {fund.name}", reading, {"columns": columns}, folded)
+    return LongTable(f"Orders for {fund.name}", reading, {"columns": columns}, folded)
