@@ -82,7 +82,7 @@ def test_the_manager_finds_any_stock_with_reasons_that_add_up_and_every_rules_co
     assert ticker_in(report.sort("Every stock", "Benchmark")[0]) == index.idxmin()
     excluded = funds.one("SELECT min(ticker) FROM latest_mandate_reasons WHERE reason = 'screens (tobacco)'")
     (found,) = report.search("Every stock", excluded.lower())
-    assert percent(found["Target"]) == 0 and found["Why"].startswith("Tobacco")
+    assert percent(found["Target"]) == 0 and found["Why"].startswith("Screen on tobacco")
 
     costs = {row[0]: float(row[1]) for row in report.rows("What each rule costs")[1:]}
     assert len(costs) == funds.one(

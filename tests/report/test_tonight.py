@@ -1,5 +1,6 @@
 """The tab Tonight in real browsers, on a night that has gone wrong in several ways."""
 
+import re
 import shlex
 
 import pandas as pd
@@ -45,8 +46,12 @@ def test_each_cause_has_one_card_and_the_most_pressing_come_first(bad_night, sho
     cards = show(bad_night).cards()
     orders = dict(bad_night.query("SELECT mandate, count(*) FROM trades GROUP BY 1").to_numpy())
     assert list(cards) == [
-        "fund, second: 1 doubted price, not traded",
+        "fund, high, second: 1 doubted price, not traded",
         "high: no weights and no orders, since its limits conflict",
+        "Late data",
+        "fund, second: the holdings may be old",
+        "fund: a limit was relaxed",
+        "fund: check the holdings",
         f"fund: {orders['fund']} orders to send",
         f"second: {orders['second']} orders to send",
     ]
@@ -66,7 +71,7 @@ def test_the_cards_lines_can_be_pasted(bad_night, show):
     _, preview, *exports = (shlex.split(line)[1:] for line in report.each(".action code"))
     assert "T05" not in report.cards()["high: no weights and no orders, since its limits conflict"]
     tried = bad_night.cli(*preview)
-    assert tried.returncode == 0 and "infeasible" not in tried.stdout + tried.stderr
+    assert tried.returncode == 0 and re.search(r"infeasible +ok", tried.stdout)
 
     assert len({line[-1] for line in exports}) == 2
     for name, line in zip(("fund", "second"), exports, strict=True):

@@ -87,7 +87,8 @@ def opening_day(market: Market, name: str) -> pd.Timestamp | None:
     days = market.run_dates
     if start is None:
         return None
-    return next(iter(days[days.searchsorted(pd.Timestamp(start)) :]), None)
+    place = days.searchsorted(pd.Timestamp(start))
+    return days[place] if place < len(days) else None
 
 
 def why_too_early(market: Market, name: str) -> str | None:
