@@ -34,18 +34,20 @@ from tests.servers import LocalService, prefect_server  # noqa: E402
 
 # The longest groups go first, so that the workers end together.
 LONGEST = (
-    *("server", "finished", "funds", "test_dow", "test_crashes", "test_deployments", "test_index_mandates"),
-    *("test_weeks", "test_dag", "test_us", "test_twin", "test_nightly", "test_backfill", "test_index"),
+    *("server", "test_fund_weeks", "finished", "funds", "test_twin", "test_crashes", "test_deployments", "test_dow"),
+    *("test_index", "test_weeks", "test_backfill", "test_us", "test_life", "test_dag", "test_edits", "test_recovery"),
+    *("test_endings", "test_study", "test_alerts", "test_index_mandates", "test_nightly", "test_loss", "test_secrets"),
 )
 
 
 def group_of(item):
     """Return the name that the tests share which one worker runs, so that a costly fixture is built only once.
 
-    The slow tests that need a server are too many for one worker, so all slow tests go by file.
+    The slow tests that need a server are too many for one worker, so those go by file.
     """
     shared = [name for name in ("server", "finished", "funds") if name in item.fixturenames]
-    return shared[0] if shared and not item.get_closest_marker("slow") else item.path.stem
+    is_spread = shared[:1] == ["server"] and item.get_closest_marker("slow")
+    return shared[0] if shared and not is_spread else item.path.stem
 
 
 @pytest.hookimpl(tryfirst=True)  # before xdist reads the groups

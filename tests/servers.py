@@ -54,7 +54,12 @@ def prefect_server():
         with suppress(httpx.TransportError):
             return client.get(f"{address}/health").is_success
 
-    with running("prefect", "server", "start", "--host", "127.0.0.1", "--port", port, "--no-ui") as process:
+    # Tests wait for the records of tasks, which the server would write only every five seconds.
+    prompt = {
+        f"PREFECT_SERVER_SERVICES_{name}_FLUSH_INTERVAL": "1" for name in ("TASK_RUN_RECORDER", "EVENT_PERSISTER")
+    }
+    command = ["prefect", "server", "start", "--host", "127.0.0.1", "--port", port, "--no-ui"]
+    with running(*command, env=os.environ | prompt) as process:
         with httpx.Client() as client:  # a new one for each try would take the core that the server needs
             wait_until(is_up)
         yield address

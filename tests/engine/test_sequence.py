@@ -34,6 +34,7 @@ def assert_totals(project, last, view="tally_daily", before="2024-05-31"):
     assert project.query(f"FROM {view} ORDER BY 1")["total"].to_list() == pytest.approx(list(expected), abs=1e-12)
 
 
+@pytest.mark.slow
 def test_it_backfills_resumes_and_rewinds_after_a_restatement(tally, steps, capsys):
     assert_totals(tally.backfill("2024-06-03", "2024-06-07", "echo"), "2024-06-07")
     assert len(steps) == 5

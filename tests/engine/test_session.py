@@ -18,6 +18,7 @@ from tests.nights import DAYS, FIRST_NIGHT, tiny_fund
 LAST = DAYS[FIRST_NIGHT - 1].date()
 
 
+@pytest.mark.slow
 def test_a_night_imports_no_prefect(tmp_path):
     fund = tiny_fund(tmp_path)
     code = f"""
@@ -30,6 +31,7 @@ assert "prefect" not in sys.modules
     assert fund.query("SELECT status, flow_run_id IS NULL FROM runs").values.tolist() == [["ok", True]]
 
 
+@pytest.mark.slow
 def test_a_backfill_and_a_late_night_are_recorded(tmp_path):
     fund = tiny_fund(tmp_path)
     run_backfill(Request("backfill", workers=1, **fund.write()), LAST - dt.timedelta(days=1), LAST, Orchestrator())

@@ -29,6 +29,7 @@ def record(project):
     return [tuple(row) for row in project.query("SELECT as_of::VARCHAR, status FROM runs ORDER BY finished_at").values]
 
 
+@pytest.mark.slow
 def test_the_date_is_new_yorks_a_holiday_is_a_no_op_and_missed_nights_are_caught_up(project, night):
     night("2024-06-14T02:30:00")  # still Thursday in New York
     night("2024-06-19T22:30:00")  # Juneteenth

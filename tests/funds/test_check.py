@@ -34,6 +34,7 @@ def check(fund, *arguments):
     return done.returncode, pd.DataFrame(json.loads(done.stdout)).set_index(["moment", "rule"])
 
 
+@pytest.mark.slow
 def test_a_breach_has_its_first_night_and_its_cause(fund):
     code, rows = check(fund)
     found = rows.loc["before"].query("status == 'breached'")

@@ -54,6 +54,7 @@ def ever_wilder(tmp_path_factory):
     return fund.run(stages="backtest,optimize,track_record,mandates,report"), closes
 
 
+@pytest.mark.slow
 def test_each_days_forecast_is_of_what_is_held_and_is_set_against_the_next_days_return(ever_wilder):
     fund, closes = ever_wilder
     returns = np.log(closes).diff()

@@ -174,6 +174,7 @@ def test_settings_that_cannot_work_are_refused(keys, words):
         )
 
 
+@pytest.mark.slow
 def test_instructions_can_be_corrected_and_lifted_but_a_past_ban_does_not_vanish(tmp_path):
     fund = live_fund(tmp_path, "2024-06-10,,,ban,T07,", "2024-06-10,,,ban,T7,", cash=100)[0].on_disk()
     assert "no asset fits T7" in fund.run("2024-06-10").stages()["reason"]["mandates"]

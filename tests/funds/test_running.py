@@ -28,6 +28,7 @@ def assert_stored(fund, view, mandate, rows):
         assert sql.execute("FROM stored EXCEPT ALL FROM given").fetchall() == [], view
 
 
+@pytest.mark.slow
 def test_a_fund_in_memory_equals_the_stored_one(tmp_path):
     paris = {"climate": "paris_aligned", "start": dt.date(2023, 6, 30), "rebalance": "monthly", "min_esg_gain": 2}
     fund = with_carbon(index_fund(tmp_path, exclude_worst=0.2))

@@ -107,6 +107,7 @@ def test_a_simulation_with_no_start_waits_until_half_of_its_benchmark_is_rated()
     assert pd.Timestamp("2024-03-01") <= record.decisions["date"][0] <= pd.Timestamp("2024-03-04")
 
 
+@pytest.mark.slow
 def test_a_variant_a_simulation_and_the_stage_agree_to_the_last_digit_and_no_mandate_changes(tmp_path, capsys):
     fund = index_fund(tmp_path, objective="tilt", **RULES).run(stages="mandates,track_record")
     before = fund.results()

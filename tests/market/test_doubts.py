@@ -79,6 +79,7 @@ def test_a_doubted_rate_stops_its_currency_until_the_user_confirms_it(tmp_path):
     ],
 )
 @pytest.mark.parametrize("kind", ["market_cap", "weight"])
+@pytest.mark.slow
 def test_a_monthly_size_counts_at_its_second_observation(tmp_path, kind, months, factor, ends):
     sizes, project = scaled(CLOSES.loc[MONTH_ENDS], MONTH_ENDS[months], "A", factor), fund(tmp_path)
     if kind == "weight":

@@ -37,6 +37,7 @@ def test_a_loss_changes_nothing_until_it_is_accepted(fund):
         fund.run()
 
 
+@pytest.mark.slow
 def test_a_rolling_feed_keeps_its_history_through_moves_and_new_settings(fund):
     source = fund.settings["sources"][0]
     source["missing_rows"] = "keep"
@@ -48,6 +49,7 @@ def test_a_rolling_feed_keeps_its_history_through_moves_and_new_settings(fund):
         assert stored(fund) == pytest.approx(PRICES[:days].pct_change()[1:].to_numpy())
 
 
+@pytest.mark.slow
 def test_new_settings_reach_the_rows_of_files_that_are_gone(fund):
     source = {"kind": "macro", "path": "m.csv", "missing_rows": "keep"}
     fund.settings["sources"].append(source)
@@ -58,6 +60,7 @@ def test_new_settings_reach_the_rows_of_files_that_are_gone(fund):
     assert fund.run(stages="ingest", accept_loss=True).query("FROM macro")["value"].to_list() == [0.04] * 10
 
 
+@pytest.mark.slow
 def test_results_go_with_the_dates_of_a_wrong_file_and_come_back_with_them(fund):
     next_night(fund, 130)
     fund.tables["p.csv"] = long(TODAY)
@@ -67,6 +70,7 @@ def test_results_go_with_the_dates_of_a_wrong_file_and_come_back_with_them(fund)
     assert next_night(fund, 130).one("SELECT max(as_of) FROM latest_trades") == DAYS[129]
 
 
+@pytest.mark.slow
 def test_a_past_date_keeps_its_holdings_and_tonights_can_be_corrected(fund):
     worth = "SELECT list(round(worth) ORDER BY as_of) FROM mandate_summary"
     first, second = next_night(fund, 111).one(worth)
@@ -93,6 +97,7 @@ def test_a_small_drift_in_every_return_is_no_rounding(fund):
     assert "109 restated" in fund.run(stages="ingest").stages()["summary"]["ingest"]
 
 
+@pytest.mark.slow
 def test_first_published_values_can_be_chosen_afterwards(fund):
     score = "SELECT esg FROM mandate_summary"
     first = fund.one(score)

@@ -29,6 +29,7 @@ def best_p_values(active):
 
 
 @pytest.mark.parametrize("link_to_size", [0.0, 0.7])
+@pytest.mark.slow
 def test_the_best_of_50_variants_with_no_effect_passes_one_time_in_twenty(link_to_size):
     passes = (pd.DataFrame(best_p_values(made_up_study(seed, link_to_size)) for seed in range(600)) <= 0.05).mean()
     print(passes)

@@ -109,5 +109,5 @@ def test_the_paris_aligned_fund_keeps_its_rules_when_worked_out_from_the_files(r
     )
 
     query = "FROM portfolio_metrics WHERE as_of = '2023-06-30' AND portfolio = 'benchmark' AND metric = 'waci'"
-    waci = fund.run("2023-06-30").query(query)[["value", "covered_value"]].to_numpy()
+    waci = fund.run("2023-06-30", "disclosures").query(query)[["value", "covered_value"]].to_numpy()
     assert waci.size == 2 and np.all((waci > 120) & (waci < 135))

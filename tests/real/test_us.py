@@ -48,7 +48,7 @@ def test_every_view_is_filled_for_a_date(us):
 
 
 def test_every_view_is_filled_with_no_date(real_data, tmp_path, server):
-    project = Project(tmp_path, config=real_data / "us.toml")
+    project = Project(tmp_path, settings_at(real_data / "us.toml") | {"allocate": {"paths": 1000}})
     assert project.cli_process("run").returncode == 0
     assert_filled(project)
 

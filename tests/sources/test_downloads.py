@@ -41,6 +41,7 @@ def test_retries_honour_retry_after_and_the_reply_is_kept_whole(fetching, servic
     assert pa.CompressedInputStream(str(kept), "zstd").read() == YIELDS.encode()
 
 
+@pytest.mark.slow
 def test_an_outage_keeps_the_stored_data_and_marks_it_stale_until_it_ends(fetching, service):
     stale = "SELECT count(*) FROM data_issues WHERE check_name = 'stale_source'"
     for reply, is_stale in ((YIELDS, 0), ("<html>Down</html>", 1), ("Try again later", 1), (YIELDS, 0)):

@@ -66,7 +66,7 @@ WITNESSES = {
         "fiscal_years_end_after_new_year",
     ),
 }
-QUICK = [*(fault for *_, fault in WITNESSES.values()), "namesakes_in_the_index", "the_worst_emitter_omits_a_scope"]
+QUICK = ["a_split_is_days_off", "tonights_rate_is_wrong", "namesakes_in_the_index", "the_worst_emitter_omits_a_scope"]
 SEEDS = {fault: 100 + number for number, fault in enumerate(FAULTS)}
 SEEDS["a_split_is_days_off"] = 1  # whose prices are bare closes
 
@@ -76,7 +76,7 @@ def verdict(tmp_path):
     return lambda seed, fault=None: try_world(seed, fault, partial(MemoryProject, tmp_path))
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", [0, 1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (2, 3))])
 def test_a_world_with_no_fault_equals_the_reference_and_raises_no_doubt(verdict, seed):
     assert verdict(seed)[2:] == ("right", {}, "")
 
@@ -91,7 +91,7 @@ def test_a_fault_gives_the_right_result_a_doubt_or_a_refusal(verdict, fault):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("witness", WITNESSES)
-def test_without_any_one_witness_a_quick_world_is_silently_wrong(verdict, monkeypatch, witness):
+def test_without_any_one_witness_a_world_is_silently_wrong(verdict, monkeypatch, witness):
     path, replacement, fault = WITNESSES[witness]
     module, _, name = f"esgflow.{path}".rpartition(".")
     owner = __import__(module, fromlist=[name])

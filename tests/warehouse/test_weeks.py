@@ -32,10 +32,14 @@ class Weeks(RuleBasedStateMachine):
         self.folder = tempfile.TemporaryDirectory()
         self.fund = tiny_fund(self.folder.name).run()
         self.states = [{"prices": PRICES[:FIRST_NIGHT], "score": 30, "cash": {DAYS[FIRST_NIGHT - 1]: 5000}}]
-        self.replayed = None
+        self.replayed, self.steps = None, 0
 
     def teardown(self):
-        self.folder.cleanup()
+        with self.folder:
+            assert all(differences(self.fund, run_id) == [] for run_id in self.good_runs())
+
+    def good_runs(self):
+        return self.fund.query("FROM runs WHERE status = 'ok' ORDER BY finished_at")["run_id"].to_list()
 
     def deliver(self, rolling=False, restated=None, cash=None, score=None):
         """Write tomorrow's files, and give the state that they should lead to."""
@@ -123,12 +127,12 @@ class Weeks(RuleBasedStateMachine):
         assert verify(self.fund.warehouse)[1] == []
 
     @invariant()
-    def every_run_replays(self):
-        """A replay reads only the warehouse, so it is not repeated while no byte of that has changed."""
-        files = self.fund.files()
+    def a_run_replays(self):
+        """Each step replays another run, if a byte of the warehouse has changed. The end of the week replays all."""
+        files, runs = self.fund.files(), self.good_runs()
         if files != self.replayed:
-            for run_id in self.fund.query("FROM runs WHERE status = 'ok'")["run_id"]:
-                assert differences(self.fund, run_id) == []
+            self.steps += 1
+            assert differences(self.fund, runs[-self.steps % len(runs)]) == []
         self.replayed = files
 
 

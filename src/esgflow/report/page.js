@@ -52,10 +52,11 @@ addEventListener("hashchange", show);
 addEventListener("resize", () => isPrinting || show());
 addEventListener("beforeprint", () => {
   isPrinting = true;
+  delete document.body.dataset.drawn;
   for (const chart of shownCharts()) draw(chart, true);
 });
 addEventListener("afterprint", () => {
   isPrinting = false;
-  show();
+  setTimeout(show); // Firefox has the paper's layout until this event is over
 });
 show();
