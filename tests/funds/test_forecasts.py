@@ -86,7 +86,7 @@ def test_a_failed_check_is_said_wherever_the_forecast_is_shown(ever_wilder):
         assert "it lost more than its VaR 95 on" in said and "realised tracking error is" in said
     page = next((fund.warehouse / "reports").glob("2*.html")).read_text()
     assert page.count("How the risk forecasts did") == 2
-    for words in ("Do not rely on these risks", "which failed its check", "core: its forecast of risk has failed"):
+    for words in ("Do not rely on these risks", "which proved too low", "core: its forecast of risk has failed"):
         assert words in page
 
 

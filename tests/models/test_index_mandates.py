@@ -239,3 +239,16 @@ def test_whole_shares_keep_a_floor_on_the_whole_fund_although_no_cash_is_left():
         prices, solution = pd.Series(np.linspace(20, 400, 200), fund.risk.tickers), fund.solve()
         plan = plan_trades(solution.weights, prices[:0], 1.5e8, prices, 5, rules=solution.rules)
         assert plan.limits["is_met"].all()
+
+
+def test_orders_do_not_burn_money_to_raise_a_frozen_stocks_weight():
+    """Only a smaller fund could bring that weight up to its floor, and every trade's cost makes the fund smaller."""
+    fund = Fund.made_up(0, 30, min_share={"green": 0.1})
+    solution, prices = fund.solve(), pd.Series(np.linspace(20, 400, 30), fund.risk.tickers)
+    shares = (5e6 * solution.weights / prices).dropna().round()
+    frozen, weights = shares.idxmax(), shares * prices / (shares @ prices[shares.index])
+    (floor,) = solution.rules.each[-1:]
+    floor = replace(floor, values=1.0 * (solution.rules.tickers == frozen), bound=weights[frozen] + 2e-5)
+    rules = replace(solution.rules, each=[floor])
+    plan = plan_trades(weights.dropna(), shares, 0.0, prices, 5, rules=rules, frozen=[frozen])
+    assert plan.trades.empty and not plan.limits["is_met"].any()

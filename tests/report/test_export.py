@@ -11,6 +11,7 @@ def test_the_files_have_the_warehouses_rows(funds, tmp_path):
         assert ended.returncode == 0 and ended.stdout.strip() == str(tmp_path / name)
         assert "has not changed since the orders of 2024-05-30" in ended.stderr
         assert "SYNTHETIC" in ended.stderr and "paris: no orders, since it has no holdings" in ended.stderr
+    assert "these orders are old" in funds.cli("export", "--date", "2024-05-30", "--out", tmp_path / "old.csv").stderr
     sheets = pd.read_excel(tmp_path / "book.xlsx", None, engine="openpyxl")
     yearly = ["PAI statement", "Largest investments", "Sector shares"]
     assert list(sheets) == ["Orders", "Weights", "Limits", "Disclosures", "Climate rules", *yearly, "Notes"]

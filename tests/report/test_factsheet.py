@@ -46,7 +46,7 @@ def test_a_factsheet_agrees_with_the_files_and_prints_on_two_pages_for_a_client(
     assert report.rows("ESG scores")[2][:3] == ["synthetic_b", *means]
 
     values, returns = record_of(funds), returns_in(report)
-    assert list(returns) == ["1 month", "3 months", "1 year", "Since the start"]
+    assert list(returns) == ["1 month", "3 months", "1 year", "A year, since the start"]
     for period, start in (("1 month", "2024-04-30"), ("3 months", "2024-02-29"), ("1 year", "2023-05-31")):
         assert returns[period] == pytest.approx(list(values.loc[DAY] / values.loc[start] - 1), abs=6e-5)
     for title in ("Attribution by sector", "Attribution by factor"):
@@ -112,6 +112,7 @@ def test_one_funds_sheet_for_a_period_has_nothing_of_the_others(funds, show, tmp
     assert not re.search(r"\bcore\b|2024-0[45]-", written[written.index("<body>") : written.index("</main>")])
     report, values = show(tmp_path / "sheet.html"), record_of(funds)
     assert report.tabs() == ["factsheet"] and "Q1 2024, to 2024-03-28" in report.text("h2")
+    assert "does not show that it kept any rule" in report.text(".lead")
     quarter = values.loc["2024-03-28"] / values.loc["2023-12-29"] - 1
     assert returns_in(report)["Q1 2024"] == pytest.approx(list(quarter), abs=6e-5)
     total = percent(report.rows("Attribution by sector")[-1][1])
@@ -124,7 +125,7 @@ def test_one_funds_sheet_for_a_period_has_nothing_of_the_others(funds, show, tmp
     [
         (["--mandate", "paris", "--period", "2024Q2"], "2024Q2 is not over"),
         (["--mandate", "paris", "--period", "spring"], "--period takes a quarter"),
-        (["--mandate", "paris", "--period", "2020"], "no results and no record"),
+        (["--mandate", "paris", "--period", "2020"], "Its record starts on 2022-01-03"),
         (["--mandate", "paris", "--period", "1999"], "no prices in 1999"),
         (["--mandate", "pariss"], "paris"),
         (["--period", "2024Q1"], "--mandate"),

@@ -45,11 +45,13 @@ def export(
     with open_catalog(folder) as sql:
         run = find_run_date(sql, wanted)
         if expected is not None and expected != run.day:
-            advice = "Take the line from that date's report" if run.day > expected else "Run that date first"
+            advice = f"Take the line from the report of {run.day}" if run.day > expected else f"Run {expected} first"
             raise RunFailed(f"The newest results are of {run.day}, and not of {expected}. {advice}.")
         verdict = judge_orders(Results(sql, run.day), mandate, Present(folder, loaded) if run.is_newest else None)
         verdict.enforce(is_date_named=wanted is not None)
         heading = [f"Results of {run.day}.{' SYNTHETIC sample data.' if run.is_synthetic else ''}", *verdict.doubts]
+        if not run.is_newest:
+            heading.append("A later date has been run, so these orders are old, and may have been sent already.")
         save(workbook(sheets(verdict, heading)) if suffix == ".xlsx" else _csv(orders(verdict)), out)
         for line in [*heading, *remarks(verdict)]:
             say(printable(line))

@@ -72,4 +72,8 @@ def find_assumed_dates(releases: pd.DataFrame, config: Config) -> list[AssumedDa
 def assumed_dates_notes(sources: Iterable[AssumedDates]) -> list[str]:
     """Return a note that names these sources, if there are any."""
     names = listing((source.description for source in sources), 20)
-    return [f"look-ahead if they came out later, since these have no dates of publication: {names}"] if names else []
+    return (
+        [f"these have no dates of publication, and look ahead if they came out later than assumed: {names}"]
+        if names
+        else []
+    )

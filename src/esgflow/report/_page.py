@@ -80,9 +80,12 @@ def render_factsheet(
     if period is not None and fund.summary is None:
         advice = f"Run `esgflow run --date {then.as_of}` first"
         if shown_record(fund) is None:
+            later = shown_record(fund.on(results.as_of))
+            advice = f"Its record starts on {later.opened}" if later and later.opened >= then.as_of else advice
             raise InputError(f"{name} has no results and no record for {then.as_of}, the end of {period}. {advice}.")
         remarks.append(
-            f"{then.as_of} was not run, so the sheet has no scores, disclosures or rules. {advice} for them."
+            f"{then.as_of} was not run, so the sheet lacks that day's holdings, scores, disclosures and rules. "
+            f"{advice}, for a client."
         )
     sheet = factsheet(fund, titles.get(name), period)
     if sheet.is_out_of_date:

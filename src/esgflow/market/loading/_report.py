@@ -4,6 +4,7 @@ import json
 from collections.abc import Collection
 from dataclasses import dataclass, field
 
+from esgflow._wording import counted
 from esgflow.market.loading._steps import DataIssue
 from esgflow.market.loading._store import FileRecord
 from esgflow.warehouse.disk import Connection
@@ -71,7 +72,7 @@ class IngestLog:
         if not count:
             return []
         return [
-            f"restated inputs may affect {count} stored dates, {first} to {last}. "
+            f"restated inputs may affect {counted(count, 'stored date')}, {first} to {last}. "
             f"`esgflow backfill --start {first} --end {last}` redoes those that changed"
         ]
 

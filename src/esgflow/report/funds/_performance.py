@@ -11,9 +11,8 @@ from esgflow.funds.published.fund import PublishedFund
 from esgflow.models.common import Array
 from esgflow.report._blocks import Block, Column, table
 from esgflow.report._charts import BENCHMARK, COLOURS, FUND, axis, chart, trace
-from esgflow.report._forecasts import failed_forecasts
 from esgflow.report._periods import ends_its_month, period_name
-from esgflow.report.funds.records import Record
+from esgflow.report.funds.records import Record, has_failed_its_check
 
 PERIODS = {"1 month": 1, "3 months": 3, "1 year": 12, "3 years": 36, "5 years": 60}
 WEEK = 5  # trading days
@@ -23,21 +22,13 @@ def growth(record: Record) -> Block:
     """Draw what 100 has become in the fund and in its benchmark."""
     fund, benchmark = np.round(100 * record.values, 2).T
     traces = [
-        trace("Benchmark", record.days, benchmark, line={"color": BENCHMARK, "width": 1.5}),
-        trace("Fund", record.days, fund, line={"color": FUND, "width": 1.8}),
+        trace(
+            "Benchmark", record.days, benchmark, line={"color": BENCHMARK, "width": 3}, opacity=0.6
+        ),  # shows behind a fund that is close
+        trace("Fund", record.days, fund, line={"color": FUND, "width": 1.3}),
     ]
     reading = f"Since {record.opened}, after trading costs{' and fees' if record.is_live else ''}."
     return chart("Growth of 100", reading, traces, axis(""), axis("", ",.0f"), hovermode="x unified")
-
-
-def has_failed_its_check(fund: PublishedFund, record: Record) -> bool:
-    """Tell whether the record's realised tracking error is further from the predicted than chance allows."""
-    if not record.is_live:
-        return "tracking_error" in failed_forecasts(fund.forecast_checks)
-    summary = record.summary
-    return summary is not None and bool(
-        summary.risk_ratio < summary.risk_ratio_low or summary.risk_ratio > summary.risk_ratio_high
-    )
 
 
 def tracking_errors(fund: PublishedFund, record: Record) -> Block:
@@ -81,7 +72,10 @@ def returns(fund: PublishedFund, record: Record, period: pd.Period | None, title
     rows = [(name, first, (1 + whole) ** (1 / years) - 1) for name, first, whole, years in spans]
     shown = [
         {"period": name, "from": str(record.days[first]), "fund": own, "benchmark": other, "active": own - other}
-        for name, first, (own, other) in (*rows, ("Since the start", 0, record.whole_returns))
+        for name, first, (own, other) in (
+            *rows,
+            ("A year, since the start" if record.is_a_year_old else "Since the start", 0, record.whole_returns),
+        )
     ]
     columns = {
         "period": Column("Period"),
@@ -107,7 +101,7 @@ def _spans(fund: PublishedFund, record: Record, period: pd.Period | None) -> Ite
     is_month_end = fund.results.on(last).once(ends_its_month)
     for name, months in PERIODS.items():
         first = record.last_by(_months_before(last, months, is_month_end))
-        if first > 0 and first != own_first:
+        if first >= 0 and first != own_first:
             yield name, first, max(months / 12, 1)
 
 
@@ -128,4 +122,6 @@ def risk(record: Record) -> Block:
         rows["Volatility, a year"] = (ends[1:] / ends[:-1]).std(axis=0, ddof=1) * np.sqrt(12)
     shown = [{"what": what, "fund": own, "benchmark": other} for what, (own, other) in rows.items()]
     columns = {"what": Column("Figure"), "fund": Column("Fund", ".1%"), "benchmark": Column("Benchmark", ".1%")}
-    return table("Risk", "Since the start. Volatility is of monthly returns, and needs a year of them.", shown, columns)
+    return table(
+        "Risk", "Since the start." + " Volatility is of monthly returns." * record.is_a_year_old, shown, columns
+    )

@@ -62,7 +62,7 @@ def _reasons(fund: PublishedFund, places: Integers, active: Array) -> tuple[_lis
     amounts[[register.places.get(ticker, -1) for ticker in rows["ticker"]], codes] = rows["active_weight"]
     amounts, titles = amounts[places], [cause_title(decided, name) for name in names]
     rest = active - amounts.sum(axis=1)
-    words = "The reasons add up to the active weight."
+    words = "The reasons add up to the active weight. Trading costs stand for a trade that is not worth making."
     if not fund.settings.follows_index:
         amounts, titles = np.column_stack([amounts, rest]), [*titles, "Its return, risk and score, within the limits"]
     elif decided is not fund:

@@ -56,7 +56,9 @@ def _cost_of_each_rule(decided: PublishedFund, when: str) -> list[Block]:
     reading = f"What the rule adds, against the same mandate without it. One rule can hide another's cost.{when}"
     if any(pd.isna(row.tracking_error) for row in dropped):
         reading += " A blank rule exempts stocks from other limits, which could not hold without it."
-    return [table(TITLE, reading, rows, columns)] if rows else []
+    return [
+        table(TITLE, reading, rows, columns) if rows else remark(TITLE, "It has no ESG rule that could be left out.")
+    ]
 
 
 def tradeoff_curves(fund: PublishedFund) -> list[Block]:

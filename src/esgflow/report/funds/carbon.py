@@ -29,7 +29,7 @@ RULES = {
     "path_made_up": "Missed years in a row",
     "path_misses": "Missed years in ten",
     "high_impact": "High-impact sectors",
-    "scopes": "Scopes 1 to 3",
+    "scopes": "Scopes of emissions counted",
 }
 RULE_FORMS = {"path": ",.1f", "path_made_up": ".0f", "path_misses": ".0f", "scopes": ".0f"}
 FLOORS = ("high_impact", "scopes", "qualifies", "sustainable")
@@ -71,7 +71,11 @@ def figures(fund: PublishedFund) -> list[Block]:
     shown = {metric: title for metric, title in FIGURES.items() if metric in own}
     reading = f"Of {_whose(fund)}. t/m is tonnes of CO2e per million. Cash counts as not reported."
     if scopes := [own[metric].scopes for metric in shown if metric != "waci" and own[metric].scopes]:
-        reading += f" Carbon intensity has scopes 1+2, and the others {scopes[0]}."
+        reading += (
+            " All have scopes 1+2."
+            if scopes[0] == "1+2"
+            else f" Carbon intensity has scopes 1+2, and the others {scopes[0]}."
+        )
     return [table("Disclosures", reading, *_figure_rows(fund, shown))] if shown else []
 
 
@@ -171,8 +175,6 @@ def _rules(fund: PublishedFund, view: str, title: str, source: str) -> list[Bloc
         "state": Column("", tones=TONES),
         "after": Column("After the orders", tones=TONES),
     }
-    return [
-        table(
-            title, f"{source}, as far as the data can show. This is no legal advice.", rows, with_values(rows, columns)
-        )
-    ]
+    reading = f"{source}, by the fund's own data. An exclusion's figure is the weight in firms that it bars."
+    reading += " This is no legal advice."
+    return [table(title, reading, rows, with_values(rows, columns))]

@@ -13,7 +13,7 @@ from esgflow.report._periods import period_name
 from esgflow.report.funds import _performance, carbon, holdings, limits
 from esgflow.report.funds._attribution import attribution
 from esgflow.report.funds.holdings import ShownWeights
-from esgflow.report.funds.records import Record, shown_record
+from esgflow.report.funds.records import Record, has_failed_its_check, shown_record
 
 Page = list[list[Block]]  # cells, each a stack of blocks
 
@@ -98,6 +98,8 @@ def _description(fund: PublishedFund) -> str:
         verdict = "meets" if overall[0].status == "met" else "is not shown to meet"
         subject = "As held, it" if fund.has_holdings else "It"
         sentences.append(f"{subject} {verdict} the {_names.plain(str(settings.climate))} rules checked below.")
+    if fund.summary is None:
+        sentences.append("This sheet has only its record for the date, and does not show that it kept any rule.")
     is_monthly = settings.rebalance != "quarterly" and fund.results.has_monthly_prices()
     sentences.append(f"Rebalances {'monthly' if is_monthly else settings.rebalance}.")
     return " ".join([*sentences, *([f"In {fund.config.currency}."] if fund.config.currency else [])])
@@ -111,7 +113,7 @@ def _basis(record: Record | None) -> str:
             f"Returns are of the fund's own holdings since {record.opened}, at closing prices, after fees and "
             "estimated trading costs. They are not an audited net asset value."
         )
-    return f"Return, tracking error and turnover are of a simulated record since {record.opened}, not of a live fund."
+    return f"Returns and their figures are of a simulated record since {record.opened}, not of a live fund."
 
 
 def _record_headlines(fund: PublishedFund, record: Record | None, period: pd.Period | None) -> Iterator[Headline]:
@@ -127,8 +129,8 @@ def _record_headlines(fund: PublishedFund, record: Record | None, period: pd.Per
     summary = record.summary
     if summary is not None and pd.notna(summary.realised_tracking_error):
         predicted = _beside("predicted", summary.predicted_tracking_error, ".2%")
-        if _performance.has_failed_its_check(fund, record):
-            predicted += ", which failed its check"
+        if has_failed_its_check(fund, record):
+            predicted += f", which proved too {'high' if summary.risk_ratio < 1 else 'low'}"
         yield Headline("Realised tracking error", f"{summary.realised_tracking_error:.2%}", predicted)
     if summary is not None and pd.notna(summary.annual_turnover):
         yield Headline("Turnover a year", f"{summary.annual_turnover:.0%}", "buys plus sales")
@@ -148,9 +150,11 @@ def _portfolio_headlines(
     if intensity := carbon.figures_of(fund).get("waci"):
         benchmark = carbon.figures_of(fund, "benchmark").get("waci")
         yield Headline(
-            "Carbon intensity", f"{intensity.value:,.1f}", _beside("benchmark", benchmark and benchmark.value, ",.1f")
+            "Carbon intensity, t/m revenue",
+            f"{intensity.value:,.1f}",
+            _beside("benchmark", benchmark and benchmark.value, ",.1f"),
         )
-    if weights is not None:
+    if weights is not None and fund.summary is not None:
         yield Headline("Stocks", f"{len(weights.weights):,}", _beside("largest", max(weights.weights.values()), ".1%"))
     if summary is not None and pd.notna(summary.worth):
         yield Headline("Worth", _large_sum(summary.worth), fund.config.currency or "holdings and cash")
@@ -179,7 +183,7 @@ def _notes(fund: PublishedFund, record: Record | None) -> Iterator[str]:
         yield f"Each simulated decision uses what was known on its day, and is filled at {close} close."
         if summary is None or pd.notna(summary.look_ahead):
             yield "Where data has no sure date of publication, the simulation may have known it early."
-    if summary is not None and summary.lowest_benchmark_coverage < LEAST_COVERAGE:
-        share = f"{summary.lowest_benchmark_coverage:.0%}"
+    if record.least_coverage < LEAST_COVERAGE:
+        share = f"{record.least_coverage:.0%}"
         yield f"The benchmark's return is that of its members that have prices, at times only {share} of it."
     yield "Past returns, real or simulated, do not predict future ones."

@@ -102,7 +102,7 @@ def sectors(fund: PublishedFund, shown: ShownWeights) -> list[Block]:
         ranked[SHOWN_SECTORS:] = [("Others", np.sum([both for _, both in ranked[SHOWN_SECTORS:]], axis=0).tolist())]
     rows = [{"sector": sector or "No sector"} | _compared(shown, *both) for sector, both in ranked]
     cash = 1 - sum(shown.weights.values())
-    reading = "Shares of the fund." + (f" Cash is {cash:.2%}." if abs(cash) >= 5e-5 else "")
+    reading = shown.whose + (f" Cash is {cash:.2%}." if abs(cash) >= 5e-5 else "")
     return [table("Sectors", reading, rows, with_values(rows, {"sector": Column("Sector"), **SIDE_BY_SIDE}))]
 
 

@@ -95,7 +95,7 @@ def main_limits(fund: PublishedFund, rules: list[Checked]) -> list[Block]:
         return []
     reading = "The fund's own rules."
     if kept_screens:
-        reading += f" It also keeps {counted(len(kept_screens), 'screen')}, each of which leaves some stocks out."
+        reading += f" Screens that it is shown to keep are not listed: it has {len(kept_screens)}."
     if rest := listed[SHOWN_LIMITS:]:
         unmet = sum(not rule.is_met for rule in rest)
         reading += f" Of {counted(len(rest), 'further limit')}, {len(rest) - unmet} are met."

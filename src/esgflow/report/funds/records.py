@@ -10,8 +10,12 @@ from numpy.typing import NDArray
 from esgflow.funds.published.fund import PublishedFund
 from esgflow.funds.published.rows import Row
 from esgflow.models.common import Array
+from esgflow.report._forecasts import failed_forecasts
 
-_DAILY = "SELECT mandate, date, value, benchmark_value, tracking_error{} FROM {} WHERE date <= $day ORDER BY 1, 2"
+_DAILY = """
+    SELECT mandate, date, value, benchmark_value, tracking_error, benchmark_coverage{} FROM {}
+    WHERE date <= $day ORDER BY 1, 2
+"""
 
 
 @dataclass(frozen=True)
@@ -23,6 +27,7 @@ class Record:
         days: The closes' dates.
         values: What 1 has become in the fund and in its benchmark, (days, 2).
         predicted: The annual tracking error that was predicted at each close.
+        least_coverage: The least share of the benchmark that had prices, at any close.
         summary: Its row of live_summary or fund_summary, or None if the date was not run.
     """
 
@@ -30,6 +35,7 @@ class Record:
     days: NDArray[Any]
     values: Array
     predicted: Array
+    least_coverage: float
     summary: Row | None
 
     @property
@@ -75,9 +81,19 @@ def record_of(fund: PublishedFund, *, is_live: bool) -> Record | None:
     if summary is None and days[-1].item() != fund.results.as_of:
         return None
     values = np.column_stack([daily["value"], daily["benchmark_value"]])
-    return Record(is_live, days, values, daily["tracking_error"], summary)
+    return Record(is_live, days, values, daily["tracking_error"], np.fmin.reduce(daily["benchmark_coverage"]), summary)
 
 
 def shown_record(fund: PublishedFund) -> Record | None:
     """Return the record that a client is shown: the live one where there is one."""
     return record_of(fund, is_live=True) or record_of(fund, is_live=False)
+
+
+def has_failed_its_check(fund: PublishedFund, record: Record) -> bool:
+    """Tell whether the record's realised tracking error is further from the predicted than chance allows."""
+    if not record.is_live:
+        return "tracking_error" in failed_forecasts(fund.forecast_checks)
+    summary = record.summary
+    return summary is not None and bool(
+        summary.risk_ratio < summary.risk_ratio_low or summary.risk_ratio > summary.risk_ratio_high
+    )

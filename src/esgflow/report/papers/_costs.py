@@ -57,7 +57,9 @@ def _affinity(daily: ProviderResults) -> Iterator[_Choice]:
 def _floor(monthly: ProviderResults) -> Iterator[_Choice]:
     for row in monthly.rows("floor_cost", order="horizon_years DESC, model, method").head(1).itertuples():
         choice = f"A floor of {row.esg_floor:g} for {row.horizon_years} years"
-        yield _Choice(choice, row.score_gain, row.cost_bps, f"The VAR, after the {_names.plain(row.method)} sort")
+        model, method = _names.plain(row.model), _names.plain(row.method)
+        basis = f"The sure return that is worth as much: {model.lower()} model, on the VAR after the {method} sort"
+        yield _Choice(choice, row.score_gain, row.cost_bps, basis)
 
 
 def _tilt(monthly: ProviderResults) -> Iterator[_Choice]:

@@ -157,6 +157,8 @@ def options(results: ProviderResults) -> Iterator[Block]:
     method = _names.plain(surface["method"].iloc[0]).lower()
     subject = f"the tangent portfolio at affinity {affinity:g}, by the {method} method"
     flag = surface["tangent_flag"].fillna("ok").iloc[0]
+    longest = surface.loc[surface["maturity_days"].idxmax()]
+    subject += f". Cash earns {1 / longest['discount_factor'] - 1:.1%} in {longest['maturity_days']} trading days"
     if flag != "ok":
         subject += f". That tangent is unreliable: {flag.replace('_', ' ')}"
     for column, title, unit, reading in (
@@ -166,7 +168,7 @@ def options(results: ProviderResults) -> Iterator[Block]:
             "implied_vol",
             "Implied volatility",
             "A year",
-            "Lighter on the left means that falls are priced as likelier than rises. A cell is blank if under "
+            "Lighter is higher, and a lighter side is that to which large moves are likelier. A cell is blank if under "
             f"{LEAST_TAIL_PATHS} simulated paths end beyond its strike.",
         ),
     ):
@@ -184,9 +186,12 @@ def _at_the_money(values: pd.DataFrame) -> Iterator[Block]:
     at_the_money = by_distance.drop_duplicates(["affinity", "maturity_days"]).sort_values(["affinity", "maturity_days"])
     if at_the_money["implied_vol"].isna().all():
         return
+    reading = "The score is certain from day to day, so a higher affinity leaves less volatility."
+    if len(flagged := values["affinity"][values["tangent_flag"].fillna("ok") != "ok"].unique()):
+        reading += f" The tangent is unreliable at affinity {' and '.join(f'{one:g}' for one in sorted(flagged))}."
     yield chart(
         "Volatility at the strike nearest the forward",
-        "The score is certain from day to day, so a higher affinity leaves less volatility.",
+        reading,
         lines(at_the_money, "affinity", "maturity_days", "implied_vol", _affinity),
         axis("Trading days to expiry"),
         axis("Implied volatility, a year", ".0%"),
@@ -215,7 +220,7 @@ def shadow_rates(results: ProviderResults) -> Iterator[Block]:
         traces = lines(past, "affinity", "as_of", "annual_rate", _affinity, line={"width": 1.5})
         yield chart(
             "Shadow rate over time",
-            "Steps at high affinity come from new ratings.",
+            "At a high affinity, a new rating can make it step.",
             traces,
             axis("Date"),
             axis("Rate, a year", ".0%"),

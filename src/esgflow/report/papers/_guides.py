@@ -15,15 +15,17 @@ NIIKURA = (
 TERMS = {
     "Affinity": "How much the score counts as return, from 0 to 1. At 0 only money counts.",
     "Alpha": "How much return counts against risk, from 0 to 1. At 0 the portfolio has the least risk.",
-    "ESG-valued return": "A blend of a stock's return and its score, in which the score has the weight affinity.",
+    "ESG-valued return": "A blend of a stock's return and its score. The affinity is the score's share of it.",
     "Frontier": "The portfolios with the most expected return for each level of risk.",
-    "Tangent": "The frontier's portfolio with the most return above the riskless rate for its risk.",
+    "Tangent": "The frontier's portfolio with the most return above the riskless rate for its risk. "
+    "It is unreliable if that return or that risk is not above zero.",
     "VaR": "Value at risk: the loss that only the worst 5% or 1% of days exceed.",
     "CVaR": "The mean loss on the worst 5% of days (CVaR 95%), or the worst 1%.",
     "Drawdown": "The largest fall from a peak.",
-    "Sharpe": "The mean return above the riskless rate, over its standard deviation.",
+    "Sharpe": "The mean daily return over its standard deviation. As in the paper, no riskless rate is taken off.",
     "Strike over spot": "The price at which the option can be exercised, as a multiple of today's.",
-    "Forward": "Today's price, grown at the riskless rate until the option expires.",
+    "Riskless rate": "Cash counts as scoring 100, so its ESG-valued rate rises steeply with the affinity.",
+    "Forward": "Today's price, grown at that riskless rate until the option expires.",
     "Implied volatility": "The volatility at which the Black-Scholes formula gives the same value.",
     "Shadow rate": "The return of a riskless asset that would be priced in line with these stocks.",
     "Bucket": "One of eight portfolios of stocks with like scores, formed each March. Bucket 1 scores highest.",
@@ -34,6 +36,7 @@ TERMS = {
     "White, Jarque-Bera, ADF": "Tests for uneven variance, errors that are not normal, and a score that reverts.",
     "Floor": "The least mean score that the stocks held may have.",
     "Dynamic policy": "Weights that respond each year to the economy. The analytical model's are fixed for a horizon.",
+    "Equal, fair equal": "Yardsticks: the same weight in every asset, or a quarter each in cash, two bonds and stocks.",
     "VAR": "A model in which each month's returns and rates follow from the month before.",
     "Basis point (bp)": "A hundredth of a percent.",
     "Tracking error": "The yearly standard deviation of the return less the benchmark's.",
@@ -82,13 +85,13 @@ OPTIONS = Guide(
     "Options",
     LAURIA,
     "These are the values of European options on a portfolio whose price also earns its score. "
-    "Use them to see how the cost of insurance changes with affinity, and not as prices to trade at.",
-    ("Affinity", "Tangent", "Strike over spot", "Forward", "Implied volatility"),
+    "Puts look cheap at a high affinity because the riskless rate is then high, so these are no prices to trade at.",
+    ("Affinity", "Tangent", "Strike over spot", "Riskless rate", "Forward", "Implied volatility"),
 )
 SHADOW_RATES = Guide(
     "Shadow rates",
     LAURIA,
-    "No riskless asset has a score, so the riskless ESG-valued return is inferred from the stocks. "
+    "The paper's other tabs let cash score 100, and this one infers the riskless rate from the stocks instead. "
     "It is noisy, so read how it moves with affinity rather than its level.",
     ("Shadow rate", "Affinity", "ESG-valued return"),
 )
@@ -110,7 +113,7 @@ SIGNALS = Guide(
     "Signals",
     "This tests what the theses of Pavlov and van Schaik claim: that scores say something about returns.",
     "Each month the benchmark's members are ranked on what was known then, and their next returns compared. "
-    "Chance alone lets one test in twenty pass, so look for a signal that passes under every weighting.",
+    "Chance alone lets one test in twenty pass, so look for a signal that passes in all of its tests.",
     ("Spread", "Five factors", "t-value", "Placebo"),
 )
 ALLOCATION = Guide(
@@ -118,7 +121,7 @@ ALLOCATION = Guide(
     PAVLOV,
     "Wealth is spread over cash, bonds and stocks for many years, with and without a floor on the score. "
     "Take from it what the floor costs, since the wealth itself extrapolates a short past.",
-    ("Bucket", "Floor", "Dynamic policy", "VAR", "Basis point (bp)"),
+    ("Bucket", "K-means", "Floor", "Dynamic policy", "Equal, fair equal", "VAR", "Basis point (bp)"),
 )
 TILT = Guide(
     "Tilt",
@@ -131,7 +134,7 @@ GREEN_AND_BROWN = Guide(
     "Green and brown",
     ESCOBAR_ANEL,
     "This investor minds risk less in a well-rated, green stock than in a badly rated, brown one. "
-    "That alone moves wealth between the two, with no view that either earns more.",
+    "Past returns set each weight's sign, so a lower aversion enlarges a green position, even one that is short.",
     ("Exponent", "Kappa", "Index"),
 )
 CHANGING_SCORES = Guide(
@@ -144,7 +147,7 @@ CHANGING_SCORES = Guide(
 COSTS = Guide(
     "Cost of ESG",
     "This compares the models of Lauria et al., Pavlov, van Schaik, Escobar-Anel and Jiao, and Niikura et al.",
-    "Each model gives up some expected return for a better score. "
+    "Each model is meant to give up some expected return for a better score, though not all do on all data. "
     "Expected returns are hard to estimate, so read each cost's order of size, and not its digits.",
     ("Affinity", "Floor", "ESG premium", "VAR", "CVaR", "Long only", "Tracking error", "Basis point (bp)"),
 )

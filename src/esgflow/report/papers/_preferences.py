@@ -80,7 +80,7 @@ def green_and_brown(results: ProviderResults) -> Iterator[Block]:
             "trade_off",
             "Trade-off between the two risk aversions",
             "exponent",
-            "Every pair on the line satisfies as well as one risk aversion for all. A lower exponent is more averse.",
+            "Each pair on the line is as good, to the investor, as one aversion for both. Lower is more averse.",
         ),
         ("indifference", "Indifference curve", "index", "Every mix of the two indexes on the line is worth the same."),
     ):
@@ -145,7 +145,8 @@ def comparison(results: ProviderResults) -> Iterator[Block]:
     }
     reading = (
         "Annual and in sample, so returns flatter. Gains and costs are against the same model without ESG. They "
-        "rest on the stocks' past mean returns, so the tilt's cost is not that under an assumed premium."
+        "rest on the stocks' past mean returns, so the tilt's cost is not that under an assumed premium. Its gain can "
+        "differ too, since only the stocks that all the models can use are here."
     )
     if (is_meaningless := rows["note"].notna() & ~rows["extreme_leverage"]).any():
         rows.loc[is_meaningless, ["esg", "score_gain", "bps_per_point"]] = float("nan")

@@ -42,5 +42,6 @@ def signals(results: Results) -> Iterator[Block]:
         "t_value": Column("t-value", "+.1f"),
         "placebo_p_value": Column("Placebo p-value", ".3f"),
     }
-    reading = f"At {LEVEL:.0%}, where chance alone would give {LEVEL * len(tests):.0f}. Those that pass come first."
-    yield table(f"{tests['passes'].sum()} of {len(tests)} tests pass", reading, rows, columns, folded=True, wide=True)
+    title = f"{tests['passes'].sum()} of {len(tests)} tests pass, where chance gives {LEVEL * len(tests):.0f}"
+    reading = f"A test passes if it beats the placebo at {LEVEL:.0%}. Those that do come first."
+    yield table(title, reading, rows, columns, folded=True, wide=True)

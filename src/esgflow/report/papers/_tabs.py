@@ -24,6 +24,7 @@ TABS: tuple[tuple[Guide, str, Build], ...] = (
     (_guides.GREEN_AND_BROWN, "preferences", _preferences.green_and_brown),
     (_guides.CHANGING_SCORES, "preferences", _preferences.changing_scores),
 )
+MODELS = {"green_brown": _guides.GREEN_AND_BROWN, "stochastic_esg": _guides.CHANGING_SCORES}  # of one stage
 # These tabs are for all providers together.
 JOINT_TABS = ((_guides.SIGNALS, "signals", signals), (_guides.RATERS, "shadow_rate", _daily.raters))
 
@@ -51,8 +52,10 @@ class PaperTab:
 
     @property
     def notes(self) -> list[str]:
-        """Return its stage's notes on the results."""
-        return self.results.ending(self.stage).reason.splitlines()
+        """Return its stage's notes on the results, but for those that name another tab's model."""
+        others = [model for model, guide in MODELS.items() if guide is not self.guide]
+        notes = self.results.ending(self.stage).reason.splitlines()
+        return [note for note in notes if not any(model in note for model in others)]
 
 
 def paper_tabs(stages: Mapping[str, Results]) -> list[PaperTab]:

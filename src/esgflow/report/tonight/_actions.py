@@ -26,7 +26,7 @@ def actions(verdict: Verdict, funds: list[PublishedFund], failed: Mapping[str, s
     cards = [
         *_stages(verdict, failed),
         *_late_data(results),
-        *_doubted_prices(results),
+        *_doubted_prices(results, funds),
         *_doubted_numbers(results, funds),
     ]
     return in_order([*cards, *(card for fund in funds for card in cards_of(fund, verdict.funds.get(fund.name)))])
@@ -56,7 +56,7 @@ def _late_data(results: Results) -> Iterator[Card]:
         yield Card("warn", "Late data", shortened(lines), "Get newer files if there are any, and run again.")
 
 
-def _doubted_prices(results: Results) -> Iterator[Card]:
+def _doubted_prices(results: Results, funds: list[PublishedFund]) -> Iterator[Card]:
     """Tell each cause that keeps stocks from being traded once, however many funds it touches."""
     rows = results.rows("doubted_prices")
     if rows.empty:
@@ -69,10 +69,10 @@ def _doubted_prices(results: Results) -> Iterator[Card]:
         lines.append(f"{companies}, since {since:%Y-%m-%d}: {reason}.{_values(own.iloc[0]) if len(own) == 1 else ''}")
         causes.append(own)
     step, setting = _how_to_settle(pd.concat(causes))
-    what, funds = f"{counted(rows['ticker'].nunique(), 'doubted price')}, not traded", tuple(rows["mandate"].unique())
-    yield Card(
-        "bad", what, shortened(lines), f"The other orders do not rest on this, and can be sent. {step}", setting, funds
-    )
+    what, touched = f"{counted(rows['ticker'].nunique(), 'doubted price')}, not traded", tuple(rows["mandate"].unique())
+    if any(len(fund.own("trades")) for fund in funds if fund.name in touched):
+        step = f"The other orders can be sent, but they work around the doubt, and may be larger for it. {step}"
+    yield Card("bad", what, shortened(lines), step, setting, touched)
 
 
 def _doubted_numbers(results: Results, funds: list[PublishedFund]) -> Iterator[Card]:

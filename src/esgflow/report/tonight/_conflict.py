@@ -18,11 +18,15 @@ def conflict(fund: PublishedFund) -> Card | None:
     for title, (name, _, row) in limits.items():
         nearest = figure_of(name, name.reachable(row.attainable))
         outcome = (
-            f"It would work at {nearest}." if row.is_enough else f"Even at {nearest}, other limits would conflict."
+            f"Changing it alone to {nearest} would work."
+            if row.is_enough
+            else f"Even at {nearest}, other limits would conflict."
         )
-        lines.append(f"{title}, set at {figure_of(name, row.bound)}. {outcome}")
+        lines.append(f"{title} ({name.limit.key}), set at {figure_of(name, row.bound)}. {outcome}")
     settings = [setting for limit in limits.values() if limit.row.is_enough and (setting := _setting(limit))]
     step = "Loosen a limit, or let it give way by listing it in the mandate's relax. Then run again."
+    if fund.has_holdings and len(fund.own("doubted_prices")):
+        step = f"First settle the doubted price, since a stock that cannot be traded may be the cause. {step}"
     command = f"esgflow preview {shlex.quote(fund.name)} --set {shlex.quote(settings[0])}" if settings else ""
     step += " Do not trade on an earlier date's orders." + (" This line tries it first:" if command else "")
     return Card("bad", "no weights and no orders, since its limits conflict", tuple(lines), step, command)

@@ -16,6 +16,7 @@ from esgflow.report import _names
 from esgflow.report._forecasts import failed_forecasts
 from esgflow.report.funds import carbon
 from esgflow.report.funds.limits import checked_rules, figure_of, title_of
+from esgflow.report.funds.records import has_failed_its_check, record_of
 from esgflow.report.tonight._card import Card, shortened
 from esgflow.report.tonight._conflict import conflict
 
@@ -86,11 +87,12 @@ def _limits(fund: PublishedFund) -> Iterator[Card]:
 
 def _against_bounds(limits: list[StatedLimit], column: str, phrase: str) -> tuple[str, ...]:
     """Say of each limit where it is set, and then its figure in ``column``, which goes into the ``phrase``."""
-    return shortened(
-        f"{title_of(name)}: set at {figure_of(name, row.bound)}, "
-        f"{phrase.format(figure_of(name, getattr(row, column)))}."
-        for name, _, row in limits
-    )
+    lines = []
+    for name, _, row in limits:
+        bound, figure = figure_of(name, row.bound), figure_of(name, getattr(row, column))
+        figure = f"a little {'less' if name.is_floor else 'more'}" if figure == bound else figure
+        lines.append(f"{title_of(name)}: set at {bound}, {phrase.format(figure)}.")
+    return shortened(lines)
 
 
 def _regulated(fund: PublishedFund) -> Iterator[Card]:
@@ -120,10 +122,13 @@ def _alerts(fund: PublishedFund) -> Iterator[Card]:
 
 
 def _forecasts(fund: PublishedFund) -> Iterator[Card]:
-    if failed := failed_forecasts(fund.forecast_checks).values():
-        lines = tuple(f"Over its record, {describe_failure(row._asdict())}." for row in failed)
-        step = "Allow for that in the risk figures. The fund's tab has each year's check."
-        yield Card("warn", "its forecast of risk has failed", lines, step)
+    failed = failed_forecasts(fund.forecast_checks).values()
+    lines = [f"Over its record, {describe_failure(row._asdict())}." for row in failed]
+    live = record_of(fund, is_live=True)
+    if live is not None and live.summary is not None and has_failed_its_check(fund, live):
+        lines.append(f"Its holdings' tracking error was {live.summary.risk_ratio:.2f} times the predicted.")
+    if lines:
+        yield Card("warn", "its forecast of risk has failed", tuple(lines), "Allow for that in the risk figures.")
 
 
 def _orders_to_send(fund: PublishedFund) -> Card:
@@ -141,15 +146,17 @@ def _orders_to_send(fund: PublishedFund) -> Card:
             f"They leave it with {summary.traded_names:,.0f} stocks, where its target has {summary.names:,.0f}."
         )
     if pd.notna(summary.positions):
-        undated = ", from a file with no date" if fund.has_undated_holdings else ""
-        lines.append(f"They start from {counted(int(summary.positions), 'position')}{undated}.")
+        when = "in a file with no date" if fund.has_undated_holdings else f"held on {summary.holdings_date:%Y-%m-%d}"
+        lines.append(f"They start from {counted(int(summary.positions), 'position')}, {when}.")
     mended = [
         title_of(name)
         for name, before, after in checked_rules(fund)
         if before and after and (before.status, after.status) == ("breached", "met")
     ]
     if mended:
-        lines.append(f"They mend what the holdings break: {'; '.join(mended)}.")
+        lines.append(f"They bring the fund back within these limits: {'; '.join(mended)}.")
+    if any(limit.state == "broken_by_orders" for limit in fund.limits):
+        lines.append("They break a limit, as a card above says.")
     file = f"orders-{slug(fund.name)}-{day}.csv"
     command = f"esgflow export --expect-date {day} --mandate {shlex.quote(fund.name)} --out {file}"
     step = "Save them with this line, which refuses them if they have gone stale."

@@ -1,6 +1,6 @@
 """This module changes orders in whole shares until they keep a mandate's limits."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -140,6 +140,10 @@ def _best_move(
     candidates = candidates[book.allows(candidates)]
     after = book.excess(candidates, rules)
     helps = after < excess - MET / 10
+    # A cost shrinks the fund, and so raises every weight. Trading to and fro must not count as mending by that.
+    costless = replace(book, cash=book.cash - float(book.costs(orders)), rate=0.0, extra_rates=None)
+    before, *moved = costless.excess(np.vstack([orders, candidates[helps]]), rules)
+    helps[helps] = np.array(moved) < before - MET / 10
     if not helps.any():
         return None
     strays = (((candidates - wanted) * book.price) ** 2).sum(axis=1) - (((orders - wanted) * book.price) ** 2).sum()
