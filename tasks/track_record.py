@@ -30,7 +30,7 @@ MEASURED = ("fund_daily", "fund_effects", "fund_decisions", "fund_forecasts", "l
 def start(config: Config) -> dt.date:
     """Return the day on which the first record starts."""
     if config.first_record_start is None:
-        raise InsufficientData("no mandate has a `start`")
+        raise InsufficientData("no mandate has a `start`, or holdings of two dates")
     return config.first_record_start
 
 

@@ -1,6 +1,8 @@
 """Instructions, dated changes, adjustments and accounts, on the made-up index."""
 
 import datetime as dt
+import re
+from pathlib import Path
 
 import cvxpy as cp
 import numpy as np
@@ -139,6 +141,9 @@ def test_a_live_record_has_a_gap_after_45_days_and_its_attribution_adds_up(tmp_p
     parts = fund.query("SELECT sum(value) AS total FROM live_attribution WHERE period = 'quarter' GROUP BY method")
     assert list(parts["total"]) == pytest.approx([daily["value"][DAY] - daily["benchmark_value"][DAY]] * 2)
     assert "no audited NAV" in fund.one("SELECT message FROM live_summary")
+    page = (Path(__file__).parents[2] / "docs/live-fund.md").read_text()
+    (by_quarter,) = re.findall(r'esgflow sql "([^"]*live_daily[^"]*)"', page)
+    assert list(1 + fund.query(by_quarter)["earned"]) == pytest.approx(list(daily["value"][["2024-02-16", DAY]]))
 
 
 def test_accounts_take_their_models_keys_and_their_own_rows(tmp_path):

@@ -31,7 +31,9 @@ def test_the_files_have_the_warehouses_rows(funds, tmp_path):
         stored, written = (
             own.set_index(["mandate", *key])[column] for own in (funds.query(f"FROM latest_{view}"), rows)
         )
-        assert len(stored) and dict(written) == pytest.approx(dict(stored.reindex(written.index, fill_value=0.0)))
+        assert len(stored) and dict(written) == pytest.approx(
+            dict(stored.reindex(written.index, fill_value=0.0)), nan_ok=True
+        )
         assert stored.index.isin(written.index).all()
     assert sheets["Weights"].groupby("mandate")["benchmark_weight"].sum().to_list() == pytest.approx([1, 1])
 

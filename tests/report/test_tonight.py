@@ -58,7 +58,7 @@ def test_each_cause_has_one_card_and_the_most_pressing_come_first(bad_night, sho
     assert all("Next:" in text for text in cards.values())
     doubt, *others = cards.values()
     wrong, good = 100 * CLOSES.loc[MID_MONTH, "T05"], CLOSES.loc["2024-06-13", "T05"]
-    assert all(text in doubt for text in ("Firm T05 (T05)", f"{wrong:.6g}", f"{good:.6g}", "p.parquet", "can be sent"))
+    assert all(text in doubt for text in ("Firm T05 (T05)", f"{wrong:,.6g}", f"{good:.6g}", "p.parquet", "can be sent"))
     assert not any("doubt" in text for text in others)
     assert "no ratings after 2023-01-02" in cards["Late data"]
     relaxed = bad_night.one("SELECT max(relaxed_to) FROM mandate_limits")
@@ -87,3 +87,15 @@ def test_the_cards_lines_can_be_pasted(bad_night, show):
     refused = bad_night.cli(*exports[0])
     bad_night.tables["h.csv"] = whole
     assert refused.returncode == 1 and "changed since the run: h.csv" in refused.stderr
+
+
+@pytest.mark.slow
+def test_a_rule_is_shown_before_and_after_the_orders(bad_night, show):
+    report = show(bad_night, "#fund-second")
+    headings, (title, _, _, held, _, traded) = report.rows("Limits")
+    assert headings[2::2] == ["As held", "After the orders"] and (title, held, traded) == (
+        "Score lead (own)",
+        "Missed",
+        "Met",
+    )
+    assert report.rows("Compliance")[0][2:5:2] == ["Before the orders", "After the orders"]

@@ -47,7 +47,7 @@ def health(results: Results, stages: Mapping[str, Results]) -> list[Block]:
     sources = {
         "source": Column("Source", is_long=True),
         "last_date": Column("Last date"),
-        "row_count": Column("ViewRows", ",.0f"),
+        "row_count": Column("Rows", ",.0f"),
     }
     return [
         _issues(results),

@@ -13,7 +13,7 @@ LEVEL = 0.05
 MOST_PRINTED = 40
 MOST_RANGES = 30
 COLUMNS = {
-    "variant": Column("Variant", is_long=True),
+    "variant": Column("Variant"),
     "active_return": Column("Active return", "+.2%"),
     "realised_tracking_error": Column("Tracking error", ".2%"),
     "predicted_tracking_error": Column("Predicted", ".2%"),

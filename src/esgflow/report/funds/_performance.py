@@ -74,11 +74,11 @@ def returns(fund: PublishedFund, record: Record, period: pd.Period | None, title
         {"period": name, "from": str(record.days[first]), "fund": own, "benchmark": other, "active": own - other}
         for name, first, (own, other) in (
             *rows,
-            ("A year, since the start" if record.is_a_year_old else "Since the start", 0, record.whole_returns),
+            ("Yearly, since the start" if record.is_a_year_old else "Since the start", 0, record.whole_returns),
         )
     ]
     columns = {
-        "period": Column("Period"),
+        "period": Column("Period", is_long=True),
         "from": Column("From", is_number=True),
         "fund": Column("Fund", ".2%"),
         "benchmark": Column("Benchmark", ".2%"),

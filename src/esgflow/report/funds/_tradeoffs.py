@@ -9,7 +9,7 @@ from esgflow.funds.published.fund import PublishedFund
 from esgflow.funds.published.limits import look_up
 from esgflow.funds.published.rows import Row
 from esgflow.reference.limit import LimitName
-from esgflow.report._blocks import Block, Column, remark, table, with_values
+from esgflow.report._blocks import Block, Column, number, remark, table, with_values
 from esgflow.report._charts import COLOURS, FUND, axis, chart, trace
 from esgflow.report.funds._wording import cause_title, how_to_explain
 
@@ -32,8 +32,8 @@ def costs(fund: PublishedFund) -> list[Block]:
 def _cost_of_all_rules(summary: Row, when: str) -> Block:
     effects = {
         "Score": f"{summary.score_gain:+.1f} points",
-        "Expected return": f"{-summary.return_given_up_bps:+,.0f} bp a year",
-        "Volatility": f"{summary.volatility_added_bps:+,.0f} bp a year",
+        "Expected return": f"{number(-summary.return_given_up_bps, '+,.0f')} bp a year",
+        "Volatility": f"{number(summary.volatility_added_bps, '+,.0f')} bp a year",
     }
     rows = [{"what": what, "effect": effect} for what, effect in effects.items()]
     reading = f"Against the same mandate with no ESG rules. Expected returns are rough estimates.{when}"

@@ -126,7 +126,7 @@ def _side_by_side(rules: list[Checked], moments: dict[str, str]) -> tuple[list[d
             | {moment: figure_of(rule.name, row.value) for moment, row in findings.items()}
             | {f"{moment} state": VERDICTS[row.status] for moment, row in findings.items()}
         )
-    columns = {"limit": Column("Limit"), "bound": Column("Set at", is_number=True)}
+    columns = {"limit": Column("Limit", is_long=True), "bound": Column("Set at", is_number=True)}
     for moment, heading in moments.items():
         columns |= {moment: Column(heading, is_number=True), f"{moment} state": Column("", tones=TONES)}
     return rows, columns
