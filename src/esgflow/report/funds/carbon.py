@@ -175,6 +175,6 @@ def _rules(fund: PublishedFund, view: str, title: str, source: str) -> list[Bloc
         "state": Column("", tones=TONES),
         "after": Column("After the orders", tones=TONES),
     }
-    reading = f"{source}, by the fund's own data. An exclusion's figure is the weight in firms that it bars."
+    reading = f"{source}, by the data named below. An exclusion's figure is the weight in firms that it bars."
     reading += " This is no legal advice."
     return [table(title, reading, rows, with_values(rows, columns))]

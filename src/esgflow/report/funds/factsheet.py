@@ -5,7 +5,9 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from esgflow._wording import listing
 from esgflow.funds.published.fund import PublishedFund
+from esgflow.funds.published.results import Results
 from esgflow.market.benchmarks import LEAST_COVERAGE
 from esgflow.report import _names
 from esgflow.report._blocks import Block, number
@@ -113,7 +115,9 @@ def _basis(record: Record | None) -> str:
             f"Returns are of the fund's own holdings since {record.opened}, at closing prices, after fees and "
             "estimated trading costs. They are not an audited net asset value."
         )
-    return f"Returns and their figures are of a simulated record since {record.opened}, not of a live fund."
+    return (
+        f"Returns and their figures are of a simulated record since {record.opened}, before fees. It is no live fund."
+    )
 
 
 def _record_headlines(fund: PublishedFund, record: Record | None, period: pd.Period | None) -> Iterator[Headline]:
@@ -126,14 +130,14 @@ def _record_headlines(fund: PublishedFund, record: Record | None, period: pd.Per
         name = f"Return in {period_name(period)}" if is_whole else f"Return since {record.opened}"
         returns = record.returns_since(first)
     yield Headline(name, number(returns[0], ".2%"), _beside("benchmark", returns[1], ".2%"))
-    summary = record.summary
+    summary, since = record.summary, "" if period is None else f"since {record.opened}: "
     if summary is not None and pd.notna(summary.realised_tracking_error):
         predicted = _beside("predicted", summary.predicted_tracking_error, ".2%")
         if has_failed_its_check(fund, record):
             predicted += f", which proved too {'high' if summary.risk_ratio < 1 else 'low'}"
-        yield Headline("Realised tracking error", f"{summary.realised_tracking_error:.2%}", predicted)
+        yield Headline("Realised tracking error", f"{summary.realised_tracking_error:.2%}", since + predicted)
     if summary is not None and pd.notna(summary.annual_turnover):
-        yield Headline("Turnover a year", f"{summary.annual_turnover:.0%}", "buys plus sales")
+        yield Headline("Turnover a year", f"{summary.annual_turnover:.0%}", f"{since}buys plus sales")
 
 
 def _portfolio_headlines(
@@ -149,11 +153,8 @@ def _portfolio_headlines(
         yield Headline("ESG score", f"{summary.esg:.1f}", _beside("benchmark", summary.benchmark_esg, ".1f"))
     if intensity := carbon.figures_of(fund).get("waci"):
         benchmark = carbon.figures_of(fund, "benchmark").get("waci")
-        yield Headline(
-            "Carbon intensity, t/m revenue",
-            f"{intensity.value:,.1f}",
-            _beside("benchmark", benchmark and benchmark.value, ",.1f"),
-        )
+        beside = filter(None, (_beside("benchmark", benchmark and benchmark.value, ",.1f"), "in t/m of revenue"))
+        yield Headline("Carbon intensity", f"{intensity.value:,.1f}", ", ".join(beside))
     if weights is not None and fund.summary is not None:
         yield Headline("Stocks", f"{len(weights.weights):,}", _beside("largest", max(weights.weights.values()), ".1%"))
     if summary is not None and pd.notna(summary.worth):
@@ -175,6 +176,8 @@ def _beside(what: str, value: float | None, form: str) -> str:
 def _notes(fund: PublishedFund, record: Record | None) -> Iterator[str]:
     if len(fund.own("doubted_prices")):
         yield "A stock whose latest price is in doubt is valued at its last reliable one."
+    if len(fund.own("portfolio_metrics")) and (providers := fund.results.once(_providers_of_metrics)):
+        yield f"The data on firms' emissions and activities is from: {listing(providers)}."
     if record is None:
         return
     summary = record.summary
@@ -187,3 +190,8 @@ def _notes(fund: PublishedFund, record: Record | None) -> Iterator[str]:
         share = f"{record.least_coverage:.0%}"
         yield f"The benchmark's return is that of its members that have prices, at times only {share} of it."
     yield "Past returns, real or simulated, do not predict future ones."
+
+
+def _providers_of_metrics(results: Results) -> list[str]:
+    rows = results.query("SELECT DISTINCT provider FROM metric_history WHERE known_on <= $day ORDER BY 1")
+    return [name.replace("_", " ") for name in rows["provider"]]

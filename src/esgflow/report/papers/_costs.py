@@ -33,7 +33,7 @@ def esg_costs(daily: ProviderResults, monthly: ProviderResults) -> Iterator[Bloc
         "cost": Column("Cost, bp a year", ",.0f"),
         "basis": Column("Rests on", is_long=True),
     }
-    reading = "Expected return given up; a negative cost is a gain. Such estimates are rough: read their order of size."
+    reading = "Expected return given up; a negative cost is a gain. The tab Allocation has other estimates for a floor."
     yield table("What a better score costs", reading, pd.DataFrame(choices), columns, wide=True)
 
 

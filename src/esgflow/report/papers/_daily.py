@@ -187,6 +187,7 @@ def _at_the_money(values: pd.DataFrame) -> Iterator[Block]:
     if at_the_money["implied_vol"].isna().all():
         return
     reading = "The score is certain from day to day, so a higher affinity leaves less volatility."
+    reading += " A line ends where too few paths reach its strike."
     if len(flagged := values["affinity"][values["tangent_flag"].fillna("ok") != "ok"].unique()):
         reading += f" The tangent is unreliable at affinity {' and '.join(f'{one:g}' for one in sorted(flagged))}."
     yield chart(

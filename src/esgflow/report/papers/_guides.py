@@ -77,7 +77,7 @@ FRONTIERS = Guide(
 BACKTESTS = Guide(
     "Backtests",
     LAURIA,
-    "The frontier's portfolios are traded here day by day, on what was known then and after costs. "
+    "Each strategy trades towards its frontier portfolio daily, within any limit on turnover, and after costs. "
     "Expect a higher affinity to raise the score, and believe a lead in return only if its interval leaves out zero.",
     ("Affinity", "Alpha", "Tangent", "ESG-valued return", "VaR", "CVaR", "Drawdown", "Sharpe"),
 )

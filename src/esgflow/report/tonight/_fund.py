@@ -72,7 +72,7 @@ def _against_orders(verdict: FundVerdict) -> Iterator[Card]:
 
 def _limits(fund: PublishedFund) -> Iterator[Card]:
     if broken := [limit for limit in fund.limits if limit.state == "broken_by_orders"]:
-        step = "Decide whether to send them. Whole shares, or a cap on their size, keep them from the target."
+        step = "Decide whether to send them. Whole shares, a frozen stock or a cap on their size may be why."
         yield Card(
             "bad", "the orders break a limit", _against_bounds(broken, "traded_value", "{} after the orders"), step
         )
@@ -138,6 +138,7 @@ def _orders_to_send(fund: PublishedFund) -> Card:
     lines = [
         f"They sell stock worth {sold:,.0f}{unit} and buy {bought:,.0f}{unit}, at a cost of {rows['cost'].sum():,.2f}.",
         f"The fund is worth {summary.worth:,.0f}{unit}, and will have {summary.cash_after:,.2f} in cash.",
+        f"Buys plus sales are {(sold + bought) / summary.worth:.1%} of it.",
     ]
     if pd.notna(summary.flow):
         lines.append(f"That allows for a flow of {summary.flow:+,.0f}{unit}, which is not in the holdings yet.")
