@@ -72,8 +72,4 @@ def find_assumed_dates(releases: pd.DataFrame, config: Config) -> list[AssumedDa
 def assumed_dates_notes(sources: Iterable[AssumedDates]) -> list[str]:
     """Return a note that names these sources, if there are any."""
     names = listing((source.description for source in sources), 20)
-    return (
-        [f"these have no dates of publication, and look ahead if they came out later than assumed: {names}"]
-        if names
-        else []
-    )
+    return [f"look-ahead: these have no dates of publication, and may have come out later: {names}"] if names else []
