@@ -104,7 +104,7 @@ def test_three_thousand_stocks_with_long_names_and_many_rules_fit_the_file_and_t
     paris = project.settings["mandates"]["paris"] | {"start": "2024-04-30", "exclude_worst": 0.1, "max_weight": 0.05}
     paris |= {"sector_limits": {f"Communication Services {number}": 0.1 for number in range(12)}}
     project.settings["mandates"] = {"paris": paris | {"holdings": "holdings.csv"}}
-    report = show(project.run("2024-12-30").run("2024-12-31"))
+    report = show(project.run("2024-12-31"))
     sides = pd.DataFrame(report.records("Orders for paris"))["Side"].value_counts()
     sales, purchases = project.query("SELECT count_if(shares < 0), count_if(shares > 0) FROM latest_trades").iloc[0]
     assert dict(sides) == {"Sell": sales, "Buy": purchases} and min(sales, purchases) > 200
