@@ -30,9 +30,11 @@ def check_against_cvxpy(fund, solution, tolerance=2e-5):
     plain = fund.plain()
     assert (plain is None) == (solution.status == "infeasible")
     if plain is not None:
-        assert solution.figures["objective"] == pytest.approx(
-            plain[0], abs=1e-8 if fund.objective != "max_score" else 1e-4
-        )
+        # Where limits can barely hold, their prices are huge, and cvxpy gains by breaking one in the seventh digit.
+        prices = solution.limits.set_index("limit_name")["shadow_price"].fillna(0.0)
+        gained = sum(prices[rule.name] * max(-rule.slack(plain[1].to_numpy()), 0) for rule in solution.rules.each)
+        within = 1e-8 if fund.objective != "max_score" else 1e-4
+        assert plain[0] - within <= solution.figures["objective"] <= plain[0] + within + 2 * gained
         assert fund.weights(solution).to_numpy() == pytest.approx(plain[1], abs=tolerance)
         reasons = solution.reasons.groupby("ticker")["active_weight"].sum().reindex(plain[1].index, fill_value=0)
         assert reasons.to_numpy() == pytest.approx(fund.weights(solution) - fund.limits.benchmark, abs=1e-9)

@@ -9,6 +9,7 @@ import pytest
 
 from esgflow.errors import InputError
 from esgflow.models.mandates import find_tradeoffs, plan_trades, solve_index_mandate
+from esgflow.models.mandates.rules.shapes import DUST
 from esgflow.models.mandates.tracking import _solver
 from esgflow.reference.limits import LIMITS
 from tests.models.index_checks import check_against_cvxpy, check_shadow_prices, is_floor, key_of, with_bound
@@ -33,7 +34,9 @@ def check_random_limits(seeds):
             for bound in (nearest + step, nearest - step):
                 barely = with_bound(fund, name, bound)
                 solutions.append(barely.solve())
-                check_against_cvxpy(barely, solutions[-1], 1e-4)
+                # As the weight with data nears 0, every bound on its mean holds within both solvers' rounding.
+                if not (solutions[-1].limits["coverage"] < DUST).any():
+                    check_against_cvxpy(barely, solutions[-1], 1e-4)
     return pd.DataFrame([(own.status, own.used_fallback) for own in solutions], columns=["status", "fell_back"])
 
 
@@ -252,3 +255,12 @@ def test_orders_do_not_burn_money_to_raise_a_frozen_stocks_weight():
     rules = replace(solution.rules, each=[floor])
     plan = plan_trades(weights.dropna(), shares, 0.0, prices, 5, rules=rules, frozen=[frozen])
     assert plan.trades.empty and not plan.limits["is_met"].any()
+
+
+@pytest.mark.parametrize("limit", [{"max_metric": {"carbon": -1.0}}, {"min_metric": {"carbon": 1e9}}])
+def test_a_mean_that_holds_only_for_want_of_data_is_unproven(limit):
+    fund = Fund.made_up(0, 30, **limit)
+    fund = fund.having(metrics=pd.DataFrame({"carbon": 50.0}, fund.risk.tickers[:20]))
+    solution = fund.solve()
+    (row,), (rule,) = solution.limits.itertuples(), solution.rules.each
+    assert rule.is_unproven(fund.weights(solution).to_numpy()) and np.isnan(row.value) and row.coverage == 0

@@ -15,6 +15,7 @@ from esgflow.models.common import Array, Integers, Mask
 from esgflow.reference.limit import LimitName
 
 NOTHING = 1e-10  # a weight or a trade below this is none
+DUST = 1e-6  # a mean over less weight than this is the solver's rounding
 
 
 @dataclass(frozen=True)
@@ -256,7 +257,14 @@ class Mean(Rule):
         return _share_covered(weights, self.covered)
 
     def is_unproven(self, weights: Array) -> bool:
-        return bool(self.offset_doubt) and self.slack(weights) < self.offset_doubt
+        return self._has_no_data(weights) or (bool(self.offset_doubt) and self.slack(weights) < self.offset_doubt)
+
+    def value(self, weights: Array) -> float:
+        return np.nan if self._has_no_data(weights) else super().value(weights)
+
+    def _has_no_data(self, weights: Array) -> bool:
+        """Tell whether all of the weight is in stocks with no value. The solvers' row then holds, but shows nothing."""
+        return bool(weights @ self.covered <= DUST < weights.sum())
 
     def parts(self, weights: Array) -> Array:
         return np.asarray(weights @ self.values / np.maximum(weights @ self.covered, 1e-12) - self.offset)[:, None]
