@@ -77,8 +77,8 @@ class Report:
         return self.records(title)
 
     def printed(self, paper="A4"):
-        """Each page's text."""
-        return [" ".join(page.extract_text().split()) for page in PdfReader(io.BytesIO(self.browser.pdf(paper))).pages]
+        """Each page's text without its spaces, which some versions of pypdf put inside words."""
+        return ["".join(page.extract_text().split()) for page in PdfReader(io.BytesIO(self.browser.pdf(paper))).pages]
 
 
 @pytest.fixture(scope="module", params=[Chromium, pytest.param(Firefox, marks=pytest.mark.slow)])

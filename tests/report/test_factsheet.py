@@ -59,12 +59,11 @@ def test_a_factsheet_agrees_with_the_files_and_prints_on_two_pages_for_a_client(
 
     for paper in ("A4", "Letter"):
         first, second = report.printed(paper)
-        assert first.startswith("Sample Paris-Aligned Fund")
+        assert first.startswith("SampleParis-AlignedFund")
         # A chart's legend shows that it was drawn for the paper.
-        assert all(text in first for text in ("Growth of 100", "Predicted", "Largest holdings", "Sectors"))
-        assert "Ceiling" in first + second and all(text in second for text in ("Attribution by factor", "Limits"))
-        assert not re.search("What needs action|Trade-off|For the manager|esgflow|`|--|…", first + second)
-        assert set(re.findall(r"\w+_\w+", first + second)) <= {"synthetic_a", "synthetic_b"}
+        assert all(text in first for text in ("Growthof100", "Predicted", "Largestholdings", "Sectors"))
+        assert "Ceiling" in first + second and all(text in second for text in ("Attributionbyfactor", "Limits"))
+        assert not re.search("needsaction|Trade-off|themanager|esgflow|`|--|…|(?<!synthetic)_", first + second)
     assert min(report.settle("fund-paris").each(".page .main-svg", "one.getBoundingClientRect().width")) > 500
 
 
