@@ -69,6 +69,7 @@ WITNESSES = {
 QUICK = ["a_split_is_days_off", "tonights_rate_is_wrong", "namesakes_in_the_index", "the_worst_emitter_omits_a_scope"]
 SEEDS = {fault: 100 + number for number, fault in enumerate(FAULTS)}
 SEEDS["a_split_is_days_off"] = 1  # whose prices are bare closes
+SEEDS["an_amount_of_waste_or_energy_is_in_another_unit"] = 100  # whose true energy also more than halves
 
 
 @pytest.fixture

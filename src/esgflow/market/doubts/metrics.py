@@ -17,6 +17,7 @@ from esgflow.reference.sfdr import AMOUNTS
 # Firms do restate their emissions many times over, so only a factor like that of kilotonnes for tonnes is doubted.
 EMISSIONS_SWITCHES = np.log([1_000, 1_000_000])
 YEARLY_CHANGE = np.log(1.5)
+YEARLY_CHANGE_OF_AMOUNTS = np.log(5)  # a true change of energy or waste may come on top of a switch, and be larger
 # EVIC includes the cap, but on another day or for other classes. A bank's debts are tens of times its cap.
 EVIC_OVER_CAP = (1 / 3, 100)
 USUAL_EVIC_OVER_CAP = (1 / 10, 50)
@@ -31,13 +32,16 @@ def check_emissions(metrics: pd.DataFrame, checks: Checks) -> tuple[Array, list[
     keys = ["provider", "metric", "ticker"]
     series = rows.groupby(keys).ngroup()
     sizes = np.log(rows["value"]).groupby(series).diff().abs().to_numpy()
-    jumps = pd.Series((np.abs(sizes[:, None] - EMISSIONS_SWITCHES) < YEARLY_CHANGE).any(axis=1), rows.index)
+    is_amount = np.asarray(rows["metric"].isin(list(AMOUNTS)), bool)
+    leeway = np.where(is_amount, YEARLY_CHANGE_OF_AMOUNTS, YEARLY_CHANGE)
+    jumps = pd.Series((np.abs(sizes[:, None] - EMISSIONS_SWITCHES) < leeway[:, None]).any(axis=1), rows.index)
+    least_moves = pd.Series(np.where(jumps, EMISSIONS_SWITCHES[0] - leeway, np.inf), rows.index)
     doubts = []
     for (_, metric, ticker), own in rows[series.isin(series[jumps])].groupby(keys):
         dates, values = pd.DatetimeIndex(own["known_on"]), own["value"].to_numpy()
         is_confirmed = are_confirmed(dates, checks, "metric", ticker)
         clock = DAYS_IN_DOUBT * np.arange(len(own))
-        limits = np.where(jumps[own.index], EMISSIONS_SWITCHES[0] - YEARLY_CHANGE, np.inf)
+        limits = least_moves[own.index].to_numpy()
         # Two years at the new level outweigh the old one, which may as well be the one in the wrong unit.
         for spell in find_spells(np.log(values), clock, limits, is_confirmed, lambda before, move: False):
             row, good = own.iloc[spell.first], float(values[spell.first - 1])
