@@ -43,7 +43,7 @@ def cvxpy_tracker(problem, solver):
 
 
 def cvxpy_program(program, solver):
-    """The same for any linear limits, from the arrays that our solver gets."""
+    """Solve the same problem for any linear limits, from the arrays that our solver gets."""
     geometry, weights = program.geometry, cp.Variable(len(program.held))
     active, turnover = weights - geometry.benchmark, cp.norm1(weights - program.held)
     variance = cp.sum_squares(100 * geometry.loadings.T @ active) + 1e4 * geometry.specific @ cp.square(active)

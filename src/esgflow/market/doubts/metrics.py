@@ -33,7 +33,7 @@ def check_emissions(metrics: pd.DataFrame, checks: Checks) -> tuple[Array, list[
     series = rows.groupby(keys).ngroup()
     sizes = np.log(rows["value"]).groupby(series).diff().abs().to_numpy()
     is_amount = np.asarray(rows["metric"].isin(list(AMOUNTS)), bool)
-    leeway = np.where(is_amount, YEARLY_CHANGE_OF_AMOUNTS, YEARLY_CHANGE)
+    leeway = np.asarray(np.where(is_amount, YEARLY_CHANGE_OF_AMOUNTS, YEARLY_CHANGE), float)
     jumps = pd.Series((np.abs(sizes[:, None] - EMISSIONS_SWITCHES) < leeway[:, None]).any(axis=1), rows.index)
     least_moves = pd.Series(np.where(jumps, EMISSIONS_SWITCHES[0] - leeway, np.inf), rows.index)
     doubts = []
