@@ -110,7 +110,7 @@ def _best_proposal(file: Path, keys: Settings, error: InputError, known: "Known"
     for _ in range(MOST_PROPOSALS):
         proposal = error.proposal if isinstance(error, Refusal) else {}
         proposed = with_proposal(keys, proposal)
-        # ViewRows that are bad under a guessed mapping show that the guess is wrong.
+        # Rows that are bad under a guessed mapping show that the guess is wrong.
         if proposed == keys or not _is_valid(proposed) or ("bad_rows" in proposal and "columns" in guessed):
             break
         keys = proposed

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
+from esgflow.reference.limit import with_limits_explained
 from esgflow.reference.limits import LIMITS
 
 SOURCE = Path(__file__).parents[1]
@@ -135,9 +136,7 @@ def _class(found: Definition, node: ast.ClassDef) -> list[str]:
         # The decorator adds these keywords, and their lines of the docstring, when the class is imported.
         added = [limit for limit in LIMITS.values() if limit.field not in members]
         parameters += ["*", *(f"{limit.field}={limit.unset!r}" for limit in added)]
-        lines = "".join(f"\n    {limit.field}: {limit.meaning}." for limit in added)
-        attributes, mark, rest = docstring.partition("\n\nRaises:")
-        docstring = attributes + lines + mark + rest
+        docstring = with_limits_explained(docstring, added)
 
     parts = [_fenced(_call(node.name, parameters) if parameters else f"class {node.name}"), _markdown(docstring)]
     if found.module == "esgflow.errors":

@@ -260,3 +260,10 @@ class LimitName:
         scaled = value * 10.0**decimals
         whole = math.floor(scaled + 1e-6) if self.is_floor else math.ceil(scaled - 1e-5)
         return round(whole / 10.0**decimals, max(decimals, 0))
+
+
+def with_limits_explained(docstring: str, limits: list[Limit]) -> str:
+    """Return a class's dedented docstring, with a line for each of these limits after its other attributes."""
+    lines = "".join(f"\n    {limit.field}: {limit.meaning}." for limit in limits)
+    attributes, mark, rest = docstring.partition("\n\nRaises:")
+    return attributes + lines + mark + rest

@@ -92,9 +92,9 @@ def gaps_in_years(funds: QuarterEnds, yearly: pd.DataFrame) -> list[str]:
         for metric in INDICATORS
         if metric not in kept and (metric.startswith("pai_") or "emissions_scope1" in kept)
     ]
-    return [f"its quarters of {year} differ in the unit or the scopes of {listing(unlike)}, which have no mean"] * bool(
-        unlike
-    )
+    if not unlike:
+        return []
+    return [f"its quarters of {year} differ in the unit or the scopes of {listing(unlike)}, which have no mean"]
 
 
 def path_as_held(history: pd.DataFrame, funds: QuarterEnds) -> pd.DataFrame:

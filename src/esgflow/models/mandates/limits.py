@@ -10,7 +10,7 @@ import pandas as pd
 from esgflow._wording import either, suggestion
 from esgflow.errors import InputError
 from esgflow.reference.identity import Asset, Resolver
-from esgflow.reference.limit import Limit
+from esgflow.reference.limit import Limit, with_limits_explained
 from esgflow.reference.limits import LIMITS
 from esgflow.reference.sectors import sector_key
 
@@ -23,9 +23,7 @@ def _with_declared_limits(cls: Class) -> Class:
     for limit in added:
         cls.__annotations__[limit.field] = Any
         setattr(cls, limit.field, field(default_factory=lambda limit=limit: limit.unset, kw_only=True))  # type: ignore[misc]
-    lines = "".join(f"\n    {limit.field}: {limit.meaning}." for limit in added)
-    attributes, mark, rest = inspect.cleandoc(cls.__doc__ or "").partition("\n\nRaises:")
-    cls.__doc__ = attributes + lines + mark + rest
+    cls.__doc__ = with_limits_explained(inspect.cleandoc(cls.__doc__ or ""), added)
     return cls
 
 
