@@ -12,7 +12,7 @@ NAMES = (
     *("waiting", "edits", "frontiers", "shapes", "fits", "steady", "options", "backtest", "scale", "markets"),
     *("allocate", "stages", "mandates"),
     *("tracking", "risk", "records", "studies", "race", "whole_market", "forecasts", "claims"),
-    *("ingest", "matching", "consent", "night", "commands", "accounts", "operations"),
+    *("ingest", "matching", "consent", "night", "large_report", "commands", "accounts", "operations"),
 )
 
 

@@ -8,7 +8,7 @@ from tests.project import assert_same_results
 def night(workers):
     setup = _data.project("us")
     ended, seconds = timed(setup.cli, "run", "--date", _data.US_DAY, "--workers", workers)
-    agree("The exit code", ended.returncode, 0)
+    agree("The exit code", abs(ended.returncode), 0)
     return seconds, setup
 
 

@@ -1,4 +1,4 @@
-"""What a user waits for, from the shell and with no Prefect server running, against the last release.
+"""What a user waits for, from the shell and with no Prefect server running, against a fixed commit.
 
 Both versions are cloned from this repository, so only what is committed counts. No installer has a cache.
 """
@@ -13,7 +13,7 @@ from pathlib import Path
 from benchmarks._measure import agree, row, span, timed
 from benchmarks.records import LAST, fund
 
-RELEASE = "1958d81"
+BASELINE = "1958d81"
 ROOT = Path(__file__).parents[1]
 
 
@@ -48,12 +48,12 @@ class Version:
 
 def main():
     head = subprocess.run(["git", "rev-parse", "HEAD"], cwd=ROOT, capture_output=True, text=True, check=True)
-    released, ours = Version(RELEASE), Version(head.stdout.strip())
+    baseline, ours = Version(BASELINE), Version(head.stdout.strip())
 
     def race(work, now, then, target):
-        row(work, span(now), f"the release {span(then)}", then / now, at_least=target)
+        row(work, span(now), f"the baseline {span(then)}", then / now, at_least=target)
 
-    race("`make run` in a fresh clone", ours.first_run, released.first_run, 1.7)
+    race("`make run` in a fresh clone", ours.first_run, baseline.first_run, 1.7)
     if not os.environ.get("ESGFLOW_TEST_DATA"):
         return
     setup = fund()
@@ -61,7 +61,7 @@ def main():
     setup.settings["stages"] = ["mandates", "track_record", "report"]
     setup.write()
     # In turns, and the best of three, so that neither pays for compilation or a busy moment.
-    rounds = [[*released.ten_years(setup), *ours.ten_years(setup)] for _ in range(3)]
+    rounds = [[*baseline.ten_years(setup), *ours.ten_years(setup)] for _ in range(3)]
     first_then, again_then, first, again = map(min, zip(*rounds, strict=True))
     race("Ten years of an index fund, from its files to its report", first, first_then, 2)
     race("A night with nothing new", again, again_then, 3)

@@ -1,6 +1,6 @@
 """The Prefect flows are ``nightly``, ``backfill`` and ``study``, each in the module of its name.
 
-Their steps are in steps.py, and also run without Prefect. Here a scheduled night falls on a holiday:
+The steps of the first two are in steps.py, and also run without Prefect. Here a scheduled night falls on a holiday:
 
 >>> import datetime as dt
 >>> from pathlib import Path

@@ -1,4 +1,4 @@
-"""These are the steps of both flows, in their order. They import no Prefect, so they also run without a server."""
+"""These are the steps of a night and of a backfill. They import no Prefect, so they also run without a server."""
 
 import datetime as dt
 from contextlib import AbstractContextManager

@@ -1,4 +1,4 @@
-"""Each module here declares one stage, and turns its results into rows. registry.py lists them. They are internal.
+"""This package has the stages, which registry.py lists, and the steps of a preview and a study. All are internal.
 
 >>> from esgflow.tasks import var
 >>> var.STAGE.cadence, var.STAGE.needs

@@ -15,18 +15,16 @@ from esgflow.engine.by_span import SpanWalker
 from esgflow.engine.stored_days import read_days
 from esgflow.engine.upkeep import holdings_moments
 from esgflow.engine.workers import Workers
-from esgflow.errors import InputError, InsufficientData, RunFailed
+from esgflow.errors import InputError
 from esgflow.funds.changes import with_changed_mandate
 from esgflow.funds.decision.deciding import decide_each
-from esgflow.funds.models import DayModels
 from esgflow.funds.published.fund import PublishedFund, last_config
 from esgflow.funds.published.results import Results
 from esgflow.funds.record.book import Book, book_of
+from esgflow.funds.running import fit_models
 from esgflow.market.dates import given_date
 from esgflow.market.loading.references import check_references
 from esgflow.market.market import Market
-from esgflow.market.risk_model import fit_risk
-from esgflow.market.scenarios import fit_scenarios
 from esgflow.market.snapshot import Snapshot
 from esgflow.models.forecasts.verdicts import describe_failures
 from esgflow.reference.limit import LimitName
@@ -92,12 +90,7 @@ def preview_mandate(
         if changed.mandates_needing_records:
             stored_books = _stored_books(sql, Market.published(folder, config), str(config.path_keeper(name)), day)
             books = {name: book_of(name, config, stored_books)}
-        try:
-            method = changed.scenario_method(mandate)
-            scenarios = {} if method is None else {method: fit_scenarios(snapshot, changed, method)}
-            models = DayModels(fit_risk(snapshot, changed), scenarios)
-        except InsufficientData as reason:
-            raise RunFailed(f"{name} cannot be solved for {day:%Y-%m-%d}: {reason}.") from reason
+        models = fit_models(snapshot, changed)
         decision = dict(decide_each(snapshot, changed.on(day), models, books, explains=False))[name]
     tables = mandates.rows_of(decision, mandate).tables
     fresh = {table: tables[table][0].assign(mandate=name) if tables[table] else stored[table][:0] for table in SHOWN}

@@ -30,7 +30,7 @@ from esgflow.sources import read_file  # noqa: E402
 from esgflow.warehouse import catalog  # noqa: E402
 from tests import catalogs  # noqa: E402
 from tests.project import DAY, Project  # noqa: E402
-from tests.servers import LocalService, prefect_server  # noqa: E402
+from tests.servers import LocalService, in_use, light_server  # noqa: E402
 
 # The longest groups go first, so that the workers end together.
 LONGEST = (
@@ -86,10 +86,7 @@ def real_data():
 
 @pytest.fixture(scope="session")
 def server():
-    from prefect.settings import PREFECT_API_URL, temporary_settings
-
-    with prefect_server() as address, temporary_settings({PREFECT_API_URL: address}):
-        os.environ["PREFECT_API_URL"] = address
+    with light_server() as address, in_use(address):
         yield address
 
 

@@ -34,7 +34,7 @@ class MemoryProject(Project):
     """A project in memory computes each run from nothing. Queries see the inputs, and the last run's rows alone."""
 
     def run(self, date=None, stages=None):
-        market = self._market()
+        market = self.market()
         day = market.run_dates[-1] if date is None else pd.Timestamp(date)
         graph = Graph(registry.STAGES, market.config).select(stages)
         self._sql, self._outcomes, self._defined = market.tables.sql, {}, set()
@@ -57,7 +57,7 @@ class MemoryProject(Project):
     def stages(self):
         return pd.DataFrame(map(vars, self._outcomes.values())).set_index("stage")
 
-    def _market(self):
+    def market(self):
         """Frames go to the readers as they are. Only texts and the settings are written to files."""
         texts = {name: table for name, table in self.tables.items() if isinstance(table, str)}
         Project(self.folder, self.settings, texts).write()

@@ -110,6 +110,23 @@ class Project:
         project.settings["mandates"]["paris"] = sample["mandates"]["paris"] | {"max_active_weight": 0.08}
         return project
 
+    @classmethod
+    def with_large_account(cls, folder):
+        """An account of 3,000 stocks with long names and many rules, as held on the last day of 2024."""
+        project = cls.with_funds(folder, make_sample(3000, first_year=2023))
+        assets, closes = project.tables["assets.csv"], project.tables["prices.parquet"].query("date >= '2024-12-31'")
+        assets["name"] = "The International " + assets["name"] + " Holdings Class A"
+        assets["sector"] = [f"Communication Services {number % 25}" for number in range(len(assets))]
+        project.tables["holdings.csv"] = pd.DataFrame({"ticker": closes["ticker"], "shares": 1000})
+        paris = project.settings["mandates"]["paris"] | {
+            "start": "2024-04-30",
+            "exclude_worst": 0.1,
+            "max_weight": 0.05,
+        }
+        paris |= {"sector_limits": {f"Communication Services {number}": 0.1 for number in range(12)}}
+        project.settings["mandates"] = {"paris": paris | {"holdings": "holdings.csv"}}
+        return project
+
     def twin(self, name):
         """The same inputs and settings, with no warehouse yet."""
         twin = type(self)(self.folder / name, copy.deepcopy(self.settings), copy.deepcopy(self.tables))

@@ -4,12 +4,17 @@ import os
 import signal
 import socket
 import subprocess
+import sys
 import threading
 import time
 from contextlib import ExitStack, contextmanager, suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import httpx
+import pytest
+
+# Tests wait for the records of tasks, which the server would write only every five seconds.
+_PROMPT = {f"PREFECT_SERVER_SERVICES_{name}_FLUSH_INTERVAL": "1" for name in ("TASK_RUN_RECORDER", "EVENT_PERSISTER")}
 
 
 def free_port():
@@ -45,7 +50,18 @@ def run_with_small_files(command, kilobytes):
 
 
 @contextmanager
+def light_server():
+    """The Prefect server that a command would start for itself. It has no schedules, and is up much sooner."""
+    command = [sys.executable, "-m", "esgflow.flows._server_process"]
+    with running(
+        *command, env=os.environ | _PROMPT, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
+    ) as process:
+        yield next(line for line in process.stdout if line.startswith("http://127.0.0.1:")).strip()
+
+
+@contextmanager
 def prefect_server():
+    """Prefect's own server, as an operator starts it."""
     port = free_port()
     address = f"http://127.0.0.1:{port}/api"
 
@@ -54,14 +70,20 @@ def prefect_server():
         with suppress(httpx.TransportError):
             return client.get(f"{address}/health").is_success
 
-    # Tests wait for the records of tasks, which the server would write only every five seconds.
-    prompt = {
-        f"PREFECT_SERVER_SERVICES_{name}_FLUSH_INTERVAL": "1" for name in ("TASK_RUN_RECORDER", "EVENT_PERSISTER")
-    }
     command = ["prefect", "server", "start", "--host", "127.0.0.1", "--port", port, "--no-ui"]
-    with running(*command, env=os.environ | prompt) as process:
+    with running(*command, env=os.environ | _PROMPT) as process:
         with httpx.Client() as client:  # a new one for each try would take the core that the server needs
             wait_until(is_up)
+        yield address
+
+
+@contextmanager
+def in_use(address):
+    """Make a server Prefect's, in this process and in those that it starts."""
+    from prefect.settings import PREFECT_API_URL, temporary_settings
+
+    with pytest.MonkeyPatch.context() as patch, temporary_settings({PREFECT_API_URL: address}):
+        patch.setenv("PREFECT_API_URL", address)
         yield address
 
 

@@ -1,6 +1,8 @@
+import json
+
 import pytest
 
-from esgflow.config import load_config, locate_warehouse
+from esgflow.config import Config, load_config, locate_warehouse
 from esgflow.errors import InputError
 
 
@@ -35,3 +37,9 @@ def test_a_wrong_setting_is_named(tmp_path, text, cause):
 def test_paths_are_relative_to_the_file_however_it_was_saved(tmp_path, encoding):
     (tmp_path / "a.toml").write_bytes('warehouse = "entrepôt"\r\nseed = 3\r\n'.encode(encoding))
     assert locate_warehouse(None, load_config(tmp_path / "a.toml")) == tmp_path.resolve() / "entrepôt"
+
+
+@pytest.mark.parametrize("given", [{}, {"adjusted": False}, {"adjusted": True}])
+def test_a_record_keeps_whether_prices_are_adjusted(given):
+    config = Config(sources=[{"kind": "prices", "path": "p.csv"} | given])
+    assert Config.from_record(json.loads(config.as_json())).sources[0].adjusted is given.get("adjusted")

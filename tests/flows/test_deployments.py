@@ -14,9 +14,15 @@ from esgflow.errors import RunFailed
 from esgflow.warehouse.writer import open_writer
 from tests.nights import tiny_fund
 from tests.project import assert_same_results
-from tests.servers import dask_cluster, running, wait_until
+from tests.servers import dask_cluster, in_use, prefect_server, running, wait_until
 
 pytestmark = pytest.mark.slow
+
+
+@pytest.fixture(scope="module")
+def server():
+    with prefect_server() as address, in_use(address):
+        yield address
 
 
 def start_deployment(name, parameters=None, **options):

@@ -8,7 +8,7 @@ import pytest
 
 from esgflow.errors import InputError
 from tests.in_memory import in_memory
-from tests.index_funds import CLOSES, DAYS, SCORES, TICKERS, index_fund
+from tests.index_funds import CLOSES, DAYS, SCORES, TICKERS, index_fund, with_carbon
 from tests.markets import add_source, as_traded, fund_on, walks
 
 LAST = f"{DAYS[-1]:%F}"
@@ -163,3 +163,9 @@ def test_a_mandate_says_which_raters_it_uses_what_they_leave_out_and_which_one_d
     assert "it uses all (narrow, own), and a new one would join them" in said and "own outweighs narrow" in said
     fund.settings["mandates"]["fund"]["providers"] = ["own"]
     assert message(fund.run(LAST)) == ""
+
+
+def test_metrics_with_no_provider_are_named_for_their_assumed_dates_too(tmp_path):
+    fund = in_memory(with_carbon(index_fund(tmp_path, carbon_cut=0.2, start=START, rebalance="quarterly")))
+    del fund.settings["sources"][-1]["provider"]
+    assert "e.csv (taken as known 3 months" in fund.run(LAST, "track_record").one("SELECT look_ahead FROM fund_summary")

@@ -11,6 +11,7 @@ import pytest
 
 from esgflow.config import Config
 from esgflow.errors import InputError
+from esgflow.market.snapshot import Snapshot
 from tests.in_memory import in_memory
 from tests.index_funds import CLOSES, INDEX, TICKERS, by_ticker, give_holdings, index_fund, stored_covariance
 from tests.markets import add_source, long
@@ -93,6 +94,19 @@ def test_orders_are_cut_to_their_share_of_volume_and_pay_their_exchanges_costs(t
     assert fund.one("SELECT cash_after FROM mandate_summary") >= 0
     assert fund.one("SELECT count(*) FROM mandate_alerts WHERE kind = 'liquidity'") == 2
     assert fund.one("SELECT status FROM compliance WHERE rule = 'ban' AND moment = 'after'") == "breached"
+
+
+def test_volumes_do_not_know_of_a_split_that_only_later_closes_show(tmp_path):
+    fund = live_fund(tmp_path, f"{DAY},,,ban,T07,")[0]
+    prices = fund.tables["p.parquet"]
+    is_split = (prices["ticker"] == "T07") & (prices["date"] >= "2024-06-11")
+    prices["close"], prices["volume"] = (
+        prices["close"].mask(is_split, prices["close"] / 2),
+        np.where(is_split, 2e6, 1e6),
+    )
+    for known in (prices, prices[prices["date"] <= DAY]):
+        fund.tables["p.parquet"] = known
+        assert Snapshot(fund.market(), pd.Timestamp(DAY)).volumes["T07"] == 1e6
 
 
 @pytest.mark.parametrize(

@@ -53,6 +53,19 @@ def test_a_key_is_left_out_where_the_objective_does_not_use_it():
     ]
 
 
+def test_a_variant_changes_its_own_key_on_every_day_and_no_other():
+    changes = [{"from": "2024-01-02", "screens": {"coal": 0.05, "tobacco": 0.05}, "max_weight": 0.1}]
+
+    def later(setting):
+        (mandate,) = variants(setting, changes=changes).values()
+        return mandate.on(DAYS[-1].date()).screens, mandate.on(DAYS[-1].date()).max_weight
+
+    assert later("screens.coal=0.1") == ({"coal": 0.1, "tobacco": 0.05}, 0.1)
+    assert later("screens.tobacco=none") == ({"coal": 0.05}, 0.1)
+    assert later("max_weight=none") == ({"coal": 0.05, "tobacco": 0.05}, None)
+    assert [one.repair for one in variants("repair=max_weight", max_weight=0.1).values()] == [("max_weight",)]
+
+
 @pytest.mark.parametrize(
     ("setting", "message"),
     [

@@ -33,7 +33,7 @@ def scaled(frame, rows, column, factor):
 
 
 def spells(project):
-    doubts = project._market().doubts
+    doubts = project.market().doubts
     return [(one.kind, one.subject, f"{one.since:%m-%d}", f"{one.until:%m-%d}", one.ending) for one in doubts]
 
 
@@ -88,7 +88,7 @@ def test_a_monthly_size_counts_at_its_second_observation(tmp_path, kind, months,
         add_source(project, "market_caps", "c.csv", long(sizes, "market_cap"))
     assert spells(project) == ([(kind, "A", "03-29", *ends)] if ends else [])
     if ends:
-        weights = project._market().benchmarks.on(kind.replace("weight", "benchmark"), MONTH_ENDS[2]).weights
+        weights = project.market().benchmarks.on(kind.replace("weight", "benchmark"), MONTH_ENDS[2]).weights
         assert weights.to_numpy() == pytest.approx(CLOSES.loc[MONTH_ENDS[2]] / CLOSES.loc[MONTH_ENDS[2]].sum())
 
 
@@ -129,7 +129,7 @@ def spoilt(folder, last):
 @pytest.mark.parametrize("last", ["2024-05-31", "2024-06-03", "2024-06-11"])
 def test_no_doubt_looks_ahead(tmp_path, last):
     whole, cut = (spoilt(tmp_path / end, end) for end in ("2024-06-28", last))
-    doubts = [known_on(project._market().doubts, pd.Timestamp(last)) for project in (whole, cut)]
+    doubts = [known_on(project.market().doubts, pd.Timestamp(last)) for project in (whole, cut)]
     assert repr(doubts[0]) == repr(doubts[1]) and len(doubts[0]) >= 3
     rows = [project.run().query(f"FROM fund_daily WHERE date <= '{last}' ORDER BY date") for project in (whole, cut)]
     pd.testing.assert_frame_equal(*rows, check_exact=True)

@@ -64,7 +64,7 @@ def test_a_setting_that_fits_no_asset_is_refused(tmp_path):
 
 def test_a_rating_reaches_the_other_class_from_its_own_day_and_a_class_keeps_its_own(tmp_path):
     text = "ticker,published,esg\nOAK,2024-02-01,40\nOAK,2024-05-01,50\nOAKB,2024-05-01,55\n"
-    market = add(fund_in(tmp_path), "ratings", text, provider="p")._market()
+    market = add(fund_in(tmp_path), "ratings", text, provider="p").market()
     scores = [
         Snapshot(market, pd.Timestamp(day)).all_scores["p"].to_dict()
         for day in ("2024-01-31", "2024-02-01", "2024-05-01")
@@ -76,7 +76,7 @@ def test_a_rating_reaches_the_other_class_from_its_own_day_and_a_class_keeps_its
 def test_a_firms_cap_counts_once(tmp_path, caps, whole):
     text = f"ticker,date,cap\nOAK,2024-01-02,{caps[0]}\nOAKB,2024-01-02,{caps[1]}\nELM,2024-01-02,200\n"
     fund = add(add(fund_in(tmp_path), "market_caps", text), "metrics", "ticker,period_end,scope1\nOAK,2024-01-02,80\n")
-    market = fund._market()
+    market = fund.market()
     assert market.benchmarks.on("market_cap", DAYS[0]).weights["ELM"] == pytest.approx(0.2)
     assert market.firm_years["unnamed"].groupby("ticker")["evic"].last().to_dict() == {"OAK": whole, "OAKB": whole}
 

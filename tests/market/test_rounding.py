@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from esgflow.warehouse.maintenance import verify
 from esgflow.warehouse.manifest import load_manifest
+from esgflow.warehouse.verifying import verify
 from tests.markets import long, walks
 from tests.project import Project
 

@@ -49,6 +49,11 @@ def test_a_missing_price_freezes_its_position_and_a_delisting_sells_it_outside_t
     assert sold.figures["turnover"].max() <= 0.1 + 1e-9
 
 
+def test_a_delisted_stock_with_a_last_return_gets_none_of_its_own_proceeds():
+    sold = step([0, 0, 0, 0], SCENARIOS.iloc[:, :3], delisted=["T03"])
+    assert sold.weights.loc["hold"].reindex(SCORES.index, fill_value=0).to_list() == pytest.approx([1 / 3] * 3 + [0])
+
+
 def test_measures_by_brute_force():
     returns = np.random.default_rng(0).normal(0.001, 0.01, 200)
     values = pd.DataFrame({"s": np.exp(np.append(0, returns.cumsum()))})

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
+from esgflow.errors import InputError
 from esgflow.models.forecasts import check_tails, check_tracking_error, forecast_tails
 from esgflow.models.forecasts.verdicts import describe_failures
 from esgflow.models.records import measure_record
@@ -145,3 +146,8 @@ def test_a_risk_that_is_overstated_fails_too_and_is_called_so():
     returns, volatility = simulate(0, 600)
     said = describe_failures(all_checks(returns, 3 * volatility))
     assert len(said) == 4 and all(phrase.startswith("its risk is overstated: ") for phrase in said)
+
+
+def test_a_cvar_at_a_level_with_no_var_gets_no_verdict():
+    with pytest.raises(InputError, match=r"0\.95 or 0\.99"):
+        all_checks(*simulate(0, 300), level=0.975)

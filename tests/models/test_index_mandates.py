@@ -264,3 +264,9 @@ def test_a_mean_that_holds_only_for_want_of_data_is_unproven(limit):
     solution = fund.solve()
     (row,), (rule,) = solution.limits.itertuples(), solution.rules.each
     assert rule.is_unproven(fund.weights(solution).to_numpy()) and np.isnan(row.value) and row.coverage == 0
+
+
+def test_a_missing_target_weight_is_refused_and_spoils_no_order():
+    shares = prices = pd.Series({"A": 10.0, "B": 10.0})
+    with pytest.raises(InputError, match="weights hold missing"):
+        plan_trades(pd.Series({"A": 1.0, "B": np.nan}), shares, 0.0, prices)

@@ -5,7 +5,7 @@ from arch.univariate import GARCH
 from scipy import integrate, stats
 from statsmodels.tsa.arima.model import ARIMA
 
-from esgflow.errors import InsufficientData
+from esgflow.errors import InputError, InsufficientData
 from esgflow.models.scenarios import (
     MultivariateNig,
     _likelihood,
@@ -127,3 +127,10 @@ def test_paths_start_with_the_fitted_law_and_follow_the_variance_forecast():
     assert month.var() == pytest.approx(
         (level + persistence ** np.arange(21) * (fit.next_volatility**2 - level)).sum(), rel=0.04
     )
+
+
+def test_paths_refuse_days_that_do_not_ascend_from_one():
+    fit = fit_arma_garch(simulate(500), max_order=0)
+    for days in ([], [0, 21], [21, 21], [63, 21]):
+        with pytest.raises(InputError, match="must ascend"):
+            simulate_paths(fit, days, paths=10)

@@ -112,3 +112,15 @@ def test_a_short_or_flat_signal_gets_no_test_and_a_flag_only_the_regression():
     assert found.returns.query("signal == 'short'")["date"].nunique() == 30
     with pytest.raises(InputError, match="no negative weight"):
         study_signals(signals, returns, -signal)
+
+
+def test_last_trading_days_give_what_the_ends_of_their_months_do():
+    signal, returns, _, factors = world(0, effect=0.003)
+    found = [
+        study_signals(
+            {"own": signal.set_axis(days)}, returns.set_axis(days), factors=factors, min_months=24, shuffles=9
+        )
+        for days in (MONTHS, MONTHS.map(pd.offsets.BDay().rollback))
+    ]
+    assert found[0].tests["t_value"].notna().all()
+    pd.testing.assert_frame_equal(found[0].tests, found[1].tests)

@@ -22,8 +22,9 @@ PAPER_SCORES = {
 
 @pytest.fixture(scope="module")
 def dow(real_data, tmp_path_factory, server):
-    """The study without its tangents and its alpha of 0, which take most of its time."""
+    """The study with the rater of the paper's table, and without its tangents and its alpha of 0, which take long."""
     project = Project(tmp_path_factory.mktemp("dow"), settings_at(real_data / "dow.toml"))
+    project.settings["sources"] = [one for one in project.settings["sources"] if one.get("provider") != "robecosam"]
     project.settings["backtest"] |= {"alphas": [0.1, 0.7, 0.9], "tangent": False}
     ended = project.cli_process("run", "--date", "2020-12-30")
     assert ended.returncode == 0, ended.stderr
@@ -48,10 +49,10 @@ def test_equal_weights_bought_and_held(dow):
     assert whole_days == pytest.approx([-3.39, 2.84, 1.89, 83.82], abs=0.01)
 
 
-def test_every_day_is_solved_within_the_turnover_limit_and_every_strategy_through_the_crash(dow, real_data, tmp_path):
+def test_every_day_is_solved_within_the_turnover_limit_and_every_book_through_the_crash(dow, real_data, tmp_path):
     crash = MemoryProject(tmp_path, settings_at(real_data / "dow.toml"))
     crash.settings["backtest"]["start"] = dt.date(2020, 2, 3)
-    for project, books in ((dow, 1006 * 2 * 25), (crash.run("2020-04-30", "backtest"), 62 * 2 * 41)):
+    for project, books in ((dow, 1006 * 25), (crash.run("2020-04-30", "backtest"), 62 * 2 * 41)):
         assert project.one("SELECT count(*) FROM backtest_daily") == books
         assert project.one("SELECT max(turnover + forced_turnover) FROM backtest_daily") <= 0.004 + 1e-9
         assert project.one("SELECT sum(held_days) FROM backtest_summary") == 0
@@ -60,7 +61,7 @@ def test_every_day_is_solved_within_the_turnover_limit_and_every_strategy_throug
 def test_scores_rise_with_the_affinity_and_are_near_the_papers(dow):
     rows = dow.query("FROM backtest_summary WHERE alpha > 0")
     scores = rows.pivot(index=["provider", "risk_measure", "alpha"], columns="affinity", values="mean_esg")
-    assert len(scores) == 12 and (scores[0.75] > scores[0]).all()
+    assert len(scores) == 6 and (scores[0.75] > scores[0]).all()
     for strategy, published in PAPER_SCORES.items():
         assert scores.loc[("refinitiv", *strategy)].to_list() == pytest.approx(published, abs=4)
 

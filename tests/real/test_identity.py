@@ -42,7 +42,7 @@ def test_a_global_index_reaches_its_own_stocks_and_no_others(real_data, tmp_path
     rows = pd.read_csv(path, skiprows=header, keep_default_na=False).query("`Asset Class` == 'Equity'")
     assert [name for name in set(rows["Exchange"]) if not venue_named(name)] == []
 
-    sql = two_continents(real_data, tmp_path, path.name)._market().tables.sql
+    sql = two_continents(real_data, tmp_path, path.name).market().tables.sql
     weights = sql.execute("FROM benchmark_weights").df()
     assert len(weights) == len(rows) == 2292 and (weights["weight"] > 0).sum() > 2270
 

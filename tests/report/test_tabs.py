@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from esgflow.sources.sample import make_sample
 from tests.project import DAY, Project
 from tests.report.browsers import Chromium
 
@@ -96,14 +95,7 @@ def test_users_text_stays_text_and_everything_fits_a_phone(project, show):
 @pytest.mark.slow
 @pytest.mark.parametrize("show", [Chromium], indirect=True)
 def test_three_thousand_stocks_with_long_names_and_many_rules_fit_the_file_and_two_pages(tmp_path, show):
-    project = Project.with_funds(tmp_path, make_sample(3000, first_year=2023))
-    assets, closes = project.tables["assets.csv"], project.tables["prices.parquet"].query("date >= '2024-12-31'")
-    assets["name"] = "The International " + assets["name"] + " Holdings Class A"
-    assets["sector"] = [f"Communication Services {number % 25}" for number in range(len(assets))]
-    project.tables["holdings.csv"] = pd.DataFrame({"ticker": closes["ticker"], "shares": 1000})
-    paris = project.settings["mandates"]["paris"] | {"start": "2024-04-30", "exclude_worst": 0.1, "max_weight": 0.05}
-    paris |= {"sector_limits": {f"Communication Services {number}": 0.1 for number in range(12)}}
-    project.settings["mandates"] = {"paris": paris | {"holdings": "holdings.csv"}}
+    project = Project.with_large_account(tmp_path)
     report = show(project.run("2024-12-31"))
     sides = pd.DataFrame(report.records("Orders for paris"))["Side"].value_counts()
     sales, purchases = project.query("SELECT count_if(shares < 0), count_if(shares > 0) FROM latest_trades").iloc[0]

@@ -1,8 +1,10 @@
 import datetime as dt
 
+import numpy as np
 import pandas as pd
 import pytest
 
+from esgflow.errors import InputError
 from tests.sources.tables import DAYS, MONTHS, csv, walk
 
 EVERY_DAY = pd.date_range(DAYS[0], DAYS[-1], name="date")
@@ -77,3 +79,11 @@ def test_a_halt_or_a_thinly_traded_stock_is_no_other_frequency(read):
     prices = walk(pd.bdate_range("2023-01-02", "2023-12-29"))
     prices["B"] = prices["B"].iloc[[0, 9, 30, 36, 80, 90, 150, 158, 200, 240, 250]]
     assert len(read(csv(prices.drop(prices.index[100:130])))) == 230 + 11
+
+
+def test_a_months_last_close_is_not_chosen_where_its_other_days_may_have_dividends(read):
+    days = pd.bdate_range("2023-01-02", "2023-06-30")
+    rows = pd.DataFrame({"date": days, "ticker": "AAA", "close": 50 + np.arange(len(days)) / 10})
+    rows["dividend"] = np.where(days == "2023-03-15", 1.0, 0.0)
+    with pytest.raises(InputError, match=r"Keep one row a month\.?$"):
+        read(rows.to_csv(index=False), frequency="monthly")

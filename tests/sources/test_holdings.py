@@ -250,3 +250,8 @@ def test_a_total_that_adds_up_the_prices_too_is_no_position(read):
 @pytest.mark.parametrize(("unit", "price"), [("GBP", 5), ("GBp", 0.05), ("GBX", 0.05), ("pence", 0.05)])
 def test_pounds_in_a_header_are_not_pence(read, unit, price):
     assert read(f"ticker,shares,Price ({unit})\nAAA,10,5\nBBB,20,5\n", "holdings")["price"].to_list() == [price] * 2
+
+
+def test_cash_in_a_rare_currency_is_not_added_to_that_in_another(read):
+    with pytest.raises(InputError, match="amounts in EUR and HUF"):
+        read("ticker,shares,currency\nAAA,10,EUR\nCASH,500,EUR\nCASH,90000,HUF\n", "holdings")

@@ -118,3 +118,19 @@ def test_a_mark_for_no_value_is_refused_where_no_other_value_is_near_it(read):
         read(text, "metrics")
     assert list(read(text, "metrics", missing_values=["-999"])["ticker"]) == ["A"]
     assert len(read(text.replace(",1\n", ",-700\n"), "metrics")) == 2
+
+
+def test_compustats_date_is_the_end_of_the_period_and_not_the_publication(read):
+    rows = read("tic,datadate,revenue\nAAA,2022-12-31,1200\n", "metrics")
+    assert values(rows) == {("AAA", "2023-03-31", "revenue"): 1200}
+
+
+def test_a_column_that_is_mapped_as_the_value_keeps_the_unit_in_its_header(read):
+    text, columns = "ticker,year,Emissions (kt)\nAAA,2022,1.5\n", {"value": "Emissions (kt)"}
+    assert values(read(text, "metrics", metric="scope1", columns=columns)) == {("AAA", "2023-03-31", "scope1"): 1500}
+
+
+def test_a_column_that_is_read_as_a_pillar_keeps_the_direction_in_its_header(read):
+    text, columns = "ticker,published,Risk Score\nAAA,2023-01-02,21\nBBB,2023-01-02,34\n", {"esg": "Risk Score"}
+    with pytest.raises(InputError, match="sounds like a risk"):
+        read(text, "ratings", provider="own", pillar="environmental", columns=columns)

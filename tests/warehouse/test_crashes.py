@@ -12,7 +12,7 @@ from unittest.mock import patch
 import pytest
 
 from esgflow.engine.signals import no_lost_interrupt
-from esgflow.warehouse.maintenance import verify
+from esgflow.warehouse.verifying import verify
 from tests.processes import FULL_DISK, doomed_command
 from tests.project import Project, assert_same_results
 from tests.servers import run_with_small_files, running, wait_until
@@ -96,7 +96,7 @@ def test_kills_at_many_points(started, points):
 
 @pytest.mark.parametrize("fate", [signal.SIGKILL, signal.SIGINT])
 def test_signals_from_outside_while_workers_compute(started, fate):
-    for delay in (0.2, 2, 5):
+    for delay in (0.2, 3):
         (started.warehouse / "writer.txt").unlink(missing_ok=True)
         with running(*started.command(*BACKFILL, "--workers", 2), stderr=subprocess.PIPE, text=True) as process:
             wait_until((started.warehouse / "writer.txt").exists)

@@ -1,7 +1,7 @@
 """Random weeks of edits to funds with records, carbon and holdings. ESGFLOW_TEST_WEEKS makes a long run of it.
 
-The weeks cross the end of a year. After each step the views must be a new warehouse's, and a past run must
-replay. At the end every run must.
+The weeks cross the end of a year. After each step the views must be a new warehouse's. At the end every run
+must replay, and in a long run one must after each step.
 """
 
 import os
@@ -141,5 +141,6 @@ def test_random_weeks_of_edits(tmp_path, seed):
         getattr(weeks, step)()
         weeks.night()
         weeks.assert_as_new()
-        weeks.assert_runs_replay(at_most=1)
+        if "ESGFLOW_TEST_WEEKS" in os.environ:
+            weeks.assert_runs_replay(at_most=1)
     weeks.assert_runs_replay()

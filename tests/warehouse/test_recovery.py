@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from esgflow.errors import WarehouseError
-from esgflow.warehouse.maintenance import verify
+from esgflow.warehouse.verifying import verify
 from tests.nights import DAYS, differences, last_run, next_night, tiny_fund
 from tests.project import Project
 

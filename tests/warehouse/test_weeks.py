@@ -2,41 +2,36 @@
 
 import copy
 import os
+import random
 import signal
-import tempfile
-from collections import Counter
 
 import numpy as np
 import pytest
-from hypothesis import HealthCheck, Phase, seed, settings
-from hypothesis import strategies as st
-from hypothesis.stateful import RuleBasedStateMachine, invariant, precondition, rule, run_state_machine_as_test
 
 from esgflow.cli._warehouse import relink, undo
 from esgflow.errors import InputError
-from esgflow.warehouse.maintenance import verify
 from esgflow.warehouse.manifest import load_manifest
+from esgflow.warehouse.verifying import verify
 from tests.markets import long
 from tests.nights import DAYS, FIRST_NIGHT, PRICES, TICKERS, differences, tiny_fund
 from tests.processes import doomed_night
 
-DONE = Counter()
-KILLS = int(os.environ.get("ESGFLOW_TEST_KILLS", 4))
+KILLS = int(os.environ.get("ESGFLOW_TEST_KILLS", 6))
+FIRST_SEED = int(os.environ.get("ESGFLOW_TEST_SEED", 0))
+STEPS = ("night", "night", "new_place_or_settings", "bad_file", "take_back", "kill", "kill_after_kill")
+KILLS_A_WEEK = 3
 
 
-class Weeks(RuleBasedStateMachine):
+class Weeks:
     """``states`` has what each publication should hold: the prices, the scores, and the cash on each decided date."""
 
-    def __init__(self):
-        super().__init__()
-        self.folder = tempfile.TemporaryDirectory()
-        self.fund = tiny_fund(self.folder.name).run()
+    def __init__(self, folder, seed):
+        self.fund, self.seed, self.chance = tiny_fund(folder).run(), seed, random.Random(seed)
         self.states = [{"prices": PRICES[:FIRST_NIGHT], "score": 30, "cash": {DAYS[FIRST_NIGHT - 1]: 5000}}]
-        self.replayed, self.steps = None, 0
+        self.replayed, self.kills = None, 0
 
-    def teardown(self):
-        with self.folder:
-            assert all(differences(self.fund, run_id) == [] for run_id in self.good_runs())
+    def maybe(self, values):
+        return self.chance.choice([None, self.chance.choice(values)])
 
     def good_runs(self):
         return self.fund.query("FROM runs WHERE status = 'ok' ORDER BY finished_at")["run_id"].to_list()
@@ -55,47 +50,34 @@ class Weeks(RuleBasedStateMachine):
         tables["r.csv"].loc[0, "esg"] = state["score"]
         return state
 
-    @rule(
-        rolling=st.booleans(),
-        restated=st.none() | st.sampled_from(TICKERS),
-        cash=st.none() | st.integers(1, 9999),
-        score=st.none() | st.integers(20, 90),
-    )
-    def night(self, **news):
-        self.states.append(self.deliver(**news))
+    def night(self):
+        news = map(self.maybe, ([True], TICKERS, range(1, 10_000), range(20, 91)))
+        self.states.append(self.deliver(*news))
         self.fund.run()
-        DONE["nights"] += 1
 
-    @rule(rolling=st.booleans(), moves=st.booleans(), encoding=st.sampled_from(["utf-8", "ascii"]))
-    def new_place_or_settings(self, rolling, moves, encoding):
-        source = self.fund.settings["sources"][0]
-        source |= {"path": f"p{DONE['moves']}.csv"} if moves else {"encoding": encoding}
-        self.night(rolling=rolling)
-        DONE["moves"] += 1
+    def new_place_or_settings(self):
+        self.fund.settings["sources"][0] |= {"path": "moved.csv"} if self.seed % 2 else {"encoding": "ascii"}
+        self.night()
 
-    @rule(fault=st.sampled_from(["cut", "few tickers", "another market"]))
-    def bad_file(self, fault):
+    def bad_file(self):
+        """It is cut, has few of the tickers, or is of another market."""
         prices = self.deliver()["prices"]
-        wrong = {"cut": prices[:60], "few tickers": prices[TICKERS[:3]], "another market": 2500 / prices}[fault]
-        self.fund.tables[self.fund.settings["sources"][0]["path"]] = long(wrong)
-        with pytest.raises(InputError, match="--accept-loss"):
-            self.fund.run()
-        DONE["refusals"] += 1
+        for wrong in self.chance.sample([prices[:60], prices[TICKERS[:3]], 2500 / prices], 2):
+            self.fund.tables[self.fund.settings["sources"][0]["path"]] = long(wrong)
+            with pytest.raises(InputError, match="--accept-loss"):
+                self.fund.run()
 
-    @precondition(lambda self: len(self.states) > 1)
-    @rule()
     def take_back(self):
+        if len(self.states) == 1:
+            self.night()
         undo(True, None, str(self.fund.warehouse))
         self.states.pop()
-        DONE["undos"] += 1
 
-    @rule(call=st.sampled_from(["fsync", "replace"]), count=st.integers(1, 25), rolling=st.booleans())
-    def kill(self, call, count, rolling):
-        state, before = self.deliver(rolling), load_manifest(self.fund.warehouse).generation
-        count = count if call == "fsync" else 1 + count % 4
-        exit_code = doomed_night(self.fund, call, count, signal.SIGKILL)
+    def kill(self, call="replace", most=4):
+        state, before = self.deliver(self.maybe([True])), load_manifest(self.fund.warehouse).generation
+        exit_code = doomed_night(self.fund, call, self.chance.randint(1, most), signal.SIGKILL)
         assert exit_code in (0, -signal.SIGKILL)
-        DONE["kills"] += exit_code != 0
+        self.kills += exit_code != 0
         is_published = load_manifest(self.fund.warehouse).generation > before
         # Between the two renames of a commit, readers still see the whole of the night before.
         self.assert_holds(state if is_published and not verify(self.fund.warehouse)[1] else self.states[-1])
@@ -103,10 +85,10 @@ class Weeks(RuleBasedStateMachine):
             relink(None, str(self.fund.warehouse))
             self.states.append(state)
 
-    @rule(length=st.integers(2, 2 + KILLS // 12), first=st.integers(0, 22))
-    def kill_after_kill(self, length, first):
-        for number in range(length):
-            self.kill("fsync", 1 + (first + 7 * number) % 23, rolling=False)
+    def kill_after_kill(self):
+        wanted = self.kills + KILLS_A_WEEK - 1
+        while self.kills < wanted:  # a run may end before its turn comes
+            self.kill("fsync", 25)
 
     def assert_holds(self, state):
         query = self.fund.query
@@ -121,37 +103,23 @@ class Weeks(RuleBasedStateMachine):
             assert set(query(f"FROM {view}")["as_of"]) == set(expected), view
         assert set(query("FROM latest_trades")["as_of"]) == {max(expected)}
 
-    @invariant()
-    def views_equal_the_model(self):
-        self.assert_holds(self.states[-1])
-        assert verify(self.fund.warehouse)[1] == []
-
-    @invariant()
-    def a_run_replays(self):
-        """Each step replays another run, if a byte of the warehouse has changed. The end of the week replays all."""
-        files, runs = self.fund.files(), self.good_runs()
+    def assert_a_run_replays(self):
+        """Replay one of the runs, if a byte of the warehouse has changed."""
+        files = self.fund.files()
         if files != self.replayed:
-            self.steps += 1
-            assert differences(self.fund, runs[-self.steps % len(runs)]) == []
+            assert differences(self.fund, self.chance.choice(self.good_runs())) == []
         self.replayed = files
 
 
-def play(number, examples, steps):
-    options = {
-        "deadline": None,
-        "database": None,
-        "phases": [Phase.generate],
-        "suppress_health_check": list(HealthCheck),
-    }
-    run_state_machine_as_test(
-        seed(number)(Weeks), settings=settings(max_examples=examples, stateful_step_count=steps, **options)
-    )
-
-
 @pytest.mark.slow
-def test_random_weeks():
-    number = int(os.environ.get("ESGFLOW_TEST_SEED", 0))
-    while DONE["kills"] < KILLS or min(DONE[kind] for kind in ("nights", "moves", "refusals", "undos")) < 2:
-        play(number, examples=2, steps=8)
-        number += 1
-    print(dict(DONE))
+@pytest.mark.parametrize("seed", range(FIRST_SEED, FIRST_SEED + KILLS // KILLS_A_WEEK))
+def test_random_weeks(tmp_path, seed):
+    """A week has each kind of step, in a random order."""
+    weeks = Weeks(tmp_path, seed)
+    for step in weeks.chance.sample(STEPS, len(STEPS)):
+        print(step)
+        getattr(weeks, step)()
+        weeks.assert_holds(weeks.states[-1])
+        assert verify(weeks.fund.warehouse)[1] == []
+        weeks.assert_a_run_replays()
+    assert all(differences(weeks.fund, run_id) == [] for run_id in weeks.good_runs())

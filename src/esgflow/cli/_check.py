@@ -2,15 +2,15 @@
 
 import math
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from esgflow._wording import formatted, listing, printable, suggestion
+from esgflow._wording import formatted, listing, printable
 from esgflow.cli._options import ConfigFile, Warehouse, parse_day
 from esgflow.cli._output import PRINTERS, print_table
 from esgflow.config import config_beside, locate_warehouse
-from esgflow.errors import InputError, RunFailed
+from esgflow.errors import RunFailed
 from esgflow.progress import say
 
 if TYPE_CHECKING:
@@ -26,7 +26,7 @@ def check(
     orders: Annotated[Path | None, typer.Option(metavar="FILE", help="Default: the date's own orders.")] = None,
     holdings: Annotated[Path | None, typer.Option(metavar="FILE", help="Default: those that the run had.")] = None,
     date: Annotated[str | None, typer.Option(metavar="D", help="Default: the newest date that was run.")] = None,
-    format: Annotated[str, typer.Option(metavar="table|csv|json", help="How to print the rules.")] = "table",
+    format: Annotated[Literal["table", "csv", "json"], typer.Option(help="How to print the rules.")] = "table",
     config: ConfigFile = None,
     warehouse: Warehouse = None,
 ) -> None:
@@ -35,8 +35,6 @@ def check(
     from esgflow.funds.published.sending import Present, fund_to_check
     from esgflow.warehouse.catalog import open_catalog
 
-    if format not in PRINTERS:
-        raise InputError(f"--format must be table, csv or json, not '{format}'.{suggestion(format, PRINTERS)}")
     wanted = None if date is None else parse_day(date, "--date")
     loaded = config_beside(warehouse, config)
     folder = locate_warehouse(warehouse, loaded)

@@ -43,7 +43,8 @@ def inspect(
     If the configuration has a source for the file, its settings apply. With assets or prices in it, the share that
     matches them is shown. The end is a [[sources]] block to paste.
     """
-    from esgflow.market.loading.preview import configured_source, known_from_files, preview
+    from esgflow.market.loading.known_files import known_from_files
+    from esgflow.market.loading.preview import configured_source, preview
 
     path = locate_config(config)
     loaded = Config() if path is None else load_config(path)

@@ -43,7 +43,7 @@ def _split(setting: str, usage: str) -> tuple[str, str, str]:
 def _takes_list(key: str) -> bool:
     if key in LIMITS:
         return LIMITS[key].form in ("tickers", "sectors")
-    return key in ("providers", "relax")
+    return key in ("providers", "relax", "repair")
 
 
 def _value(text: str, *, is_list: bool) -> Any:

@@ -22,9 +22,9 @@ app = typer.Typer(no_args_is_help=True, help="Check and repair the warehouse.")
 @app.command()
 def verify(config: ConfigFile = None, warehouse: Warehouse = None) -> None:
     """Check every file against its checksum. Exits 1 if one is missing or damaged."""
-    from esgflow.warehouse import maintenance
+    from esgflow.warehouse import verifying
 
-    count, faults = maintenance.verify(find_warehouse(warehouse, config))
+    count, faults = verifying.verify(find_warehouse(warehouse, config))
     print("\n".join(faults) or f"All {count} files match their checksums.")
     if any("relink" not in fault for fault in faults):
         print("Restore those files from a backup, or run `esgflow warehouse repair`.")

@@ -286,7 +286,9 @@ class Config(Section):
         sources = list[dict[str, Any]]()
         for source in record["sources"]:
             given = {key: value for key, value in source.items() if value not in (None, [], {}) and value is not False}
-            given |= {key: False for key in ("day_first", "log_returns") if source.get(key) is False}
+            # In records from before `timeout_seconds`, `adjusted` is false wherever it was not set.
+            three_way = ["day_first", "log_returns", *(["adjusted"] if "timeout_seconds" in source else [])]
+            given |= {key: False for key in three_way if source.get(key) is False}
             has_place = given.keys() & {"path", "french", "fred", "yahoo"}
             sources.append(given if has_place else given | {"path": given.get("name", f"download {len(sources)}")})
         # They have all that they inherit already.

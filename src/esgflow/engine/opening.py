@@ -73,7 +73,7 @@ def open_session(
     entries = session.journal.entries
     is_default = request.config is None and request.warehouse is None
     lines = [
-        *summary.outcome_lines(entries, config.synthetic),
+        *summary.outcome_lines(entries, config.synthetic, lacking),
         *session.messages,
         "",
         *summary.hint_lines(queries, files, folder, is_default),

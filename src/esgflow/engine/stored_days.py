@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from esgflow.reference.undated import FOREVER, UNDATED
 from esgflow.warehouse.disk import Connection, texts
 
 # A part of a stage is a mandate's name, or SHARED for the rows of the tables that have no such column.
 Part = str | None
 SHARED: Part = None
 Reader = Callable[[str, pd.Timestamp | None], pd.DataFrame]
-EVER = pd.Timestamp("1900-01-01"), pd.Timestamp("2200-01-01")
+EVER = UNDATED, FOREVER
 ONE_DAY = pd.Timedelta(days=1)
 
 

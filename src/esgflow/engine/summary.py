@@ -16,14 +16,15 @@ from esgflow.warehouse.disk import Connection
 MOST_QUERIES = 3
 
 
-def outcome_lines(entries: list[Entry], synthetic: bool) -> list[str]:
-    """Return the lines on the last date's stages, with their notes.
+def outcome_lines(entries: list[Entry], synthetic: bool, lacking: list[str]) -> list[str]:
+    """Return the lines on the last date's stages, with their notes. A run that is ``lacking`` results is not "ok".
 
     The input stage was run with the first date, which therefore has that stage's notes.
     """
     last = entries[-1]
     label = " (SYNTHETIC sample data)" if synthetic else ""
-    lines = [f"{last.day:%Y-%m-%d}: {last.verdict.status}{label}", *(f"  {outcome.line}" for outcome in last.outcomes)]
+    status = "incomplete" if lacking and last.verdict.status == "ok" else last.verdict.status
+    lines = [f"{last.day:%Y-%m-%d}: {status}{label}", *(f"  {outcome.line}" for outcome in last.outcomes)]
     noted = [*entries[0].outcomes[:1], *last.outcomes[1:]]
     if notes := [f"  {outcome.stage}: {note}" for outcome in noted for note in outcome.notes]:
         lines += ["Notes", *notes]
@@ -87,7 +88,7 @@ def warehouse_option(folder: Path, is_default: bool) -> str:
 
 
 def shortfall_lines(lacking: list[str]) -> list[str]:
-    """Return the closing lines on what the run should have given and did not, which "ok" would otherwise hide."""
+    """Return the closing lines on what the run should have given and did not."""
     return ["", "Missing from this run", *(f"  {line}" for line in lacking)] if lacking else []
 
 

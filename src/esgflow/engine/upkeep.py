@@ -6,6 +6,7 @@ from collections.abc import Iterable
 import pandas as pd
 
 from esgflow.engine.stage import ModelStage
+from esgflow.market.dates import decided_moments
 from esgflow.market.market import Market
 from esgflow.warehouse.disk import Connection
 from esgflow.warehouse.retire import retire_days_from, retire_results, stored_dates
@@ -41,14 +42,4 @@ def holdings_moments(
 ) -> dict[pd.Timestamp, dt.datetime]:
     """Return, for each date that was decided ``before`` a moment, when its holdings were the current ones."""
     readers = [stage.name for stage in stages if {"holdings", "holdings_dates"} & set(stage.all_reads)]
-    if not inputs.config.mandates_with_holdings or inputs.run_dates.empty:
-        return {}
-    query = """
-        SELECT runs.as_of::TIMESTAMP, arg_max(coalesce(holdings_at, runs.finished_at), runs.finished_at)
-        FROM runs JOIN stage_runs USING (run_id)
-        WHERE list_contains($1, stage) AND synthetic = $2 AND runs.as_of <= $3 AND runs.finished_at < $4
-        GROUP BY 1 ORDER BY 1
-    """
-    last = inputs.run_dates[-1] + (pd.offsets.MonthEnd() if inputs.trading_days.empty else pd.Timedelta(0))
-    rows = sql.execute(query, [readers, inputs.config.synthetic, last, before]).fetchall()
-    return {pd.Timestamp(day): moment for day, moment in rows}
+    return decided_moments(sql, inputs, readers, before)

@@ -95,7 +95,7 @@ class Workers(ExitStack):
         try:
             for work in works:
                 under_way.append(self._submit(_pack(work)))
-                while under_way and (len(under_way) > depth * self.count or self._is_done(under_way[0])):
+                while under_way and (len(under_way) > depth * self.count or under_way[0].done()):
                     yield pickle.loads(self._wait_for(under_way.popleft()))
             while under_way:
                 self._refuse_if_stopped()
@@ -113,9 +113,6 @@ class Workers(ExitStack):
 
     def _is_worth_sending(self, size: int) -> bool:
         return self.count > 1 and size >= MIN_PARALLEL_ITEMS
-
-    def _is_done(self, future: Any) -> bool:
-        return bool(future.done())
 
     def _wait_for(self, future: Any) -> bytes:
         reply: bytes = future.result()

@@ -9,7 +9,6 @@ import pandas as pd
 
 from esgflow.config import Config, Mandate
 from esgflow.errors import InsufficientData
-from esgflow.funds.limits import preference_of
 from esgflow.funds.models import DayModels
 from esgflow.market.snapshot import Snapshot
 from esgflow.models.forecasts import forecast_tails
@@ -23,6 +22,7 @@ from esgflow.models.mandates import (
     solve_mandate,
 )
 from esgflow.models.mandates.limits import without_esg_rules
+from esgflow.models.mandates.raters import combined_scores
 from esgflow.models.mandates.rules.shapes import Rules
 from esgflow.models.mandates.scenario.solve import scenario_rules
 from esgflow.models.mandates.tracking.index import index_rules
@@ -186,7 +186,20 @@ class IndexSolver(Solver):
         return Explanation({"solver": "fallback" if solution.used_fallback else "newton"}, solution.reasons, tradeoffs)
 
     def _preference(self, limits: Limits) -> Preference:
-        return preference_of(self._mandate, self._snapshot, self.universe(limits.benchmark))
+        return _preference_of(self._mandate, self._snapshot, self.universe(limits.benchmark))
 
 
 SOLVERS: dict[ModelName, type[Solver]] = {"scenarios": ScenarioSolver, "risk": IndexSolver}
+
+
+def _preference_of(mandate: Mandate, snapshot: Snapshot, members: pd.Index) -> Preference:
+    """Return the settings of the mandate's objective, with the day's data on the benchmark's ``members``."""
+    yearly_scores = None
+    if mandate.declared_objective.years_of_scores:
+        panels = [snapshot.yearly_scores[name] for name in mandate.providers or snapshot.yearly_scores]
+        by_rater = [panel.reindex(columns=members).to_numpy() for panel in panels]
+        combined = combined_scores(by_rater, np.ones(by_rater[0].shape, bool), mandate.combine_scores)
+        yearly_scores = pd.DataFrame(combined, panels[0].index, members)
+    alphas = None if mandate.signal is None else snapshot.metrics[mandate.signal]
+    settings = mandate.tilt, mandate.kappa, mandate.market_exponent, mandate.b, mandate.gamma
+    return Preference(*settings, yearly_scores, alphas)

@@ -148,7 +148,7 @@ def _excess(rule: Rule, weights: Array) -> float:
 
 def _finding(rule: Rule, moment: Moment, weights: Array, *, is_active: bool) -> RuleFinding:
     finding = RuleFinding(rule.name, moment, rule.bound, np.nan, "no_data", coverage=min(rule.coverage(weights), 1.0))
-    if isinstance(rule, Mean) and not finding.coverage:
+    if isinstance(rule, Mean) and not finding.coverage:  # a fund with no stocks has no mean either
         return finding
     value = rule.value(weights) + 0.0  # so that none is -0
     if _excess(rule, weights) > _allowance(rule):

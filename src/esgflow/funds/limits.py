@@ -13,8 +13,7 @@ from esgflow.funds.instructions import Instructions
 from esgflow.market.benchmarks import Benchmark
 from esgflow.market.snapshot import Snapshot
 from esgflow.market.spans import BENCHMARK_READS
-from esgflow.models.mandates import Limits, Preference
-from esgflow.models.mandates.raters import combined_scores
+from esgflow.models.mandates import Limits
 from esgflow.reference.fund_names import QUALIFYING_SHARE
 from esgflow.reference.instructions import RESTRICTIONS
 from esgflow.reference.limit import GROUPINGS, Grouping
@@ -126,14 +125,12 @@ def _least_shares(mandate: Mandate, snapshot: Snapshot) -> dict[str, float]:
     return shares
 
 
-def gaps_in(mandate: Mandate, snapshot: Snapshot, tickers: pd.Index) -> list[str]:
+def gaps_in(mandate: Mandate, limits: Limits, snapshot: Snapshot, tickers: pd.Index) -> list[str]:
     """Return a note for each place where the limits do not reach, for lack of data on some of the ``tickers``."""
-    labels = {"sector": snapshot.sectors, "industry": snapshot.industries, "country": snapshot.countries}
-    notes = [
-        note
-        for grouping in GROUPINGS
-        for note in _unlabelled(mandate, grouping, tickers.difference(labels[grouping].index))
-    ]
+    notes = []
+    for grouping in GROUPINGS:
+        labels = limits.labels(grouping)
+        notes += _unlabelled(mandate, grouping, tickers if labels is None else tickers.difference(labels.index))
     if snapshot.issuers.empty:
         for limit in mandate.limits_needing("issuer"):
             notes.append(f"the assets have no `issuer`, so {limit.key} takes each ticker for one")
@@ -183,16 +180,3 @@ def _unlabelled(mandate: Mandate, grouping: Grouping, tickers: pd.Index) -> list
     lacking = f"{listing(tickers)} have no {grouping}"
     notes = [f"{lacking}, and count as one"] if len(by_name) < len(limits) else []
     return notes + [f"{lacking}, so {limit.key} do not count them" for limit in by_name]
-
-
-def preference_of(mandate: Mandate, snapshot: Snapshot, members: pd.Index) -> Preference:
-    """Return the settings of the mandate's objective, with the day's data on the benchmark's ``members``."""
-    yearly_scores = None
-    if mandate.declared_objective.years_of_scores:
-        panels = [snapshot.yearly_scores[name] for name in mandate.providers or snapshot.yearly_scores]
-        by_rater = [panel.reindex(columns=members).to_numpy() for panel in panels]
-        combined = combined_scores(by_rater, np.ones(by_rater[0].shape, bool), mandate.combine_scores)
-        yearly_scores = pd.DataFrame(combined, panels[0].index, members)
-    alphas = None if mandate.signal is None else snapshot.metrics[mandate.signal]
-    settings = mandate.tilt, mandate.kappa, mandate.market_exponent, mandate.b, mandate.gamma
-    return Preference(*settings, yearly_scores, alphas)

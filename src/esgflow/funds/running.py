@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from esgflow._wording import no_such_mandate
+from esgflow.config import Config
 from esgflow.errors import InputError, InsufficientData
 from esgflow.funds.decision.deciding import decide_each
 from esgflow.funds.decision.result import Decision
@@ -89,7 +90,7 @@ def decide(
         records = keep_records(market, day) if market.config.mandates_needing_records else {}
     books = {name: record.book for name, record in records.items()}
     config = market.config.on(snapshot.as_of)
-    return dict(decide_each(snapshot, config, _fit_models(market, snapshot), books, explains=explains))
+    return dict(decide_each(snapshot, config, fit_models(snapshot, config), books, explains=explains))
 
 
 def disclose(market: Market, name: str, day: Day = None) -> Disclosure:
@@ -129,9 +130,9 @@ def spans_up_to(market: Market, last: pd.Timestamp) -> list[Span]:
     return [Span(market, part) for part in cut_into_spans(market, days, workers=1)] if len(days) else []
 
 
-def _fit_models(market: Market, snapshot: Snapshot) -> DayModels:
+def fit_models(snapshot: Snapshot, config: Config) -> DayModels:
     """Fit the risk model, which gives any fund's tracking error. A decision fits the scenarios that it needs."""
     try:
-        return DayModels(fit_risk(snapshot, market.config))
+        return DayModels(fit_risk(snapshot, config))
     except InsufficientData as reason:
         return DayModels(None, why_missing={"risk": str(reason)})

@@ -8,7 +8,7 @@ import pandas as pd
 from esgflow._wording import counted, listing
 from esgflow.config import Config
 from esgflow.market.tables import InputTables, fetch
-from esgflow.reference.raters import LAG_MONTHS, rater_named
+from esgflow.reference.raters import LAG_MONTHS, UNNAMED, rater_named
 
 LEAST_ASSUMED = 0.1  # of a source's rows. A few true dates of publication fall on that day by chance
 
@@ -58,14 +58,14 @@ def count_releases(tables: InputTables) -> pd.DataFrame:
 def find_assumed_dates(releases: pd.DataFrame, config: Config) -> list[AssumedDates]:
     """Return the sources of which many ``releases`` count from exactly their lag after the period's end."""
     found = []
-    for source in (source for source in config.sources if source.provider):
+    for source in (source for source in config.sources if source.kind in ("ratings", "metrics")):
         own = releases[releases["source"] == source.label]
         months = LAG_MONTHS if source.lag_months is None else source.lag_months
         assumed = own[own["known_on"] == pd.to_datetime(own["period_end"]) + pd.DateOffset(months=months)]
         if assumed["cells"].sum() > LEAST_ASSUMED * own["cells"].sum():
             metrics = tuple(sorted(own["metric"].dropna().unique()))
             is_chosen = source.lag_months is not None
-            found.append(AssumedDates(source.label, str(source.provider), metrics, months, is_chosen))
+            found.append(AssumedDates(source.label, source.provider or UNNAMED, metrics, months, is_chosen))
     return found
 
 

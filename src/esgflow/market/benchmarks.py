@@ -189,25 +189,28 @@ class BenchmarkHistory:
         Returns:
             The weights of the members that trade, (days, all assets). They are not scaled to sum to 1.
         """
-        if name is not None or len(self._config.given_benchmarks) < 2:
-            return self._daily_weights(name or self.default_name(days[0]), days)
-        defaults = np.array([self.default_name(day) for day in days])
+        names = self._names_on(days, name)
+        if (names == names[0]).all():
+            return self._daily_weights(str(names[0]), days)
         weights = np.zeros((len(days), len(self._prices.first_dates)))
-        for default in np.unique(defaults):
-            weights[defaults == default] = self._daily_weights(str(default), days[defaults == default])
+        for one in np.unique(names):
+            weights[names == one] = self._daily_weights(str(one), days[names == one])
         return weights
+
+    def _names_on(self, days: pd.DatetimeIndex, name: str | None) -> np.ndarray:
+        """Return the benchmark of each day. The default can change only where several are given."""
+        if name is not None or len(self._config.given_benchmarks) < 2:
+            return np.full(len(days), name or self.default_name(days[0]))
+        return np.array([self.default_name(day) for day in days])
 
     def daily_coverage(self, name: str | None, days: pd.DatetimeIndex) -> np.ndarray:
         """Return ``Benchmark.coverage`` on many days at once, (days,). The arguments are those of ``daily_weights``."""
-        has_one_default = len(self._config.given_benchmarks) < 2
-        names = [name or self.default_name(days[0])] * len(days)
-        if name is None and not has_one_default:
-            names = [self.default_name(day) for day in days]
+        names = self._names_on(days, name)
         coverage = np.ones(len(days))
         is_listed = self._prices.listed_on(days)
-        for given in set(names) & self._given.keys():
+        for given in set(names.tolist()) & self._given.keys():
             dates = pd.DatetimeIndex(list(self._given[given]))
-            latest = np.where(np.array(names) == given, dates.searchsorted(days, "right") - 1, -1)
+            latest = np.where(names == given, dates.searchsorted(days, "right") - 1, -1)
             for place in np.unique(latest[latest >= 0]):
                 date, rows = dates[place], np.flatnonzero(latest == place)
                 weights = self._given[given][date]

@@ -1,12 +1,12 @@
 """This module values the holdings of every date at once, and finds the trades that lie between two of them."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from esgflow._wording import listing
+from esgflow.market.doubts.corrections import running_sum
 from esgflow.market.doubts.rates import Rates
 from esgflow.market.tables import InputTables, fetch
 from esgflow.reference.currencies import whole_currency
@@ -42,7 +42,9 @@ class Held:
 
 
 class Valuer:
-    """A valuer prices positions on their own dates, as a night on each of them would have.
+    """A valuer prices positions on their own dates.
+
+    Its trades allow for a split that became known only later, so that no split counts as a purchase.
 
     Args:
         tables: The input tables.
@@ -56,8 +58,8 @@ class Valuer:
         self, tables: InputTables, rates: Rates, listings: pd.Series, splits: pd.DataFrame, corrections: pd.DataFrame
     ) -> None:
         self._tables, self._rates, self._listings = tables, rates, listings
-        self._log_splits = _running_sum(splits.assign(change=np.log(splits["ratio"].astype(float))))
-        self._corrections = _running_sum(corrections)
+        self._log_splits = running_sum(splits.assign(change=np.log(splits["ratio"].astype(float))))
+        self._corrections = running_sum(corrections)
 
     def value(self, rows: pd.DataFrame) -> dict[str, Held]:
         """Return what each mandate held, from rows of ``HoldingsHistory.over_time``."""
@@ -133,16 +135,3 @@ class Valuer:
 def _of(name: str, values: pd.Series) -> pd.Series:
     """Return one mandate's values by date, from values by mandate and date."""
     return values[values.index.get_level_values(0) == name].droplevel(0)
-
-
-def _running_sum(changes: pd.DataFrame) -> Callable[[pd.Series, pd.Series], np.ndarray]:
-    """Return a function that gives the sum of each ticker's ``change`` up to its date."""
-    sums = changes.groupby(["date", "ticker"])["change"].sum().unstack(fill_value=0.0).cumsum()
-
-    def up_to(tickers: pd.Series, dates: pd.Series) -> np.ndarray:
-        if sums.empty:
-            return np.zeros(len(tickers))
-        rows, columns = sums.index.searchsorted(dates, "right") - 1, sums.columns.get_indexer(tickers)
-        return np.where((rows >= 0) & (columns >= 0), sums.to_numpy()[rows, columns], 0.0)
-
-    return up_to

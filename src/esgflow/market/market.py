@@ -186,8 +186,7 @@ class Market:
         issuers = self._labels("issuer")
         if len(issuers):
             issuers = with_main_classes(issuers, pd.Index(self.known_tickers))
-        isins = fetch(self.tables, "SELECT ticker, isin FROM assets WHERE isin IS NOT NULL ORDER BY ticker")
-        return with_shared_isins(issuers, isins.set_index("ticker")["isin"])
+        return with_shared_isins(issuers, self._as_written("isin"))
 
     @cached_property
     def share_classes(self) -> pd.Series:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from esgflow.config import Config
 from esgflow.market.calendars import PriceCalendars
-from esgflow.market.doubts.corrections import corrected, joined
+from esgflow.market.doubts.corrections import corrected, joined, running_sum
 from esgflow.market.doubts.doubt import Doubt
 from esgflow.market.doubts.prices import Found, doubt_jumps, doubt_standstills
 from esgflow.market.doubts.rates import Rates
@@ -235,12 +235,9 @@ class Prices(PriceCalendars):
         rows = self.levels.index.searchsorted(dates, "right") - 1
         is_listed = (columns >= 0) & (rows >= 0)
         is_listed[is_listed] = self.is_listed[rows[is_listed], columns[is_listed]]
-        levels, excess = np.zeros(len(rows)), np.zeros(len(rows))
+        levels = np.zeros(len(rows))
         levels[is_listed] = self.levels.to_numpy()[rows[is_listed], columns[is_listed]]
-        if len(self.corrections):
-            sums = self.corrections.groupby(["date", "ticker"])["change"].sum().unstack(fill_value=0.0).cumsum()
-            places = sums.index.searchsorted(dates, "right") - 1, sums.columns.get_indexer(tickers)
-            excess = np.where((places[0] >= 0) & (places[1] >= 0), -sums.to_numpy()[places], 0.0)
+        excess = -running_sum(self.corrections)(tickers, dates)
         excess[np.abs(excess) < 1e-9] = 0.0
         return PriceFacts(is_listed, levels, excess, trading_clock(pd.DatetimeIndex(dates), self.dates))
 

@@ -5,7 +5,6 @@ import copy
 import numpy as np
 import pandas as pd
 
-from esgflow.market.issuers import share_classes
 from esgflow.market.market import Market
 from esgflow.market.periods import last_of_each
 from esgflow.market.risk_history import sizes_on
@@ -30,7 +29,7 @@ class FirmShuffler:
         known = pd.concat(rows["ticker"][rows["known_on"] <= last] for rows in (market.ratings, market.metrics))
         is_described = priced.isin(known.unique()) & (first_dates <= last).to_numpy()
         self._tickers = tickers = pd.Series(priced, priced)[is_described]
-        mains = tickers.groupby(share_classes(market.issuers).reindex(tickers.index)).transform("first").fillna(tickers)
+        mains = tickers.groupby(market.share_classes.reindex(tickers.index)).transform("first").fillna(tickers)
         self._codes, self._firms = pd.factorize(mains, sort=True)
         sizes = sizes_on(market, last_of_each("M", days))[:, is_described]
         first_sizes = sizes[(sizes > 0).argmax(axis=0), np.arange(len(tickers))]

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 LAG_MONTHS = 3  # from a period's end until its figures count as known, as in the papers
+UNNAMED = "unnamed"  # the provider of metrics whose source names none
 
 
 @dataclass(frozen=True)

@@ -26,7 +26,7 @@ from esgflow.sources.tables.matching import remark_on_matches
 from esgflow.sources.tables.role_table import RoleTable
 from esgflow.sources.tables.search import find_layout
 
-READER_REVISION = 10  # raise it when a file would give other rows, so that stored files are read again
+READER_REVISION = 11  # raise it when a file would give other rows, so that stored files are read again
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ import os
 import shutil
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
@@ -76,18 +77,22 @@ def has_latest(contract: Contract) -> bool:
     return contract.partition == "as_of" and contract.group != "runs"
 
 
-def _statements(contract: Contract, folder: Path, manifest: Manifest) -> Iterable[str]:
-    label = "SYNTHETIC SAMPLE. " if manifest.synthetic else ""
-    views = {contract.name: (current_query(contract, folder, manifest), contract.about)}
+def _views(contract: Contract, folder: Path, manifest: Manifest) -> dict[str, tuple[str, str]]:
+    """Return the query and the comment of each of a contract's views, by name."""
+    about = ("SYNTHETIC SAMPLE. " if manifest.synthetic else "") + contract.about
+    views = {contract.name: (current_query(contract, folder, manifest), about)}
     if contract.has_history:
-        query = _history_query(contract, folder, manifest)
-        views[f"history.{contract.name}"] = query, f"{contract.about} With superseded rows."
+        views[f"history.{contract.name}"] = _history_query(contract, folder, manifest), f"{about} With superseded rows."
     if has_latest(contract):
         query = _latest_query(contract, folder, manifest)
-        views[f"latest_{contract.name}"] = query, f"{contract.about} The stage's newest as_of only."
+        views[f"latest_{contract.name}"] = query, f"{about} The stage's newest as_of only."
+    return views
+
+
+def _statements(contract: Contract, views: Mapping[str, tuple[str, str]]) -> Iterable[str]:
     for name, (query, about) in views.items():
         yield f"CREATE OR REPLACE VIEW {name} AS {query}"
-        yield f"COMMENT ON VIEW {name} IS {literal(label + about)}"
+        yield f"COMMENT ON VIEW {name} IS {literal(about)}"
         for column in contract.columns:
             yield f'COMMENT ON COLUMN {name}."{column.name}" IS {literal(column.comment)}'
         if name.startswith("history.") and contract.query is None:
@@ -106,14 +111,15 @@ def _all_statements(folder: Path, manifest: Manifest, built: Mapping[str, str] |
         "synthetic": (manifest.synthetic, "True if the data is the built-in synthetic sample."),
     }
     columns = ", ".join(f"{value} AS {name}" for name, (value, _) in facts.items())
-    views = {name: ";\n".join(_statements(contract, folder, manifest)) for name, contract in contracts().items()}
-    hashes = {name: _hash(text) for name, text in views.items()} | {"": _definitions()}
+    views = {name: _views(contract, folder, manifest) for name, contract in contracts().items()}
+    hashes = {name: _hash(repr(own)) for name, own in views.items()} | {"": _definitions()}
+    changed = [name for name in views if (built or {}).get(name) != hashes[name]]
     return [
         "USE esgflow; SET parquet_metadata_cache = true; BEGIN; CREATE SCHEMA IF NOT EXISTS history",
         f"CREATE OR REPLACE VIEW warehouse AS SELECT {columns}",
         "COMMENT ON VIEW warehouse IS 'One row about this warehouse.'",
         *(f"COMMENT ON COLUMN warehouse.{name} IS {literal(about)}" for name, (_, about) in facts.items()),
-        *(text for name, text in views.items() if (built or {}).get(name) != hashes[name]),
+        *(statement for name in changed for statement in _statements(contracts()[name], views[name])),
         f"CREATE OR REPLACE MACRO _built() AS {literal(json.dumps(hashes))}",
         "COMMIT",
     ]
@@ -129,14 +135,22 @@ def _definitions() -> str:
     return _hash(repr(contracts()) + duckdb.__version__)
 
 
-def _built(folder: Path) -> dict[str, str]:
-    """Return the hashes of the catalog's views, if there is a catalog that this very release made."""
-    try:
-        with _attach(folder) as connection:
-            hashes: dict[str, str] = json.loads(connection.execute("SELECT _built()").fetchall()[0][0])
-    except duckdb.Error:
-        return {}
-    return hashes if hashes.get("") == _definitions() else {}
+def _attach_draft(connection: Connection, draft: Path, start_from: Path | None) -> dict[str, str]:
+    """Attach a copy of a catalog that this very release made, and return its views' hashes. Or attach an empty one."""
+    attach = f"ATTACH {literal(draft)} AS esgflow (STORAGE_VERSION 'v1.0.0')"
+    draft.unlink(missing_ok=True)
+    if start_from and (start_from / CATALOG).is_file():
+        shutil.copyfile(start_from / CATALOG, draft)
+        with suppress(duckdb.Error):  # a damaged catalog, or an early one, is made anew
+            hashes: dict[str, str] = json.loads(
+                connection.execute(f"{attach}; SELECT esgflow._built()").fetchall()[0][0]
+            )
+            if hashes.get("") == _definitions():
+                return hashes
+        connection.execute("DETACH DATABASE IF EXISTS esgflow")
+        draft.unlink()
+    connection.execute(attach)
+    return {}
 
 
 def draft_catalog(folder: Path, manifest: Manifest, scratch: Path, start_from: Path | None) -> Path:
@@ -149,13 +163,9 @@ def draft_catalog(folder: Path, manifest: Manifest, scratch: Path, start_from: P
         start_from: A folder whose catalog is copied if it can be, since most views are the same from night to night.
     """
     draft = scratch / CATALOG
-    built = _built(start_from) if start_from else {}
-    draft.unlink(missing_ok=True)
-    if start_from and built:
-        shutil.copyfile(start_from / CATALOG, draft)
-    attach = f"ATTACH {literal(draft)} AS esgflow (STORAGE_VERSION 'v1.0.0')"
     with connect(threads="1") as connection:  # each of thousands of tiny statements would wake the other threads
-        connection.execute(";\n".join([attach, *_all_statements(folder, manifest, built), "CHECKPOINT"]))
+        built = _attach_draft(connection, draft, start_from)
+        connection.execute(";\n".join([*_all_statements(folder, manifest, built), "CHECKPOINT"]))
     return draft
 
 
@@ -177,21 +187,20 @@ def install_catalog(draft: Path, folder: Path) -> None:
         target.chmod(0o444)
 
 
-def _attach(folder: Path) -> Connection:
+def _attach(connection: Connection, folder: Path) -> tuple[int, Path] | None:
     # Attached to a private database: DuckDB caches connections by path, and would hand back an old catalog.
-    connection = connect()
-    connection.execute(f"ATTACH {literal(folder / CATALOG)} AS esgflow (READ_ONLY); USE esgflow")
-    return connection
+    try:
+        connection.execute(f"ATTACH {literal(folder / CATALOG)} AS esgflow (READ_ONLY); USE esgflow")
+        generation, built_for = connection.execute("SELECT generation, folder FROM warehouse").fetchall()[0]
+    except duckdb.Error:
+        return None
+    return generation, Path(built_for)
 
 
 def catalog_state(folder: Path) -> tuple[int, Path] | None:
     """Return the generation and the folder that the catalog was built for, or None if it cannot be read."""
-    try:
-        with _attach(folder) as connection:
-            generation, built_for = connection.execute("SELECT generation, folder FROM warehouse").fetchall()[0]
-    except duckdb.Error:
-        return None
-    return generation, Path(built_for)
+    with connect() as connection:
+        return _attach(connection, folder)
 
 
 def open_catalog(folder: Path) -> Connection:
@@ -201,14 +210,14 @@ def open_catalog(folder: Path) -> Connection:
         InputError: There is no warehouse in ``folder``.
         WarehouseError: The catalog is damaged, or does not match the folder or its manifest.
     """
-    state = catalog_state(folder)
+    connection = connect()
+    state = _attach(connection, folder)
     manifest = load_manifest(folder)  # second, since a commit replaces it first
     if state is not None and state[0] > manifest.generation:
         raise WarehouseError(f"{NEWER_CATALOG} Run `esgflow warehouse relink`.")
     if state is None or state[1] != folder:
         cause = "is missing or damaged" if state is None else f"still reads from {state[1]}"
         raise WarehouseError(f"The catalog in {folder} {cause}. Run `esgflow warehouse relink`.")
-    connection = _attach(folder)
     if connection.execute("SELECT format_version FROM warehouse").fetchall()[0][0] < manifest.format_version:
         fresh = "USE memory; DETACH esgflow; ATTACH ':memory:' AS esgflow"
         connection.execute(";\n".join([fresh, *_all_statements(folder, manifest)]))

@@ -41,16 +41,9 @@ def put_in_place(finished: Path, target: Path) -> None:
     sync(target.parent)
 
 
-def connect(database: Path | None = None, *, read_only: bool = False, **settings: str) -> Connection:
-    """Open a DuckDB database that installs no extensions and shows no progress bar.
-
-    Args:
-        database: Its file, or None for a private one in memory.
-        read_only: Whether to open the file only for reading.
-        **settings: Further DuckDB settings.
-    """
-    options = {"autoinstall_known_extensions": "false", **settings}
-    connection = duckdb.connect(database or ":memory:", read_only=read_only, config={**options})
+def connect(**settings: str) -> Connection:
+    """Open a private DuckDB database in memory with these settings. It installs no extensions and shows no progress."""
+    connection = duckdb.connect(":memory:", config={"autoinstall_known_extensions": "false", **settings})
     connection.execute("SET enable_progress_bar = false")
     return connection
 

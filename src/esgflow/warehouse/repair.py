@@ -5,9 +5,9 @@ import shutil
 
 from esgflow.warehouse.contracts import contracts
 from esgflow.warehouse.disk import utc_now
-from esgflow.warehouse.maintenance import damaged_files
 from esgflow.warehouse.manifest import StoredFile
 from esgflow.warehouse.retire import retire_days_from, retire_results, stored_dates
+from esgflow.warehouse.verifying import damaged_files
 from esgflow.warehouse.writer import Writer
 
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from esgflow.errors import InputError, WarehouseError
 from esgflow.warehouse.catalog import select_files
 from esgflow.warehouse.contracts import contracts
-from esgflow.warehouse.maintenance import damaged_files
 from esgflow.warehouse.manifest import Manifest, UndoPoint
 from esgflow.warehouse.raw import has_content
+from esgflow.warehouse.verifying import damaged_files
 from esgflow.warehouse.writer import Writer
 
 # The tables that record runs, and so outlast an undo, with the key of each.

@@ -150,8 +150,8 @@ class Writer:
         last: dt.date = dt.date.max,
         *,
         misread: str = "true",
-    ) -> int:
-        """Move matching rows to the history, and return their number.
+    ) -> None:
+        """Move matching rows to the history.
 
         Args:
             table: The table's name.
@@ -161,7 +161,6 @@ class Writer:
             misread: The SQL condition for the column of that name, in an input's history.
         """
         contract = contracts()[table]
-        moved = 0
         ending = f", TIMESTAMP '{utc_now()}' AS until, {misread} AS misread" if contract.past is not contract else ""
         for file, rows, count in self._matching(table, condition, first, last):
             if count == file.rows and not ending:
@@ -173,8 +172,6 @@ class Writer:
                 self.append(table, f"SELECT *{ending} FROM {rows} WHERE {condition}", current=False)
                 self.append(table, f"FROM {rows} WHERE NOT coalesce({condition}, false)")
                 self.retire(file)
-            moved += count
-        return moved
 
     def update(self, table: str, condition: str, column: str, value: str) -> None:
         """Set ``column`` to ``value`` in the rows that meet ``condition``, in a table that keeps no history."""

@@ -126,7 +126,7 @@ class _Decider:
 
     def _note_gaps(self, problem: Problem) -> None:
         mandate, snapshot, decision = self._mandate, self._night.snapshot, self._decision
-        decision.notes += day_limits.gaps_in(mandate, snapshot, problem.tickers)
+        decision.notes += day_limits.gaps_in(mandate, problem.limits, snapshot, problem.tickers)
         if snapshot.monthly_close not in (None, snapshot.as_of):
             decision.notes.append(_advice.on_old_prices(snapshot.monthly_close))
         if problem.limits.benchmark is not None:

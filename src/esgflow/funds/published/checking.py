@@ -8,12 +8,14 @@ from esgflow._wording import listing, suggestion
 from esgflow.config import Reading
 from esgflow.errors import InputError, InsufficientData, RunFailed
 from esgflow.funds.account import Account, open_account
+from esgflow.funds.changes import sources_of
 from esgflow.funds.compliance import OrderRules, RuleFinding, check_account, forced_turnover
 from esgflow.funds.gate import open_gate
 from esgflow.funds.instructions import Instructions
 from esgflow.funds.models import DayModels
 from esgflow.funds.problem import Problem, state_problem
 from esgflow.funds.published.fund import PublishedFund
+from esgflow.market.dates import decided_moments
 from esgflow.market.holdings import COLUMNS
 from esgflow.market.identity import known_assets
 from esgflow.market.market import Market
@@ -24,11 +26,6 @@ from esgflow.reference.identity import Claims
 from esgflow.reference.limits import CARBON_PATH
 from esgflow.sources import read_file
 from esgflow.sources.orders import read_orders
-
-_RUN = """
-    SELECT coalesce(holdings_at, runs.finished_at) AS moment FROM runs JOIN stage_runs USING (run_id)
-    WHERE stage = 'mandates' AND runs.as_of = $day ORDER BY runs.finished_at DESC LIMIT 1
-"""
 
 
 def check_fund(fund: PublishedFund, folder: Path, orders: Path | None, holdings: Path | None) -> pd.DataFrame:
@@ -47,11 +44,11 @@ def check_fund(fund: PublishedFund, folder: Path, orders: Path | None, holdings:
     if holdings is None and not fund.has_holdings:
         raise InputError(f"{fund.name} has no holdings for the orders to start from. Give them with --holdings.")
     day, config = pd.Timestamp(fund.results.as_of), fund.config
-    alone = config.model_copy(update={"mandates": {fund.name: config.mandates[fund.name]}, "sources": _sources(fund)})
-    market = Market.published(folder, alone)
+    alone = {"mandates": {fund.name: config.mandates[fund.name]}, "sources": sources_of(config, fund.name)}
+    market = Market.published(folder, config.model_copy(update=alone))
     shares = fund.rows("trades").set_index("ticker")["shares"] if orders is None else _orders(orders, fund, market)
     if holdings is None:
-        market.holdings.moments = dict.fromkeys([day], fund.results.query(_RUN)["moment"].iloc[0])
+        market.holdings.moments = decided_moments(fund.results.sql, market, ["mandates"])
     else:
         market.holdings.today = _holdings(holdings, fund, market)
     snapshot = Snapshot(market, day)
@@ -70,12 +67,6 @@ def check_fund(fund: PublishedFund, folder: Path, orders: Path | None, holdings:
     except InsufficientData as reason:
         raise RunFailed(f"{fund.name} cannot be checked for {day:%Y-%m-%d}: {reason}.") from reason
     return _with_history(findings, fund)
-
-
-def _sources(fund: PublishedFund) -> tuple[object, ...]:
-    """Return the sources without the other mandates' holdings."""
-    own = [source for name, source in fund.config.holdings.items() if name == fund.name]
-    return (*(source for source in fund.config.sources if source.kind != "holdings"), *own)
 
 
 def _orders(path: Path, fund: PublishedFund, market: Market) -> pd.Series:

@@ -16,7 +16,7 @@ from typing import Literal
 import pandas as pd
 
 from esgflow._wording import counted, listing, no_such_mandate
-from esgflow.config import Config
+from esgflow.config import FOR_RESULTS, Config
 from esgflow.errors import InputError, RunFailed
 from esgflow.funds.published.fund import PublishedFund, funds_of, unsolved_mandates
 from esgflow.funds.published.results import Results
@@ -234,8 +234,10 @@ def _changes_since_run(
 
 def _deciding_settings(config: Config, funds: list[PublishedFund]) -> dict[str, object]:
     """Return the settings on which these funds' orders may rest, by the words for them."""
-    settings = json.loads(Config.from_record(json.loads(config.as_json())).as_json())
-    mandates = {name: keys | {"title": None} for name, keys in settings.pop("mandates").items()}
+    restored = Config.from_record(json.loads(config.as_json()))
+    settings = json.loads(restored.as_json())
+    del settings["mandates"]
+    mandates = {name: one.model_dump(mode="json", context=FOR_RESULTS) for name, one in restored.mandates.items()}
     settings["optimize"] = settings["optimize"]["universe"]
     return {
         **{f"the settings of {fund.name}": mandates.get(fund.name) for fund in funds},

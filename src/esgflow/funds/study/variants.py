@@ -8,7 +8,7 @@ from typing import Any
 from esgflow._wording import either, suggestion
 from esgflow.config import Config, Mandate
 from esgflow.errors import InputError
-from esgflow.funds.changes import changed_keys, keys_of, with_records_of
+from esgflow.funds.changes import changed_keys, ever_set, keys_of, with_records_of
 from esgflow.reference.objectives import OBJECTIVES, objectives_using
 
 MOST_VARIANTS = 10_000
@@ -29,6 +29,7 @@ def make_variants(config: Config, name: str, vary: Mapping[str, Sequence[Any]]) 
         InputError: There is no such mandate or key, or a variant would be refused in a file.
     """
     base = keys_of(config, name)
+    stated = ever_set(base)
     _check(vary)
     variants, unused = {}, set(vary)
     for values in product(*vary.values()):
@@ -37,7 +38,7 @@ def make_variants(config: Config, name: str, vary: Mapping[str, Sequence[Any]]) 
         ignored = {key for key in Mandate.model_fields if _ignores(objective, key)}
         chosen = {key: value for key, value in chosen.items() if key not in ignored}
         unused -= set(chosen)
-        changes = dict.fromkeys(ignored & set(base)) | _as_changes(chosen, base)
+        changes = dict.fromkeys(ignored & set(stated)) | _as_changes(chosen, stated)
         label = ", ".join(f"{key}={_written(value)}" for key, value in chosen.items()) or UNCHANGED
         variants[label] = changed_keys(base, changes)
     if unused:

@@ -1,5 +1,7 @@
 """Corrections turn the returns as given into the believed ones. They are few, so they are kept as rows."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 
@@ -47,3 +49,16 @@ def corrected(log_returns: pd.DataFrame, corrections: pd.DataFrame) -> pd.DataFr
     values[cells] = np.nan_to_num(values[cells])
     np.add.at(values, cells, corrections["change"][applies])
     return pd.DataFrame(values, log_returns.index, log_returns.columns, copy=False)
+
+
+def running_sum(changes: pd.DataFrame) -> Callable[[pd.Series, pd.Series], np.ndarray]:
+    """Return a function that gives the sum of each ticker's ``change`` up to its date."""
+    sums = changes.groupby(["date", "ticker"])["change"].sum().unstack(fill_value=0.0).cumsum()
+
+    def up_to(tickers: pd.Series, dates: pd.Series) -> np.ndarray:
+        if sums.empty:
+            return np.zeros(len(tickers))
+        rows, columns = sums.index.searchsorted(dates, "right") - 1, sums.columns.get_indexer(tickers)
+        return np.where((rows >= 0) & (columns >= 0), sums.to_numpy()[rows, columns], 0.0)
+
+    return up_to

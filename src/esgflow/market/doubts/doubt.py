@@ -9,8 +9,9 @@ import pandas as pd
 
 from esgflow._wording import figure
 from esgflow.config import DoubtKind
+from esgflow.reference.undated import FOREVER
 
-NEVER = pd.Timestamp("2200-01-01")
+NEVER = FOREVER
 ALL_EVIC = "evic"  # the subject of a doubt about the unit of every EVIC or cap
 Ending = Literal["open", "returned", "lasted", "confirmed"]
 

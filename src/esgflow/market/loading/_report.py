@@ -71,6 +71,8 @@ class IngestLog:
         count, first, last = sql.execute(query, [since]).fetchall()[0]
         if not count:
             return []
+        if first == sql.execute("SELECT max(date) FROM price_history").fetchall()[0][0]:
+            return [f"restated inputs may affect the results of {first}. A run for that date redoes those that changed"]
         return [
             f"restated inputs may affect {counted(count, 'stored date')}, {first} to {last}. "
             f"`esgflow backfill --start {first} --end {last}` redoes those that changed"

@@ -74,7 +74,7 @@ class KnownAccounts(Dated):
     def _volumes_on(self, day: pd.Timestamp) -> pd.Series:
         """Leave out the volumes from before a split, which one vendor restates and another does not."""
         rows, splits = self._market.prices.last_volumes(day, VOLUME_DAYS), self._market.splits.rows
-        last_splits = splits[splits["date"] <= day].groupby("ticker")["date"].max()
+        last_splits = splits[splits["known_on"] <= day].groupby("ticker")["date"].max()
         is_old = rows["date"].to_numpy() < last_splits.reindex(rows["ticker"]).to_numpy()
         return rows[~is_old].groupby("ticker")["volume"].median()
 

@@ -19,6 +19,7 @@ from esgflow.market.snapshot._economy import KnownEconomy
 from esgflow.market.snapshot._metrics import KnownFirms
 from esgflow.market.snapshot._positions import KnownPositions
 from esgflow.market.snapshot._ratings import KnownRatings
+from esgflow.reference.raters import UNNAMED
 from esgflow.reference.undated import UNDATED
 
 
@@ -198,9 +199,7 @@ class Snapshot(KnownAccounts, KnownBenchmarks, KnownDoubts, KnownEconomy, KnownF
             for metric in (*mandate.all_metrics, *config.risk.styles)
             for provider in self._market.metric_rows(metric)["provider"].unique()
         }
-        stamped = {
-            source.provider or "unnamed" for source in config.sources if source.kind == "metrics" and source.date
-        }
+        stamped = {source.provider or UNNAMED for source in config.sources if source.kind == "metrics" and source.date}
         for provider in sorted(used & stamped):
             undated.append(UndatedInput(f"the metrics of {provider}", can_be_dated=True))
         return undated

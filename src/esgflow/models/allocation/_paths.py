@@ -7,6 +7,7 @@ import pandas as pd
 
 from esgflow.errors import InputError, InsufficientData
 from esgflow.models.common import MONTHS, Array
+from esgflow.models.covariance import symmetric_root
 from esgflow.models.var import VarProcess
 
 BATCH = 10_000
@@ -124,8 +125,7 @@ def _root(covariance: Array) -> Array:
     """
     deviation = np.sqrt(np.diag(covariance))
     unit = np.where(deviation > 0, deviation, 1.0)
-    values, vectors = np.linalg.eigh(covariance / np.outer(unit, unit))
-    return np.asarray(deviation[:, None] * (vectors * np.sqrt(values.clip(0))) @ vectors.T)
+    return np.asarray(deviation[:, None] * symmetric_root(covariance / np.outer(unit, unit)))
 
 
 def _draw_coefficients(process: VarProcess, covariance: Array, count: int, generator: np.random.Generator) -> Array:

@@ -175,7 +175,7 @@ class _Close:
 
         The proceeds go to the other holdings in proportion, or if there are none, to all assets alike.
         """
-        buyable = self.priced if strategy.risk_measure is None else self._allowed
+        buyable = (self.priced if strategy.risk_measure is None else self._allowed) & ~self._gone
         selling = self._gone | (self.priced & ~buyable & ~self._uncovered)
         proceeds = weights[selling].sum()
         if proceeds == 0 or not buyable.any():

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import gammainc, gammaincc, gammaln, xlogy
 
+from esgflow.errors import InputError
 from esgflow.models._tail import CVAR_LEVELS, tail_size
 from esgflow.models.common import Array, Mask, by_day, finite
 from esgflow.models.forecasts.verdicts import Comparison, judge_by_year
@@ -75,7 +76,12 @@ def check_tails(values: pd.Series, forecasts: pd.DataFrame) -> pd.DataFrame:
         days beyond the VaR. ``var_independence`` is Christoffersen's, of that share at 95% on the days after such a
         day. ``cvar`` tests the sum of the losses beyond the VaR. The status is ``held``, ``too_short``, or ``failed``
         at a p-value under 0.01.
+
+    Raises:
+        InputError: A value is missing, or the level is another.
     """
+    if not forecasts["cvar_level"].dropna().isin(list(CVAR_LEVELS.values())).all():
+        raise InputError("A CVaR can be checked only at a cvar_level of 0.95 or 0.99, since the check needs its VaR.")
     values = values.sort_index()
     losses = -np.diff(np.log(finite(values, "values")))
     made = {name: column.to_numpy(float) for name, column in forecasts[FIGURES].reindex(values.index[:-1]).items()}

@@ -110,7 +110,9 @@ def estimate_mean_reverting(
     level = np.log(scores.where(scores > 0))
     sample = np.column_stack([level.shift(), level, returns.reindex(level.index)])
     before, after, gains = sample[np.isfinite(sample).all(axis=1)].T
-    if len(before) < 12 or np.ptp(before) == 0 or np.ptp(gains) == 0:
+    if len(before) < 12:
+        raise InsufficientData(f"only {len(before)} months have both a score and a return, and 12 are needed")
+    if np.ptp(before) == 0 or np.ptp(gains) == 0:
         raise InsufficientData("its score or price has not changed")
     if speed is None or long_run_score is None:
         speed, long_run_score = _supported_reversion(before, after, level.dropna().to_numpy())

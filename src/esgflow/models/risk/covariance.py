@@ -15,7 +15,7 @@ LEAST_SPECIFIC_SHARE = 0.02
 LARGEST_SURPRISE = 5.0
 
 
-def factor_covariance(returns: Array, span: int, windows: Windows = DAILY) -> Array:
+def factor_covariance(returns: Array, span: int, windows: Windows) -> Array:
     """Return the factors' daily covariance, from their (days, factors) returns summed over ``span`` days."""
     is_known = np.isfinite(returns)
     values = overlapping(np.where(is_known, returns, 0.0), span)
@@ -27,7 +27,7 @@ def factor_covariance(returns: Array, span: int, windows: Windows = DAILY) -> Ar
     return np.asarray(products * np.outer(scale, scale))
 
 
-def regime(residuals: Singles, is_known: Mask, windows: Windows = DAILY) -> float:
+def regime(residuals: Singles, is_known: Mask, windows: Windows) -> float:
     """Return the factor on all variances that allows for a calm or a wild month.
 
     One stock's last month says little, but hundreds together show whether the model's slower variances lag. The factor

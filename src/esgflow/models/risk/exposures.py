@@ -8,7 +8,7 @@ import pandas as pd
 
 from esgflow.models.common import Array, Integers
 from esgflow.models.risk.series import decay, overlapping, ratio
-from esgflow.models.risk.windows import DAILY, Windows
+from esgflow.models.risk.windows import Windows
 
 MARKET = "market"
 POOLED = "(others)"
@@ -108,7 +108,7 @@ def _scored(values: Array) -> Array:
     return np.asarray(centred / np.sqrt(centred @ centred / len(values)))
 
 
-def price_styles(returns: Array, span: int, windows: Windows = DAILY) -> dict[str, Array]:
+def price_styles(returns: Array, span: int, windows: Windows) -> dict[str, Array]:
     """Return each stock's raw beta, residual volatility and momentum, against the stocks' equal-weighted mean.
 
     ``returns`` is (up to ``windows.style`` rows, stocks). A style is NaN where the history is too short.

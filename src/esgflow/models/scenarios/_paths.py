@@ -5,6 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from esgflow.errors import InputError
 from esgflow.models._compiled import compiled
 from esgflow.models.common import Array, Integers
 from esgflow.models.scenarios._arma_garch import ArmaGarch
@@ -25,13 +26,18 @@ def simulate_paths(
 
     Returns:
         Cumulative log returns, (len(days), paths).
+
+    Raises:
+        InputError: The days do not ascend from 1 up.
     """
+    marks = np.asarray(days, dtype=np.int64)
+    if not len(marks) or (np.diff(marks, prepend=0) < 1).any():
+        raise InputError(f"The days must ascend, from 1 up, and are {marks.tolist()}.")
     lags = np.zeros(4)
     lags[: len(fit.ar)] = fit.ar
     lags[2 : 2 + len(fit.ma)] = fit.ma
     dynamics = np.array([fit.omega, fit.arch, fit.garch, fit.next_volatility**2, max_volatility**2])
     history = np.concatenate([fit.last_deviations, fit.last_residuals])
-    marks = np.asarray(days, dtype=np.int64)
     noise = _noise(int(marks[-1]), paths, seed)
     return _run(lags, dynamics, history, fit.shape, fit.skew, marks, *noise) + fit.mean * marks[:, None]
 

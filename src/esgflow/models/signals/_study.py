@@ -84,7 +84,7 @@ def study_signals(
         values[np.isfinite(values).sum(axis=1) < min_stocks] = np.nan
         ranks[name] = rank_signal(values, sizes, np.isfinite(returns), groups, quantiles)
 
-    months = next_returns.index + pd.offsets.MonthEnd()
+    months = next_returns.index + pd.offsets.MonthEnd(0) + pd.offsets.MonthEnd()  # it may hold last trading days
     orders = _orders(groups, shuffles, seed)
     spreads, slopes = _monthly_effects(list(ranks.values()), returns, sizes, orders, quantiles)
     no_regressors = np.zeros((len(months), 0))

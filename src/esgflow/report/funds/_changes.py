@@ -37,7 +37,9 @@ def changes(fund: PublishedFund, record: Record | None) -> Block:
         if before.has_weights and fund.has_weights:
             rows += [*_weights(before, fund), *_ratings(before, fund)]
     if fund.status in TRADING and pd.notna(fund.summary.turnover):
-        rows.append(("Trading", f"Tonight's buys plus sales are {fund.summary.turnover:.2%} of the fund"))
+        traded = fund.summary.traded_turnover  # that of the orders, if there are holdings
+        turnover = traded if pd.notna(traded) else fund.summary.turnover
+        rows.append(("Trading", f"Tonight's buys plus sales are {turnover:.2%} of the fund"))
     if before is not None and not rows:
         reading += " Nothing has changed."
     shown = [{"what": what, "change": change} for what, change in rows]

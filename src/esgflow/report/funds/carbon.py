@@ -132,8 +132,11 @@ def describe_miss(check: Row) -> str:
     return f"{rule_title(check.rule)}: {'; '.join(filter(None, (figures, check.note))) or 'it cannot be reached'}."
 
 
-def status_after_orders(fund: PublishedFund, rule: str) -> str | None:
-    """Return the status after the orders of the fund's own limit that keeps a regulator's rule, if one does."""
+def status_after_orders(fund: PublishedFund, check: Row) -> str | None:
+    """Return a regulator's rule's status after the orders, as far as the fund's own limit that keeps it can tell.
+
+    A stricter limit tells nothing by its breach, and a path that ignores the growth of EVIC tells nothing at all.
+    """
     settings = fund.settings
     names = {
         "intensity": LIMITS["carbon_cut"].name(),
@@ -142,9 +145,17 @@ def status_after_orders(fund: PublishedFund, rule: str) -> str | None:
         "qualifies": LIMITS["min_share"].name(settings.qualifies),
         "sustainable": LIMITS["min_share"].name(settings.sustainable_flag),
     }
-    name = names.get(rule, LIMITS["screens"].name(rule)).text
-    rows = fund.own("compliance_checks", "rule, moment, status")
-    return next((row.status for row in rows if (row.rule, row.moment) == (name, "after")), None)
+    name = names.get(check.rule, LIMITS["screens"].name(check.rule)).text
+    rows = fund.own("compliance_checks", "rule, moment, status, bound")
+    row = next((row for row in rows if (row.rule, row.moment) == (name, "after")), None)
+    if row is None or (check.rule == "path" and not settings.evic_adjustment):
+        return None
+    if check.rule not in names:
+        is_stricter = check.rule in settings.screens
+    else:
+        bound = 1 - row.bound if check.rule == "intensity" else row.bound
+        is_stricter = check.rule != "high_impact" and not np.isclose(bound, check.bound)
+    return None if is_stricter and row.status == "breached" else str(row.status)
 
 
 def rules(fund: PublishedFund) -> list[Block]:
@@ -164,7 +175,7 @@ def _rules(fund: PublishedFund, view: str, title: str, source: str) -> list[Bloc
     for check in checks:
         form = RULE_FORMS.get(check.rule, ".2%")
         bound = "" if pd.isna(check.bound) else f"{'≥' if check.rule in FLOORS else '≤'} {number(check.bound, form)}"
-        after = status_after_orders(fund, check.rule) if len(moments) > 1 else None
+        after = status_after_orders(fund, check) if len(moments) > 1 else None
         figures = {"bound": bound, "value": number(check.value, form)}
         states = {"state": VERDICTS[check.status], "after": after and VERDICTS[after]}
         rows.append({"name": rule_title(check.rule), **figures, **states})

@@ -6,11 +6,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from esgflow.funds.published.fund import last_config
 from esgflow.report import _names
 from esgflow.report._blocks import Block, Column, table
 from esgflow.report.papers._results import ProviderResults, nearest
-
-BASIS_POINTS_A_YEAR = 255e4
 
 
 class _Choice(NamedTuple):
@@ -49,7 +48,8 @@ def _affinity(daily: ProviderResults) -> Iterator[_Choice]:
     point = curves[(curves["affinity"] == high) & (curves["alpha"] == nearest(curves["alpha"], 0.5))].head(1)
     if high > low and len(point):
         score, mean = (np.interp(point["risk"], plain["risk"], plain[name]) for name in ("esg", "expected_return"))
-        cost = BASIS_POINTS_A_YEAR * (mean - point["expected_return"]).item()
+        year = last_config(daily.sql).scenarios.days_per_year
+        cost = 1e4 * year * (mean - point["expected_return"]).item()
         basis = f"Tomorrow's scenarios, at equal {_names.plain(measure)}"
         yield _Choice(f"Affinity {high:g} in place of {low:g}", (point["esg"] - score).item(), cost, basis)
 

@@ -28,7 +28,7 @@ TERMS = {
     "Forward": "Today's price, grown at that riskless rate until the option expires.",
     "Implied volatility": "The volatility at which the Black-Scholes formula gives the same value.",
     "Shadow rate": "The return of a riskless asset that would be priced in line with these stocks.",
-    "Bucket": "One of eight portfolios of stocks with like scores, formed each March. Bucket 1 scores highest.",
+    "Bucket": "One of eight portfolios of stocks with like scores, formed once a year. Bucket 1 scores highest.",
     "K-means": "A sort that clusters the stocks by their three scores. The other splits each score at its median.",
     "Loading": "How far a stock's return moves with a factor's. It is also called a beta.",
     "Five factors": "Fama and French's market, size, value, profit and investment.",

@@ -24,7 +24,6 @@ TABS: tuple[tuple[Guide, str, Build], ...] = (
     (_guides.GREEN_AND_BROWN, "preferences", _preferences.green_and_brown),
     (_guides.CHANGING_SCORES, "preferences", _preferences.changing_scores),
 )
-MODELS = {"green_brown": _guides.GREEN_AND_BROWN, "stochastic_esg": _guides.CHANGING_SCORES}  # of one stage
 # These tabs are for all providers together.
 JOINT_TABS = ((_guides.SIGNALS, "signals", signals), (_guides.RATERS, "shadow_rate", _daily.raters))
 
@@ -52,10 +51,8 @@ class PaperTab:
 
     @property
     def notes(self) -> list[str]:
-        """Return its stage's notes on the results, but for those that name another tab's model."""
-        others = [model for model, guide in MODELS.items() if guide is not self.guide]
-        notes = self.results.ending(self.stage).reason.splitlines()
-        return [note for note in notes if not any(model in note for model in others)]
+        """Return its stage's notes on the results."""
+        return self.results.ending(self.stage).reason.splitlines()
 
 
 def paper_tabs(stages: Mapping[str, Results]) -> list[PaperTab]:

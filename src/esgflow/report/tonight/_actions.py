@@ -70,6 +70,9 @@ def _doubted_prices(results: Results, funds: list[PublishedFund]) -> Iterator[Ca
         causes.append(own)
     step, setting = _how_to_settle(pd.concat(causes))
     what, touched = f"{counted(rows['ticker'].nunique(), 'doubted price')}, not traded", tuple(rows["mandate"].unique())
+    if not any(map(len, causes)):  # such as a spin-off, whose prices nobody doubts
+        what = f"{counted(rows['ticker'].nunique(), 'holding')} without scenarios, not traded"
+        step = "Add any missing prices, and run again. A young stock stays as it is until it has enough."
     if any(len(fund.own("trades")) for fund in funds if fund.name in touched):
         step = f"The other orders can be sent, but they work around the doubt, and may be larger for it. {step}"
     yield Card("bad", what, shortened(lines), step, setting, touched)
@@ -90,7 +93,9 @@ def _doubted_numbers(results: Results, funds: list[PublishedFund]) -> Iterator[C
 def _how_to_settle(doubts: pd.DataFrame) -> tuple[str, str]:
     """Return the advice on some rows of doubts, and the setting that would confirm the first, if one can."""
     advice = "Correct a wrong or missing number in its file, and run again."
-    first = next(doubts[doubts["subject"] != ALL_EVIC].itertuples(), None)
+    # A price with no source is a missing one, or one in the holdings.
+    can_be_confirmed = (doubts["subject"] != ALL_EVIC) & ((doubts["kind"] != "price") | doubts["source"].notna())
+    first = next(doubts[can_be_confirmed].itertuples(), None)
     if first is None:
         return advice, ""
     setting = Doubt(first.kind, first.subject, first.since, first.reason).confirmation

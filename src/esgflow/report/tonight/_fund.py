@@ -24,7 +24,7 @@ from esgflow.report.tonight._conflict import conflict
 ALERTS = {
     "holdings": (
         "check the holdings",
-        "Compare them with the broker's. If they are wrong, correct the file and run again.",
+        "If they are not as the broker has them, correct the file and run again. If they are, accept this for tonight.",
     ),
     "forced_sales": ("some stocks must be sold", "If one should stay, give it the data or the setting that it lacks."),
     "prices": ("check these prices", "If one is wrong, correct its file and run again."),
@@ -100,7 +100,7 @@ def _regulated(fund: PublishedFund) -> Iterator[Card]:
         checks = carbon.checks_of(fund, f"{kind}_checks")
         if missed := [check for check in checks if check.status == "missed"]:
             are_mended = len(fund.own("trades")) and all(
-                carbon.status_after_orders(fund, one.rule) == "met" for one in missed
+                carbon.status_after_orders(fund, one) == "met" for one in missed
             )
             what = f"{'as held, ' if fund.has_holdings else ''}it misses {counted(len(missed), f'{kind} rule')}"
             step = "Send tonight's orders, which mend that." if are_mended else "Rebalance it, or look to its limits."

@@ -5,7 +5,6 @@ import datetime as dt
 import numpy as np
 import pandas as pd
 
-from esgflow.errors import InputError
 from esgflow.sources._registry import reads
 from esgflow.sources._remarks import Refusal
 from esgflow.sources.formats.dates import Dates
@@ -39,8 +38,7 @@ def read_market_caps(table: RoleTable) -> pd.DataFrame:
 def _dates(table: RoleTable) -> Dates:
     """Return every record's date. A list with none needs the setting, as today's caps say nothing of the past."""
     if "date" in table.cells:
-        if table.reading.date:
-            raise InputError("it has dates of its own, so `date` must not be set")
+        table.refuse_date_setting()
         return table.dates()
     if table.reading.date is None:
         raise Refusal(

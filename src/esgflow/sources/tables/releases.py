@@ -13,6 +13,7 @@ from esgflow.sources._remarks import Refusal
 from esgflow.sources.formats.cells import MISSING
 from esgflow.sources.formats.dates import YEAR_ALONE, Dates, is_date
 from esgflow.sources.formats.numbers import is_number
+from esgflow.sources.tables.headers import fold
 from esgflow.sources.tables.role_table import RoleTable
 
 
@@ -29,9 +30,9 @@ def release_dates(table: RoleTable) -> tuple[Dates, Dates, str | None]:
         roles.setdefault("period_end", "year")
     dates = {name: np.full(len(table), "NaT", "datetime64[D]") for name in ("published", "period_end")}
     dates |= {name: table.dates(role) for name, role in roles.items()}
-    if roles and reading.date:
-        raise InputError("it has dates of its own, so `date` must not be set")
-    if not roles:
+    if roles:
+        table.refuse_date_setting()
+    else:
         dates[reading.date_is or "published"][:] = _given_date(table)
     for name, role in roles.items():
         other = dates["published" if name == "period_end" else "period_end"]
@@ -52,7 +53,8 @@ def release_dates(table: RoleTable) -> tuple[Dates, Dates, str | None]:
 def _meaning_of_date(table: RoleTable) -> Literal["published", "period_end"]:
     cells = table.cells["date"]
     are_years = cells.matches(YEAR_ALONE).sum() > (~cells.matches(MISSING)).sum() / 2
-    is_period = are_years or rater_named(table.reading.provider or "").dates_periods
+    is_compustats = fold(table.names.get("date", "")) == "datadate"  # the end of the fiscal period
+    is_period = are_years or is_compustats or rater_named(table.reading.provider or "").dates_periods
     return table.reading.date_is or ("period_end" if is_period else "published")
 
 

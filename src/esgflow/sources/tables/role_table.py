@@ -89,6 +89,17 @@ class RoleTable(RoleCells):
             refuse_shifted(cells, dates)
         return dates[cells.distinct[0]]
 
+    def refuse_date_setting(self) -> None:
+        """Refuse the setting `date`, for a file that has dates of its own."""
+        if self.reading.date:
+            raise InputError("it has dates of its own, so `date` must not be set")
+
+    def change_role(self, old: str, new: str) -> None:
+        """Give a column another role. It keeps its header, which may tell its unit or its direction."""
+        self.cells[new] = self.cells.pop(old)
+        if self.layout.name == "long" and old in self.names:  # a wide table's headers are assets or dates
+            self.names[new] = self.names.pop(old)
+
     def keep_data(self, numbers: Mapping[str, Numbers], dates: Dates | None, date_role: str = "date") -> None:
         """Keep the records with a value and an identifier. One with no date and no number is a title or a footer.
 

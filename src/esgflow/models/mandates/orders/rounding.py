@@ -151,11 +151,12 @@ def _best_move(
     return candidates[best], float(after[best])
 
 
-def _swaps(book: TradingBook, orders: Array, moves: Array, rules: list[Rule], most: int = 40) -> Array:
+def _swaps(book: TradingBook, orders: Array, moves: Array, rules: list[Rule]) -> Array:
     """Pair the least harmful moves, for when each alone mends one limit and breaks another."""
     ranked = moves[np.argsort(book.excess(orders + moves, rules), kind="stable")]
     is_sale = ranked.sum(axis=1) < 0
-    best = np.vstack([ranked[~is_sale][: most // 2], ranked[is_sale][: most // 2]])  # a sale may pay for a purchase
+    half = MOST_TRIED // 2
+    best = np.vstack([ranked[~is_sale][:half], ranked[is_sale][:half]])  # a sale may pay for a purchase
     first, second = np.triu_indices(len(best))
     return np.asarray(orders + best[first] + best[second])
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from esgflow.errors import InputError, InsufficientData
-from esgflow.models.common import Array, Mask, by_ticker
+from esgflow.models.common import Array, Mask, by_ticker, finite
 from esgflow.models.mandates.orders.rounding import MET, TradingBook, towards_limits, with_cash_invested
 from esgflow.models.mandates.rules.shapes import NOTHING, Rule, Rules
 
@@ -61,12 +61,12 @@ def plan_trades(
         The orders, the cash that is left, and each limit's value after them.
 
     Raises:
-        InputError: A price is missing or not above 0, or a weight or a number of shares is negative.
+        InputError: A price is missing or not above 0, or a weight or a number of shares is missing or negative.
         InsufficientData: The stocks that can be sold do not cover the overdraft.
     """
     tickers = sorted({*weights.index[weights > 0], *shares.index[shares > 0]})
     price = by_ticker(prices, tickers, "price")
-    held, target = (series.reindex(tickers, fill_value=0.0).to_numpy(float) for series in (shares, weights))
+    held, target = (finite(own.reindex(tickers, fill_value=0.0), "shares and weights") for own in (shares, weights))
     if (shares < 0).any() or (weights < 0).any() or (price <= 0).any():
         raise InputError("Shares and weights must be 0 or more, and prices above 0.")
     lots = np.ones(len(tickers)) if lot_sizes is None else lot_sizes.reindex(tickers).fillna(1.0).to_numpy(float)

@@ -137,7 +137,7 @@ class Groups(Rule):
 
     def __post_init__(self) -> None:
         if self.is_floor:
-            raise ValueError(f"{self.name} is a floor, which Groups cannot state. Use a Mean for each group.")
+            raise ValueError(f"{self.name} is a floor, which Groups cannot state. Use a Sum for each group.")
 
     @cached_property
     def members(self) -> sparse.csr_array:

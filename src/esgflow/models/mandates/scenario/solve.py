@@ -91,7 +91,7 @@ def solve_mandate(
     if optimum is None:
         return infeasible(rules, explain_conflict(rules.solved_for, oracle))
     weights, prices, figures = optimum
-    figures = {"esg": 0.0} | fund_figures(rules, weights) | figures
+    figures = {"esg": np.nan} | fund_figures(rules, weights) | figures
     recheck(eased, weights)
     table = check_limits(rules, weights, eased, prices)
     return MandateSolution("ok", as_series(rules, weights), table, figures, rules=eased)

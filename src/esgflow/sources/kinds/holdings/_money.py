@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from esgflow.errors import InputError
-from esgflow.reference.currencies import whole_currency
+from esgflow.reference.currencies import CURRENCIES, whole_currency
 from esgflow.reference.tickers import CASH
 from esgflow.sources._remarks import Refusal
 from esgflow.sources.formats.cells import Mask
@@ -21,7 +21,8 @@ VALUE_TOLERANCE = 0.02  # prices are rounded, and may be minutes apart from the 
 def with_currencies(table: RoleTable, statement: Statement, rows: pd.DataFrame) -> pd.DataFrame:
     """Return the rows with each one's currency, if the fund has a base currency to convert them to."""
     can_convert = table.known.has_base and "currency" in table.cells
-    if len(statement.currencies) > 1 and not can_convert:
+    written = statement.currencies | _in_currency_column(table)
+    if len(written) > 1 and not can_convert:
         code = currency_in(table.names.get("value", ""))
         if code and not (rows["value"].isna() & rows["shares"].notna())[table.kept].any():
             table.remarks.how.append(
@@ -37,13 +38,18 @@ def with_currencies(table: RoleTable, statement: Statement, rows: pd.DataFrame) 
         if not table.known.has_base:
             steps.append("set the top-level `currency` to the fund's own")
         raise InputError(
-            f"it has amounts in {' and '.join(sorted(statement.currencies))}. To convert them, {', and '.join(steps)}. "
+            f"it has amounts in {' and '.join(sorted(written))}. To convert them, {', and '.join(steps)}. "
             "Or export it in the prices' currency alone; if it is, name the column of currencies in `ignore_columns`"
         )
     if can_convert:
         return rows.assign(currency=currencies(table))
     named = next((code for code in statement.currencies if code.isalpha() and table.known.has_base), None)
     return rows.assign(currency=pd.Series(named, rows.index, dtype="str").where(rows["is_cash"]))
+
+
+def _in_currency_column(table: RoleTable) -> set[str]:
+    """Return the codes in the column of currencies. The other cells are searched only for the best-known ones."""
+    return set(table.labels("currency")[table.kept].dropna()) & CURRENCIES if "currency" in table.cells else set()
 
 
 def checked_prices(table: RoleTable, rows: pd.DataFrame, positions: Mask) -> pd.DataFrame:

@@ -117,8 +117,7 @@ def _named(table: RoleTable, rows: pd.DataFrame) -> pd.DataFrame:
 def _dates(table: RoleTable, is_cash: Mask) -> np.ndarray | np.datetime64:
     if "date" not in table.cells:
         return np.datetime64(table.reading.date or UNDATED.date())
-    if table.reading.date:
-        raise InputError("it has dates of its own, so `date` must not be set")
+    table.refuse_date_setting()
     dates = table.dates()
     days = np.unique(dates[table.kept & ~np.isnat(dates)])
     if len(days) == 1:

@@ -8,6 +8,7 @@ import pandas as pd
 import pyarrow as pa
 
 from esgflow.reference.headers import KNOWN_METRICS
+from esgflow.reference.raters import UNNAMED
 from esgflow.sources._registry import reads
 from esgflow.sources._remarks import Refusal
 from esgflow.sources.formats.cells import NO, YES, Cells
@@ -19,14 +20,12 @@ from esgflow.sources.tables.releases import known_on, release_dates
 from esgflow.sources.tables.repeats import collapse
 from esgflow.sources.tables.role_table import RoleTable
 
-UNNAMED = "unnamed"
-
 
 @reads("metrics")
 def read_metrics(table: RoleTable) -> pd.DataFrame:
     """Return rows of metric_history, one for each firm, date and metric."""
     if "value" in table.cells:
-        table.cells[_only_metric(table)] = table.cells.pop("value")
+        table.change_role("value", _only_metric(table))
     elif table.reading.metric and table.reading.metric not in table.cells:
         raise Refusal("its columns name their metrics, so `metric` must not be set. `columns` renames one")
     sums = settle_rivals(table)

@@ -8,6 +8,7 @@ from esgflow.errors import InputError
 from esgflow.sources._remarks import Refusal
 from esgflow.sources.formats.cells import Mask
 from esgflow.sources.kinds.prices._panel import Panel
+from esgflow.sources.kinds.prices._returns import is_adjusted
 from esgflow.sources.tables.series import Frequency, frequency_of, in_unfinished_month, month_ends
 
 LONGEST_STEP = {"daily": 5, "monthly": 45}
@@ -133,7 +134,9 @@ def _to_month_ends(panel: Panel) -> None:
     earlier = np.append(panel.continues[1:] & (ends[1:] == ends[:-1]), False)
     values = panel[panel.main]
     conflicts = earlier & np.append(values[1:] != values[:-1], False)
-    can_choose = panel.main != "return" and "return" not in panel.columns
+    # The rows that would be left out may hold a dividend or a split.
+    has_events = bool({"dividend", "split"} & set(panel.columns)) and not is_adjusted(panel.table)
+    can_choose = panel.main != "return" and "return" not in panel.columns and not has_events
     if conflicts.any() and not (can_choose and panel.table.reading.frequency):
         cause = (
             f"it is monthly, but {conflicts.sum():,} rows have another value later in their month: "

@@ -73,7 +73,7 @@ def _score_roles(table: RoleTable) -> list[str]:
     if pillar and pillar not in table.cells:
         if "esg" not in table.cells:
             raise InputError(f"it has no column of {pillar} scores. Check `pillar` and `columns`")
-        table.cells[pillar] = table.cells.pop("esg")
+        table.change_role("esg", pillar)
     roles = [role for role in SCORES if role in table.cells and pillar in (None, role)]
     if others := [role for role in SCORES if role in table.cells and role not in roles]:
         table.remarks.how.append(f"left out, since `pillar` is set: {', '.join(others)}")
