@@ -43,11 +43,10 @@ LONGEST = (
 def group_of(item):
     """Return the name that the tests share which one worker runs, so that a costly fixture is built only once.
 
-    The slow tests that need a server are too many for one worker, so those go by file.
+    The slow tests that need a server are too many for one worker, so a server makes no group of those.
     """
-    shared = [name for name in ("server", "finished", "funds") if name in item.fixturenames]
-    is_spread = shared[:1] == ["server"] and item.get_closest_marker("slow")
-    return shared[0] if shared and not is_spread else item.path.stem
+    costly = ("finished", "funds") if item.get_closest_marker("slow") else ("server", "funds")
+    return next((name for name in costly if name in item.fixturenames), item.path.stem)
 
 
 @pytest.hookimpl(tryfirst=True)  # before xdist reads the groups
@@ -96,11 +95,12 @@ def project(tmp_path):
 
 
 @pytest.fixture(scope="session")
-def finished(tmp_path_factory):
-    """The small project after a run of every stage. Tests only read it."""
+def finished(tmp_path_factory, server):
+    """The small project after a flow run of every stage. Tests only read it."""
     project = Project.small(tmp_path_factory.mktemp("finished"))
     with patch.object(catalog, "empty_catalog", catalogs.empty_catalog):  # one of its own
-        return project.run(DAY)
+        project.twin(project.folder).through_prefect().run(DAY)
+    return project
 
 
 @pytest.fixture(scope="session")

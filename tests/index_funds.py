@@ -60,8 +60,8 @@ def with_carbon(fund):
     return fund
 
 
-def give_holdings(fund, weights, day, worth=1e7):
-    shares = (worth * weights / CLOSES.loc[day]).dropna().round()
+def give_holdings(fund, weights, day):
+    shares = (1e7 * weights / CLOSES.loc[day]).dropna().round()
     fund.tables["h.csv"] = shares.rename_axis("ticker").reset_index(name="shares")
     fund.settings["mandates"]["fund"]["holdings"] = "h.csv"
     return shares

@@ -67,8 +67,8 @@ def world_fund(folder, held=None, **mandate):
     return fund
 
 
-def decision(fund, day, stages="mandates", **options):
+def decision(fund, day, stages="mandates"):
     """The trades by ticker, and the mandate's summary."""
-    fund.run(f"{pd.Timestamp(day):%F}", stages, **options)
+    fund.run(f"{pd.Timestamp(day):%F}", stages)
     own = f"WHERE as_of = '{pd.Timestamp(day):%F}' AND mandate = 'core'"
     return fund.query(f"FROM trades {own}").set_index("ticker"), fund.query(f"FROM mandate_summary {own}").iloc[0]

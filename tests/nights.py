@@ -1,16 +1,15 @@
 """A fund so small that a night takes about a second."""
 
-import numpy as np
 import pandas as pd
 
 from esgflow.engine.replay import replay
 from esgflow.tasks.registry import STAGES
-from tests.markets import long
+from tests.markets import long, walks
 from tests.project import Project
 
 DAYS = pd.bdate_range("2024-01-01", periods=200)
 TICKERS = list("ABCDEF")
-PRICES = pd.DataFrame(50 * np.exp(np.random.default_rng(0).normal(0, 0.01, (200, 6)).cumsum(axis=0)), DAYS, TICKERS)
+PRICES = walks(TICKERS, 50, 0, DAYS)
 FIRST_NIGHT = 110
 
 
@@ -43,3 +42,13 @@ def differences(fund, run_id):
     found = replay(fund.warehouse, run_id, STAGES)
     assert found.rows
     return found.differences
+
+
+def good_runs(fund):
+    return fund.query("FROM runs WHERE status = 'ok' ORDER BY finished_at")["run_id"].to_list()
+
+
+def assert_runs_replay(fund, runs=None):
+    """Replay these runs, or else all good ones, and find no difference."""
+    runs = good_runs(fund) if runs is None else runs
+    assert len(runs) and {run: differences(fund, run) for run in runs} == {run: [] for run in runs}

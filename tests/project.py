@@ -5,6 +5,7 @@ import datetime as dt
 import io
 import json
 import os
+import shutil
 import subprocess
 import sys
 import tomllib
@@ -133,6 +134,12 @@ class Project:
         twin.uses_prefect = self.uses_prefect
         return twin
 
+    def copy_to(self, folder):
+        """The same inputs and settings, with a copy of the warehouse that is ready for another run."""
+        other = self.twin(folder)
+        shutil.copytree(self.warehouse, other.warehouse)
+        return other
+
     def through_prefect(self):
         """Make later runs real flow runs, which need the fixture ``server``."""
         self.uses_prefect = True
@@ -159,6 +166,13 @@ class Project:
 
             run_night(Request("nightly", **options), _as_date(date), Orchestrator())
         return self
+
+    def run_as_scheduled(self, moment):
+        """Run the night that a schedule starts at this time in UTC, with no Prefect."""
+        from esgflow.flows.steps import run_night
+
+        started = pd.Timestamp(moment, tz="UTC").to_pydatetime()
+        run_night(Request("nightly", workers=1, scheduled=True, **self.write()), None, Orchestrator(started))
 
     def backfill(self, start, end, stages=None, workers=1, **options):
         options |= {"stages": stages, "workers": workers, **self.write()}
@@ -253,7 +267,7 @@ def assert_same_results(one, other, tolerance=0.0):
         pd.testing.assert_frame_equal(left[name], right[name], obj=name, **exactness)
 
 
-def assert_same_night(one, other, tolerance=1e-7):
+def assert_same_night(one, other):
     """Both have the same records, and the same results for the date of the other's only run."""
     left, right = one.results(), other.results()
     assert any(len(rows) for rows in right.values())
@@ -263,5 +277,5 @@ def assert_same_night(one, other, tolerance=1e-7):
         # A column of text that has no value has no type, so only the columns with a value on either side are compared.
         filled = rows.columns[rows.notna().any() | right[name].notna().any()]
         assert len(rows) == len(right[name]), name
-        exactness = {"atol": tolerance, "rtol": tolerance, "check_dtype": False}
+        exactness = {"atol": 1e-7, "rtol": 1e-7, "check_dtype": False}
         pd.testing.assert_frame_equal(rows[filled], right[name][filled], obj=name, **exactness)

@@ -4,6 +4,7 @@ import pytest
 
 from esgflow.config import Config, load_config, locate_warehouse
 from esgflow.errors import InputError
+from tests.project import Project
 
 
 @pytest.mark.parametrize(
@@ -43,3 +44,41 @@ def test_paths_are_relative_to_the_file_however_it_was_saved(tmp_path, encoding)
 def test_a_record_keeps_whether_prices_are_adjusted(given):
     config = Config(sources=[{"kind": "prices", "path": "p.csv"} | given])
     assert Config.from_record(json.loads(config.as_json())).sources[0].adjusted is given.get("adjusted")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "seed = " + "[" * 50_000 + "]" * 50_000,
+        "seed = " + "{a = " * 50_000 + "1" + "}" * 50_000,
+        "a." * 200_000 + "a = 1",
+        "[" + "a." * 200_000 + "a]",
+    ],
+    ids=["lists", "tables", "keys", "headers"],
+)
+def test_a_deeply_nested_configuration_is_refused(tmp_path, text):
+    (tmp_path / "a.toml").write_text(text)
+    with pytest.raises(InputError, match="nested too deeply"):
+        load_config(tmp_path / "a.toml")
+
+
+@pytest.mark.parametrize(
+    "key",
+    [
+        *("scenarios.window_days", "scenarios.draws", "scenarios.days_per_year", "options.paths", "allocate.paths"),
+        *("backtest.bootstrap_draws", "backtest.bootstrap_block_days", "sort.kmeans_starts", "var.treasury_years"),
+        *("checks.rating_lapse_months", "preferences.green_brown.horizon_months", "regress.placebo_shuffles"),
+        *("operations.retries", "operations.grace_hours"),
+    ],
+)
+def test_a_vast_count_or_span_is_refused(tmp_path, key):
+    (tmp_path / "a.toml").write_text(f"backtest.start = 2020-01-02\n{key} = 1_000_000_000")
+    with pytest.raises(InputError, match=f"{key}.* less than or equal to"):
+        load_config(tmp_path / "a.toml")
+
+
+@pytest.mark.parametrize("path", ["data\\prices.csv", "data\\new.csv"])
+def test_a_backslash_in_a_path_gets_a_hint(tmp_path, path):
+    (tmp_path / "esgflow.toml").write_text(f'[[sources]]\nkind = "prices"\npath = "{path}"\n')
+    with pytest.raises(InputError, match="with / in place of each backslash"):
+        Project(tmp_path).run()

@@ -8,7 +8,6 @@ import subprocess
 import sys
 import tomllib
 from functools import cached_property
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -24,14 +23,9 @@ from esgflow.config._explain import _section_in
 from esgflow.errors import InputError
 from esgflow.warehouse.contracts import contracts
 from tests.index_funds import INDEX, SCORES, give_holdings, index_fund
+from tests.manual import PAGES, ROOT, blocks
 
-ROOT = Path(__file__).parents[1]
-PAGES = {path: path.read_text("utf-8") for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]}
 ANALYSIS = ROOT / "docs/analysis.md"
-
-
-def blocks(language, text):
-    return re.findall(rf"```{language}\n(.*?)```", text, re.DOTALL)
 
 
 def keys(model: type[BaseModel]):

@@ -8,7 +8,6 @@ from pathlib import Path
 
 import pytest
 
-from esgflow.errors import InputError
 from tests.project import DAY, Project
 
 
@@ -21,7 +20,7 @@ def test_sql_gives_the_same_rows_in_three_formats_and_says_that_they_are_synthet
 
 
 def test_text_in_a_csv_export_is_no_formula_and_numbers_keep_their_sign(finished):
-    shown = finished.cli_process("sql", "SELECT '=1+1', '@x' AS b, -1.5::DOUBLE AS c, 'a=b' AS d", "--format", "csv")
+    shown = finished.cli("sql", "SELECT '=1+1', '@x' AS b, -1.5::DOUBLE AS c, 'a=b' AS d", "--format", "csv")
     assert list(csv.reader(shown.stdout.splitlines()))[1] == ["'=1+1", "'@x", "-1.5", "a=b"]
 
 
@@ -112,8 +111,8 @@ def test_names_with_escape_bytes_or_accents_print_safely_in_an_ascii_locale(proj
         assert shown.returncode == 0 and "Société" in shown.stdout and "\x1b" not in shown.stdout + shown.stderr
 
 
-@pytest.mark.parametrize("path", ["data\\prices.csv", "data\\new.csv"])
-def test_a_backslash_in_a_path_gets_a_hint(tmp_path, path):
-    (tmp_path / "esgflow.toml").write_text(f'[[sources]]\nkind = "prices"\npath = "{path}"\n')
-    with pytest.raises(InputError, match="with / in place of each backslash"):
-        Project(tmp_path).run()
+def test_inspect_proposes_a_year_for_lseg_unless_the_dates_are_known(project):
+    for header, is_proposed in (("period_end", True), ("published", False)):
+        (project.folder / "l.csv").write_text(f"ticker,{header},esg\nSYN001,2022-12-31,61\nSYN002,2022-12-31,48\n")
+        said = project.cli("inspect", "l.csv", "--kind", "ratings", "--provider", "lseg").stderr
+        assert "[[sources]]" in said and ("lag_months = 12" in said) == is_proposed

@@ -1,16 +1,18 @@
-"""Here every run is a real flow run, on a real Prefect server."""
-
 import pytest
 
-from tests.project import DAY, Project
+from tests.nights import tiny_fund
 
 
 @pytest.fixture
-def project(project, server):
-    return project.through_prefect()
+def as_flows(project, server):
+    """Make each run of the fixture ``project`` a real flow run, on a real Prefect server."""
+    project.through_prefect()
 
 
-@pytest.fixture(scope="session")
-def finished(tmp_path_factory, server):
-    """Return the small project after a flow run of every stage. Tests only read it."""
-    return Project.small(tmp_path_factory.mktemp("flow")).through_prefect().run(DAY)
+@pytest.fixture
+def alerting(tmp_path, service):
+    """A tiny fund after one good night, whose webhook is the local service."""
+    service.replies["/hook"] = [(200, "")]
+    fund = tiny_fund(tmp_path)
+    fund.settings["operations"]["webhook"] = f"{service.url}/hook"
+    return fund.run()

@@ -1,36 +1,19 @@
 """Each way in which a night can fail is recorded, alerts, and turns the status red."""
 
 import json
-import os
 import signal
-import sys
-from pathlib import Path
 
 import pytest
 
 from esgflow.errors import InputError, RunFailed
-from esgflow.warehouse.lock import is_locked
-from esgflow.warehouse.writer import open_writer
-from tests.nights import DAYS, tiny_fund
-from tests.servers import free_port, run_with_small_files, running, wait_until
-
-# The command line, with a stage that never ends.
-STUCK = """
-import pathlib, time
-from esgflow.cli import main
-from esgflow.funds.decision import deciding
-
-deciding.open_gate = lambda *_: (pathlib.Path("stuck").touch(), time.sleep(600))
-main()
-"""
+from tests.flows.stuck import stuck_run
+from tests.nights import DAYS
+from tests.servers import free_port, run_with_small_files, wait_until
 
 
 @pytest.fixture
-def fund(tmp_path, server, service):
-    service.replies["/hook"] = [(200, "")]
-    fund = tiny_fund(tmp_path).through_prefect()
-    fund.settings["operations"]["webhook"] = f"{service.url}/hook"
-    return fund.run()
+def fund(alerting, server):
+    return alerting.through_prefect()
 
 
 def alerts(service):
@@ -83,8 +66,7 @@ def test_each_chat_service_gets_its_own_body(fund, service):
 @pytest.mark.slow
 @pytest.mark.parametrize("fate", [signal.SIGTERM, signal.SIGHUP, signal.SIGKILL])
 def test_a_signal(fund, service, fate):
-    command = fund.command("run", "--force", "--workers", 1)[1:]
-    with running(sys.executable, "-c", STUCK, *command, cwd=fund.folder) as process:
+    with stuck_run(fund) as process:
         wait_until((fund.folder / "stuck").exists)
         assert "Now writing" in fund.cli("status").stdout
         process.send_signal(fate)
@@ -110,17 +92,3 @@ def test_cron_with_no_prefect_server(fund, service, monkeypatch):
     monkeypatch.setenv("PREFECT_CLIENT_MAX_RETRIES", "0")
     assert fund.cli_process("run", "--scheduled").returncode == 1
     assert_reported(fund, service, "Failed to reach API")
-
-
-def test_the_lock_can_be_probed_without_leave_to_write(fund):
-    def probe():
-        child = os.fork()
-        if not child:
-            os.chdir(fund.warehouse)
-            os.setuid(65534 if os.getuid() == 0 else os.getuid())
-            os._exit(10 + is_locked(Path()))
-        return os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]) - 10
-
-    with open_writer(fund.warehouse, "a test"):
-        assert probe() == 1
-    assert probe() == 0

@@ -1,3 +1,5 @@
+"""A backfill gives what the nights would, and does each day once."""
+
 import pandas as pd
 import pytest
 
@@ -10,10 +12,10 @@ DAILY = "optimize,backtest,mandates"
 
 
 @pytest.mark.slow
-def test_a_backfill_equals_the_nights_in_any_order_and_with_any_workers(project):
+def test_a_backfill_equals_the_nights_in_any_order_and_with_any_workers(project, server):
     stages, days = f"{DAILY},options,sort", ["2024-06-04", "2024-05-30", "2024-06-05", "2024-05-31", "2024-06-03"]
     project.settings["backtest"]["start"] = "2024-05-29"
-    nights, parallel = project.twin("nights"), project.twin("parallel")
+    nights, parallel = project.twin("nights"), project.twin("parallel").through_prefect()
     project.backfill(min(days), max(days), stages)
     for day in days:
         nights.run(day, stages)
@@ -58,6 +60,7 @@ def test_finished_days_are_skipped_and_a_restatement_redoes_the_days_it_affects(
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("as_flows")
 def test_one_failed_day_leaves_the_others_standing_and_is_the_only_one_redone(project, monkeypatch, capsys):
     def fail_once(context):
         return 1 / 0 if context.snapshot.as_of.day == 4 else shadow_rate.compute(context)
@@ -72,6 +75,7 @@ def test_one_failed_day_leaves_the_others_standing_and_is_the_only_one_redone(pr
     assert "1 days computed, 2 already finished" in capsys.readouterr().out
 
 
+@pytest.mark.usefixtures("as_flows")
 def test_a_range_without_prices_or_in_reverse_is_refused(project):
     with pytest.raises(InputError, match="is after the end"):
         project.backfill("2024-06-05", "2024-06-03")

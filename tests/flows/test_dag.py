@@ -1,8 +1,6 @@
 """What Prefect knows of a run, and stages that run side by side."""
 
 import os
-import shlex
-import subprocess
 from functools import partial
 
 import pytest
@@ -48,6 +46,7 @@ def test_the_task_records_hold_the_graph_and_each_stages_summary(finished):
         assert stage["summary" if stage["status"] == "ok" else "reason"] in tasks[name].state.message
 
 
+@pytest.mark.usefixtures("as_flows")
 def test_a_backfill_has_the_graph_too_and_a_failure_shows_in_it(project, monkeypatch):
     stages.change_stage(monkeypatch, "optimize", compute=stages.fail)
     with pytest.raises(RunFailed):
@@ -80,6 +79,7 @@ def test_each_task_logs_its_summary_and_two_workers_give_the_results_of_one(fini
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("as_flows")
 def test_independent_branches_run_side_by_side_in_processes_of_their_own(project, monkeypatch):
     for own, other in (("sort", "shadow_rate"), ("shadow_rate", "sort")):
         stages.change_stage(monkeypatch, own, compute=partial(stages.meet, project.folder, own, other))
@@ -89,37 +89,10 @@ def test_independent_branches_run_side_by_side_in_processes_of_their_own(project
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("fault", "cause"), [(stages.fail, "on purpose"), (stages.die, "worker process died")])
+@pytest.mark.usefixtures("as_flows")
 def test_a_stage_that_fails_or_kills_its_worker_stops_only_what_needs_it(project, monkeypatch, fault, cause):
     stages.change_stage(monkeypatch, "sort", compute=fault)
     with pytest.raises(RunFailed, match=f"sort failed: .*{cause}"):
         project.run(DAY, "var,regress,optimize,backtest", workers=2)
     ended = project.stages()["status"]
     assert ended[ended != "ok"].to_dict() == {"sort": "failed", "var": "skipped"}
-
-
-@pytest.mark.slow
-def test_the_configured_stages_run_and_the_closing_hints_have_rows(project, capsys):
-    project.settings["stages"] = ["sort", "mandates"]
-    project.run("2024-06-13", "optimize")
-    capsys.readouterr()
-    assert sorted(project.run("2024-06-12").stages().index) == ["ingest", "mandates", "risk", "scenarios", "sort"]
-    printed = capsys.readouterr().out
-    hints = [shlex.split(line[8:]) for line in printed.splitlines() if "esgflow sql" in line]
-    assert [hint[2].split()[1] for hint in hints] == ["trades", "esg_sorts"] and "Report:" not in printed
-    for hint in hints:
-        assert len(subprocess.run(hint, capture_output=True, text=True, check=True).stdout.splitlines()) > 2
-
-
-@pytest.mark.slow
-def test_a_report_is_reused_until_what_it_shows_changes_or_its_file_does(project):
-    def report(day=DAY, **options):
-        return project.run(day, "shadow_rate,report", **options).stages()["status"]["report"]
-
-    page = project.warehouse / "reports" / f"{DAY}.html"
-    assert [report(), report("2024-06-17"), report(), report(force=True)] == ["ok", "ok", "reused", "ok"]
-    page.write_bytes(page.read_bytes()[:1000])
-    assert report() == "ok" and page.stat().st_size > 1e6
-    project.run(DAY, "optimize")
-    assert report() == "ok"
-    project.run("2024-06-13", "shadow_rate")  # one more point in its chart of past rates
-    assert [report(), report()] == ["ok", "reused"]

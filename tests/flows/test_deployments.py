@@ -44,7 +44,7 @@ def run_deployment(name, parameters=None, **options):
     return state_of(run)
 
 
-def test_a_worker_runs_both_deployments_of_the_file_that_init_writes(project):
+def test_a_worker_runs_both_deployments_of_the_file_that_init_writes(project, server):
     from prefect.client.orchestration import get_client
     from prefect.client.schemas.actions import WorkPoolCreate
     from prefect.workers.process import ProcessWorker
@@ -72,7 +72,7 @@ def test_a_worker_runs_both_deployments_of_the_file_that_init_writes(project):
 
 
 @pytest.mark.parametrize("own_server", [False, True])
-def test_serve_runs_the_nightly_flow_on_its_schedule(project, own_server, tmp_path):
+def test_serve_runs_the_nightly_flow_on_its_schedule(project, server, own_server, tmp_path):
     project.settings["operations"] |= {"cron": "* * * * *", "catch_up_days": 0}
     project.write()
     environment = os.environ | {"PREFECT_RUNNER_POLL_FREQUENCY": "1"}
@@ -88,7 +88,7 @@ def test_serve_runs_the_nightly_flow_on_its_schedule(project, own_server, tmp_pa
         assert serving.wait(120) in (0, 130)
 
 
-def test_a_dask_cluster_runs_a_backfill_and_survives_the_loss_of_a_worker(project, tmp_path_factory):
+def test_a_dask_cluster_runs_a_backfill_and_survives_the_loss_of_a_worker(project, server, tmp_path_factory):
     span, stages = ("2024-05-13", "2024-06-14"), "optimize,backtest,sort"
     with ExitStack() as stack:
         address, cluster, last = stack.enter_context(dask_cluster(tmp_path_factory.mktemp("workers")))

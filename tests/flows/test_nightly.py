@@ -1,4 +1,7 @@
-import shutil
+"""A whole night: what it fills, what it reuses, and what it leaves alone."""
+
+import shlex
+import subprocess
 
 import numpy as np
 import pandas as pd
@@ -99,8 +102,7 @@ def test_the_order_of_tickers_rows_and_sources_changes_nothing(finished, tmp_pat
 
 
 def test_a_second_run_adds_no_rows_and_a_changed_setting_redoes_only_what_needs_it(finished, tmp_path, capsys):
-    again = finished.twin(tmp_path)
-    shutil.copytree(finished.warehouse, again.warehouse)
+    again = finished.copy_to(tmp_path)
     statuses = {stage.name: "reused" for stage in registry.STAGES} | NEED_OTHER_SETTINGS | {"ingest": "ok"}
     assert again.run(DAY).stages()["status"].to_dict() == statuses
     assert "8 files, 0 new rows" in capsys.readouterr().out
@@ -124,6 +126,7 @@ def test_stages_bring_what_they_need_and_the_default_date_is_the_last(project):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("as_flows")
 def test_a_failed_stage_fails_the_run_keeps_the_last_good_rows_and_calls_the_webhook(project, monkeypatch, service):
     service.replies["/hook"] = [(503, ""), (200, "")]
     project.settings["operations"]["webhook"] = f"{service.url}/hook"
@@ -158,8 +161,8 @@ def test_each_run_leaves_its_summary_as_an_artifact(finished):
     assert f"{DAY}: ok (SYNTHETIC sample data)" in artifact.data and "frontier portfolios" in artifact.data
 
 
-def test_bad_input_leaves_the_warehouse_as_it_was(project):
-    before = project.run(DAY, "shadow_rate").files()
+def test_bad_input_leaves_the_warehouse_as_it_was(project, server):
+    before = project.run(DAY, "shadow_rate").through_prefect().files()
     project.tables["DGS10.csv"].loc[5, "DGS10"] += 1  # a good change, which must not get in with a bad run
     with pytest.raises(InputError, match=r"no prices for 2024-06-15. The last trading day before it is 2024-06-14"):
         project.run("2024-06-15")
@@ -186,3 +189,31 @@ def test_real_data_replaces_the_sample_but_never_the_reverse(project):
     sample.warehouse = project.warehouse
     with pytest.raises(InputError, match="holds real data"):
         sample.run(DAY, "ingest")
+
+
+@pytest.mark.slow
+def test_the_configured_stages_run_and_the_closing_hints_have_rows(project, capsys):
+    project.settings["stages"] = ["sort", "mandates"]
+    project.run("2024-06-13", "optimize")
+    capsys.readouterr()
+    assert sorted(project.run("2024-06-12").stages().index) == ["ingest", "mandates", "risk", "scenarios", "sort"]
+    printed = capsys.readouterr().out
+    hints = [shlex.split(line[8:]) for line in printed.splitlines() if "esgflow sql" in line]
+    assert [hint[2].split()[1] for hint in hints] == ["trades", "esg_sorts"] and "Report:" not in printed
+    for hint in hints:
+        assert len(subprocess.run(hint, capture_output=True, text=True, check=True).stdout.splitlines()) > 2
+
+
+@pytest.mark.slow
+def test_a_report_is_reused_until_what_it_shows_changes_or_its_file_does(project):
+    def report(day=DAY, **options):
+        return project.run(day, "shadow_rate,report", **options).stages()["status"]["report"]
+
+    page = project.warehouse / "reports" / f"{DAY}.html"
+    assert [report(), report("2024-06-17"), report(), report(force=True)] == ["ok", "ok", "reused", "ok"]
+    page.write_bytes(page.read_bytes()[:1000])
+    assert report() == "ok" and page.stat().st_size > 1e6
+    project.run(DAY, "optimize")
+    assert report() == "ok"
+    project.run("2024-06-13", "shadow_rate")  # one more point in its chart of past rates
+    assert [report(), report()] == ["ok", "reused"]

@@ -1,3 +1,5 @@
+"""A scheduled night finds its own date, and knows a holiday from late prices."""
+
 import datetime as dt
 
 import pandas as pd
@@ -5,16 +7,13 @@ import pytest
 
 from esgflow.config import Config
 from esgflow.engine.calendar import closure
-from esgflow.engine.orchestrator import Orchestrator
-from esgflow.engine.request import Request
 from esgflow.errors import InputError, RunFailed
-from esgflow.flows.steps import run_night
 from tests.markets import long
 from tests.nights import PRICES, tiny_fund
 
 
 @pytest.fixture
-def night(project, monkeypatch):
+def night(project, as_flows, monkeypatch):
     """Run the flow as its schedule would at a UTC time."""
     from prefect.runtime import flow_run
 
@@ -68,6 +67,5 @@ def test_a_holiday_that_only_one_library_knows_is_no_late_night(tmp_path):
     fund = tiny_fund(tmp_path)
     fund.settings["operations"] |= {"calendar": "XKRX", "time_zone": "Asia/Seoul", "catch_up_days": 0}
     fund.tables["p.csv"] = long(PRICES.set_axis(pd.bdate_range(end="2026-07-16", periods=len(PRICES))))
-    evening = dt.datetime(2026, 7, 17, 10, tzinfo=dt.UTC)
-    run_night(Request("nightly", workers=1, scheduled=True, **fund.write()), None, Orchestrator(evening))
+    fund.run_as_scheduled("2026-07-17 10:00")
     assert record(fund) == [("2026-07-17", "holiday")]

@@ -2,17 +2,14 @@
 
 import datetime as dt
 import json
-import subprocess
-import sys
 
 import pandas as pd
 import pytest
 
-from tests.funds.test_live import DAY, HEADER, live_fund
+from tests.funds.live import DAY, HEADER, live_fund
+from tests.imports import COMMAND_LINE, loaded_by
 from tests.index_funds import with_carbon
-from tests.nights import differences
-
-pytestmark = pytest.mark.xdist_group("check")
+from tests.nights import assert_runs_replay
 
 
 @pytest.fixture(scope="module")
@@ -42,7 +39,7 @@ def test_a_breach_has_its_first_night_and_its_cause(fund):
     assert list(found.loc["screens (coal_revenue)", ["since", "cause"]]) == ["2024-06-10", "passive"]
     assert list(found.loc["exclude", ["since", "cause"]]) == ["2024-06-11", "active"]
     assert list(found.loc["ban", ["since", "cause"]]) == [DAY, "passive"]
-    assert not any(differences(fund, run_id) for run_id in fund.query("FROM runs")["run_id"])
+    assert_runs_replay(fund)
 
 
 @pytest.mark.parametrize("name", ["orders.csv", "orders.xlsx"])
@@ -57,10 +54,10 @@ def test_edited_orders_are_checked_without_prefect(fund):
     (fund.folder / "edited.csv").write_text("ticker,side,quantity\nT02,SELL,900000\nT07,BUY,1\n")
     after = check(fund, "--orders", "edited.csv")[1].loc["after"]
     assert list(after.loc[["oversold", "ban"], "cause"]) == ["active", "active"]
-    code = "import sys\nfrom esgflow.cli import main\ntry: main()\nfinally: print('prefect' in sys.modules)"
     command = fund.command("check", "fund", "--date", DAY, "--orders", fund.folder / "edited.csv")[1:]
-    done = subprocess.run([sys.executable, "-c", code, *command], capture_output=True, text=True)
-    assert (done.returncode, done.stdout.split()[-1]) == (1, "False") and "oversold" in done.stderr
+    loaded = loaded_by(COMMAND_LINE, *command, exit_code=1)
+    assert "esgflow.funds.compliance" in loaded and "prefect" not in loaded
+    assert "oversold" in fund.cli("check", "fund", "--date", DAY, "--orders", "edited.csv").stderr
 
 
 @pytest.mark.parametrize(

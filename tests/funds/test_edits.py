@@ -1,14 +1,9 @@
 """After an edit, a night computes what rests on it and nothing else, and gives what a new warehouse would."""
 
-import datetime as dt
-
 import pandas as pd
 import pytest
 
-from esgflow.engine.orchestrator import Orchestrator
-from esgflow.engine.request import Request
 from esgflow.errors import InputError
-from esgflow.flows.steps import run_night
 from tests.index_funds import CLOSES, INDEX, SCORES, TICKERS, give_holdings, index_fund, with_carbon
 from tests.markets import CLOSES as WORLD_CLOSES
 from tests.markets import add_source, as_traded, long, world_fund
@@ -39,13 +34,19 @@ def footprint(fund, year):
     return fund.query(f"{query} AND as_of = (SELECT max(as_of) FROM runs)")["value"].to_list()
 
 
-@pytest.mark.parametrize("name", ["fund", "renamed"])
-def test_last_years_disclosures_rest_on_last_years_holdings(tmp_path, name):
-    fund = with_carbon(index_fund(tmp_path))
+@pytest.fixture(scope="module")
+def four_quarters(tmp_path_factory):
+    fund = with_carbon(index_fund(tmp_path_factory.mktemp("quarters")))
     fund.settings["stages"] = ["disclosures"]
     give_holdings(fund, INDEX.loc["2023-03-31"], "2023-03-31")
     for day in ("2023-03-31", "2023-06-30", "2023-09-29", "2023-12-29"):
         fund.run(day)
+    return fund
+
+
+@pytest.mark.parametrize("name", ["fund", "renamed"])
+def test_last_years_disclosures_rest_on_last_years_holdings(four_quarters, tmp_path, name):
+    fund = four_quarters.copy_to(tmp_path)
     year_end, as_held = last_run(fund), footprint(fund, 2023)
     assert "long been the same on 2023-06-30" in fund.stages()["reason"]["disclosures"]
 
@@ -104,8 +105,7 @@ def test_nights_succeed_once_a_typo_in_the_holdings_is_corrected(tmp_path):
 
     def scheduled_night(number):
         fund.tables["p.csv"] = long(PRICES[: FIRST_NIGHT + number])
-        evening = dt.datetime.combine(DAYS[FIRST_NIGHT + number - 1].date(), dt.time(23), dt.UTC)
-        run_night(Request("nightly", workers=1, scheduled=True, **fund.write()), None, Orchestrator(evening))
+        fund.run_as_scheduled(f"{DAYS[FIRST_NIGHT + number - 1]:%F} 23:00")
 
     scheduled_night(0)
     fund.tables["h.csv"] = right.replace("B,", "BB,")
@@ -139,26 +139,6 @@ def test_a_typed_run_that_refuses_a_file_turns_the_status_red(tmp_path):
     assert fund.query("FROM runs ORDER BY finished_at")["status"].to_list() == ["ok", "failed"]
     fund.tables["p.csv"] = whole
     assert fund.run().cli("status").returncode == 0
-
-
-def test_a_preview_relaxes_a_climate_rule_as_the_run_does(tmp_path):
-    fund = with_carbon(
-        index_fund(tmp_path, climate="paris_aligned", carbon_cut=0.95, max_active_weight=0.01, relax=["carbon_cut"])
-    )
-    summary = fund.run(LAST, "mandates").query("FROM mandate_summary").iloc[0]
-    assert summary["status"] == "ok" and "carbon_cut" in summary["relaxed"]
-    shown = fund.cli("preview", "fund", "--set", "cost_bps=3")
-    assert shown.returncode == 0 and "infeasible" not in shown.stdout
-
-
-def test_orders_are_not_exported_once_the_benchmark_is_another(tmp_path):
-    fund = index_fund(tmp_path)
-    fund.tables["p.parquet"] = as_traded(CLOSES.loc[:LAST])
-    give_holdings(fund, INDEX.loc["2023-06-30"], LAST)
-    assert fund.run().cli("export", "--out", "o.csv").returncode == 0
-    fund.settings["benchmark"] = "equal"
-    refused = fund.cli("export", "--out", "later.csv")
-    assert refused.returncode == 1 and "benchmark" in refused.stderr and not (tmp_path / "later.csv").exists()
 
 
 def test_an_exchange_that_is_added_later_gives_the_returns_of_a_new_warehouse(tmp_path):

@@ -8,7 +8,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from pydantic import ValidationError
 
 from esgflow.config import Mandate
 from esgflow.errors import InputError
@@ -122,27 +121,6 @@ def test_limits_on_named_subjects_hold_tonight_and_in_the_record_and_the_risk_ad
     assert parts.groupby("method")["contribution"].sum().to_dict() == pytest.approx({"factor": error, "stock": error})
     assert parts["contribution"][TICKERS].to_numpy() == pytest.approx(active * (covariance @ active) / error, abs=1e-12)
     assert parts.query("method == 'factor'")["contribution"].nlargest(2).index.isin(["sector: Health Care"]).any()
-
-
-@pytest.mark.parametrize(
-    ("keys", "words"),
-    [
-        ({"weight_limits": {"A": [0.2, 0.1]}}, "the least weight and then the most"),
-        ({"weight_limits": {"A": [0.2, 0.3]}, "max_weight": 0.1}, "more of A than max_weight allows"),
-        ({"weight_limits": {"A": [0.2, 0.3]}, "exclude": ["A"]}, "which exclude leaves out"),
-        ({"group_limits": {"country": {"DE": [0.6, 1], "FR": [0.6, 1]}}}, "add up to 1.2"),
-        ({"group_limits": {"region": {"EU": [0, 1]}}}, "'sector', 'industry' or 'country'"),
-        ({"min_share": {"green": 80}}, "less than or equal to 1"),
-        ({"name_rules": "social", "qualifies": "green", "cash_buffer": 0.3}, "leaves less than the 0.8"),
-        ({"qualifies": "green"}, "qualifies needs name_rules"),
-        ({"ucits_buffer": 0.1}, "ucits_buffer needs ucits"),
-        ({"ucits": "index", "max_names": 4}, "at least 5 names"),
-        ({"ucits": True, "ucits_buffer": 0.1, "max_names": 18}, "at least 19 names"),
-    ],
-)
-def test_limits_that_cannot_be_meant_are_refused(keys, words):
-    with pytest.raises(ValidationError, match=words):
-        Mandate(objective="track", **keys)
 
 
 @pytest.mark.parametrize(

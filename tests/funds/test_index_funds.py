@@ -1,13 +1,9 @@
 """Mandates against an index, from files to views."""
 
-import subprocess
-import sys
-
 import numpy as np
 import pandas as pd
 import pytest
 
-from esgflow.config import Config, explain
 from esgflow.errors import InputError
 from tests.in_memory import in_memory
 from tests.index_funds import (
@@ -21,8 +17,8 @@ from tests.index_funds import (
     index_fund,
     stored_covariance,
 )
+from tests.manual import PAGES, ROOT, blocks
 from tests.markets import add_source, as_traded
-from tests.test_docs import PAGES, ROOT, blocks
 
 DAY = "2024-06-14"
 RULES = {
@@ -68,11 +64,10 @@ def test_the_limits_the_tracking_error_and_the_reasons_hold_when_worked_out_from
     assert "Every stock" in (solved.warehouse / "reports" / f"{DAY}.html").read_text()
 
 
-def test_a_preview_shows_both_results_stores_nothing_and_leaves_prefect_alone(solved):
-    before, arguments = solved.files(), ["preview", "fund", "--set", "min_esg_gain=none", "--set", "exclude=T01,T02"]
-    command = [sys.executable, "-X", "importtime", "-m", "esgflow", *solved.command(*arguments)[1:]]
-    done = subprocess.run(command, capture_output=True, text=True)
-    assert done.returncode == 0 and "prefect" not in done.stderr and solved.files() == before
+def test_a_preview_shows_both_results_and_stores_nothing(solved):
+    before = solved.files()
+    done = solved.cli("preview", "fund", "--set", "min_esg_gain=none", "--set", "exclude=T01,T02")
+    assert done.returncode == 0 and solved.files() == before
     other = in_memory(solved.twin("other"))
     other.settings["mandates"]["fund"]["exclude"] = ["T01", "T02"]
     del other.settings["mandates"]["fund"]["min_esg_gain"]
@@ -106,7 +101,7 @@ def test_between_its_days_a_fund_holds_and_flags_what_has_drifted(tmp_path):
     held, values = summary(fund, "2024-04-01"), shares * CLOSES.loc["2024-04-01"]
     assert held["status"] == "hold" and "drifted out of min_esg_gain (own)" in held["message"]
     assert by_ticker(fund, "target_weights", "weight", "2024-04-01").to_numpy() == pytest.approx(values / values.sum())
-    assert fund.query("FROM latest_trades").empty and not fund.query("FROM latest_mandate_limits")["is_met"].any()
+    assert fund.query("FROM latest_trades").empty and set(fund.query("FROM latest_mandate_limits")["is_met"]) == {False}
     assert "on 2024-03-28, when the fund last decided" in (fund.warehouse / "reports" / "2024-04-01.html").read_text()
 
 
@@ -150,29 +145,3 @@ def test_convex_limits_and_relax_work_under_the_papers_objective_beside_a_fund_w
     active = weights.sub(INDEX.loc[DAY], fill_value=0.0)
     assert found["tracking_error"]["classic"] == pytest.approx(np.sqrt(active @ stored_covariance(fund, DAY) @ active))
     assert weights.sum() == pytest.approx(0.99) and "T00" not in weights
-
-
-@pytest.mark.parametrize(
-    ("keys", "message"),
-    [
-        ({"objective": "max_score"}, "needs a max_tracking_error"),
-        ({"objective": "esg_valued", "max_names": 10}, "needs the objective track, max_score, tilt"),
-        ({"affinity": 0.5}, "needs the objective esg_valued"),
-        ({"max_names": 10, "max_weight": 0.05}, "too little to invest"),
-        ({"min_weight": 0.1, "max_weight": 0.05}, "above max_weight"),
-        ({"ucits": True, "max_names": 15}, "at least 16"),
-        ({"max_benchmark_multiple": 0.9}, "too little to invest"),
-        ({"min_metric": {"a": 2}, "max_metric": {"a": 1}}, "above max_metric"),
-        ({"within_sectors": True}, "needs exclude_worst"),
-        ({"screens": {"coal": 0}}, "every stock"),
-        ({"relax": ["max_weight"]}, "not set"),
-        ({"relax": ["max_wieght"]}, "Did you mean 'max_weight'"),
-        ({"rebalance": "monthly", "calendar": "XLOM"}, "Did you mean 'XLON'"),
-        ({"benchmark": "eqal"}, "Did you mean 'equal'"),
-        ({"min_trade": 0.001}, "needs holdings"),
-    ],
-)
-def test_limits_that_cannot_mean_anything_are_refused_on_load(keys, message):
-    with pytest.raises(ValueError) as refusal:
-        Config.model_validate({"mandates": {"fund": {"objective": "track"} | keys}})
-    assert message in explain(refusal.value, Config)

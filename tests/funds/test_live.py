@@ -9,26 +9,15 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from esgflow.config import Config
 from esgflow.errors import InputError
 from esgflow.market.snapshot import Snapshot
+from tests.funds.live import DAY, HEADER, live_fund
 from tests.in_memory import in_memory
-from tests.index_funds import CLOSES, INDEX, TICKERS, by_ticker, give_holdings, index_fund, stored_covariance
+from tests.index_funds import CLOSES, TICKERS, by_ticker, index_fund, stored_covariance
 from tests.markets import add_source, long
-from tests.nights import differences
+from tests.nights import assert_runs_replay
 
-DAY, MONTH_END = "2024-06-12", "2024-05-31"
-HEADER = "date,until,mandate,action,ticker,value\n"
-
-
-def live_fund(folder, *rows, cash=0.0, **mandate):
-    """A monthly fund that holds its index a little off, with some instructions."""
-    fund = in_memory(index_fund(folder, rebalance="monthly", **mandate))
-    weights = INDEX.loc[DAY] * np.random.default_rng(5).uniform(0.7, 1.3, 60)
-    shares = give_holdings(fund, weights / weights.sum(), DAY)
-    fund.tables["h.csv"].loc[60] = "CASH", cash
-    add_source(fund, "instructions", "i.csv", HEADER + "".join(f"{row}\n" for row in rows))
-    return fund, shares
+MONTH_END = "2024-05-31"
 
 
 def orders_of(fund, day=DAY):
@@ -175,24 +164,6 @@ def test_accounts_take_their_models_keys_and_their_own_rows(tmp_path):
     assert len(notes) == 1 and notes[0].startswith("a, b, c")
 
 
-@pytest.mark.parametrize(
-    ("keys", "words"),
-    [
-        ({"extends": "fund"}, "extends itself"),
-        ({"extends": "fnud"}, "no mandate 'fnud'"),
-        ({"repair": ["max_weight"]}, "not set"),
-        ({"changes": [{"from": "2024-01-02", "max_wieght": 0.1}]}, "from 2024-01-02: unknown key 'max_wieght'"),
-        ({"changes": [{"from": "2024-01-02", "start": "2024-01-02"}]}, "start cannot change"),
-        ({"max_cash": 0.01, "cash_buffer": 0.02}, "below cash_buffer"),
-    ],
-)
-def test_settings_that_cannot_work_are_refused(keys, words):
-    with pytest.raises(ValueError, match=words):
-        Config.model_validate(
-            {"sources": [{"kind": "prices", "path": "p"}], "mandates": {"fund": {"objective": "track", **keys}}}
-        )
-
-
 @pytest.mark.slow
 def test_instructions_can_be_corrected_and_lifted_but_a_past_ban_does_not_vanish(tmp_path):
     fund = live_fund(tmp_path, "2024-06-10,,,ban,T07,", "2024-06-10,,,ban,T7,", cash=100)[0].on_disk()
@@ -204,4 +175,4 @@ def test_instructions_can_be_corrected_and_lifted_but_a_past_ban_does_not_vanish
     fund.tables["i.csv"] = HEADER
     with pytest.raises(InputError, match="give it an `until`"):
         fund.run(DAY)
-    assert not any(differences(fund, run_id) for run_id in fund.query("FROM runs WHERE status = 'ok'")["run_id"])
+    assert_runs_replay(fund)

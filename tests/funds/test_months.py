@@ -44,9 +44,15 @@ def test_a_record_fills_at_the_close_of_its_decision_and_equals_a_hand_calculati
     assert attribution == pytest.approx(daily["value"].iloc[-1] - daily["benchmark_value"].iloc[-1])
 
 
-def test_later_months_change_nothing_and_a_delisted_stock_is_not_held_for_good(tmp_path):
+@pytest.fixture(scope="module")
+def held(tmp_path_factory):
+    """The stock of which the fund holds most."""
+    fund = in_memory(monthly_fund(tmp_path_factory.mktemp("months"))).run()
+    return fund.one("SELECT arg_max(ticker, weight) FROM fund_weights")
+
+
+def test_later_months_change_nothing_and_a_delisted_stock_is_not_held_for_good(tmp_path, held):
     levels = LEVELS.copy()
-    held = in_memory(monthly_fund(tmp_path)).run().one("SELECT arg_max(ticker, weight) FROM fund_weights")
     levels.loc["2023-07":, held] = np.nan
     whole, early = (in_memory(monthly_fund(tmp_path, rows)).run() for rows in (levels, levels[:"2023-12"]))
     query = "FROM fund_daily WHERE date <= '2023-12-31' ORDER BY date"
@@ -54,9 +60,8 @@ def test_later_months_change_nothing_and_a_delisted_stock_is_not_held_for_good(t
     assert whole.one(f"SELECT max(date) FROM fund_weights WHERE ticker = '{held}'") == pd.Timestamp("2023-08-31")
 
 
-def test_a_crash_in_a_stocks_last_month_is_booked_a_month_later(tmp_path):
+def test_a_crash_in_a_stocks_last_month_is_booked_a_month_later(tmp_path, held):
     levels = LEVELS.copy()
-    held = in_memory(monthly_fund(tmp_path)).run().one("SELECT arg_max(ticker, weight) FROM fund_weights")
     levels.loc["2023-07":, held] = np.nan
     values = []
     for change in (1.0, 0.1):

@@ -4,8 +4,6 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from esgflow.errors import InputError
-from esgflow.funds.changes import validated
 from tests.in_memory import in_memory
 from tests.index_funds import SCORES, TICKERS, index_fund
 
@@ -47,16 +45,3 @@ def test_later_scores_do_not_move_the_growth_and_a_record_waits_for_three_years(
     pd.testing.assert_frame_equal(*(in_memory(fund).run(DAY).query("FROM target_weights") for fund in funds))
     young = in_memory(index_fund(tmp_path, objective="stochastic_esg", start="2024-01-31")).run(DAY, "track_record")
     assert "two years of changes in the ratings of own" in young.stages()["reason"]["track_record"]
-
-
-@pytest.mark.parametrize(
-    ("keys", "message"),
-    [
-        ({"objective": "track", "kappa": 1}, "kappa needs the objective green_brown, and this one is track"),
-        ({"objective": "max_alpha"}, "max_alpha needs a `signal`"),
-        ({"objective": "tilt", "tilt": -1}, "greater than or equal to 0"),
-    ],
-)
-def test_keys_that_would_do_nothing_are_refused(keys, message):
-    with pytest.raises(InputError, match=message):
-        validated({"mandates": {"fund": keys}})

@@ -1,8 +1,6 @@
 """A fund that is run in memory equals one that is run through the stages and stored."""
 
 import datetime as dt
-import subprocess
-import sys
 
 import pytest
 
@@ -75,9 +73,3 @@ def test_what_cannot_be_run_says_why(tmp_path):
         decide(market, "2023-07-01")
     with pytest.raises(InputError, match=r"There is no mandate 'valeud'. Did you mean 'valued'"):
         disclose(market, "valeud")
-
-
-def test_funds_need_neither_prefect_nor_the_engine():
-    script = "import sys, esgflow.funds.running, esgflow.market.memory; print(*sys.modules)"
-    loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout.split()
-    assert "esgflow.funds.running" in loaded and not {"prefect", "esgflow.engine", "esgflow.tasks"} & set(loaded)

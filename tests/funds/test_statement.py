@@ -1,4 +1,4 @@
-"""SFDR's other indicators and its yearly tables, by hand, on the three firms of test_disclosures.
+"""SFDR's other indicators and its yearly tables, by hand, on the three firms.
 
 On the day A is worth 2 million euros, B 1 and C 0.5, beside 0.5 in cash. In euros, A's EVIC is 500 million and its
 revenue 100; B's are 200 and 50. C is the gap.
@@ -9,7 +9,7 @@ import copy
 import pandas as pd
 import pytest
 
-from tests.funds.test_disclosures import DAY, FILES, SETTINGS, figures
+from tests.funds.three_firms import DAY, FILES, SETTINGS, figures
 from tests.in_memory import MemoryProject
 from tests.markets import add_source
 

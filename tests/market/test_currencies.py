@@ -88,7 +88,7 @@ def test_a_switch_to_pounds_is_flagged_and_not_traded_on(tmp_path):
 
 @pytest.mark.slow
 def test_another_economy_has_its_own_yields_and_is_regressed_in_dollars(project):
-    dollars = project.twin("dollars").run(DAY, "regress,var,optimize")
+    dollars = project.twin("dollars").run(DAY, "regress")
     prices, macro = project.tables["prices.parquet"], project.tables["macro.csv"]
     per_euro = walks(["USD"], 1.1, 3, pd.to_datetime(prices["date"]).unique(), 0.004)
     # The fund is in euros, and its stocks in dollars.

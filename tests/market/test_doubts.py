@@ -151,7 +151,10 @@ def test_one_wrong_price_leaves_two_funds_as_on_a_clean_night_and_is_told_once(t
     wrong = clean.twin("wrong")
     prices = wrong.tables["prices.parquet"]
     prices.loc[(prices["ticker"] == "SYN002") & (prices["date"] == day), "adj_close"] *= 100
-    returns = [one.one("SELECT annual_return FROM fund_summary") for one in (in_memory(clean).run(day), wrong.run(day))]
+    returns = [
+        one.one("SELECT annual_return FROM fund_summary")
+        for one in (in_memory(clean).run(day, "track_record"), wrong.run(day))
+    ]
     assert returns[1] == pytest.approx(returns[0], abs=0.002)
     assert set(wrong.query("FROM mandate_summary")["status"]) == {"ok"}
     assert "missed" not in set(wrong.query("FROM climate_checks")["status"])

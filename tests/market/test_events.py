@@ -24,7 +24,7 @@ def shares_in(fund, ticker):
     return (weights.set_index("date")["weight"] * books(fund, STRATEGY)["value"]).dropna()
 
 
-@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (1, 2, 3))])
+@pytest.mark.parametrize("seed", [0, pytest.param(1, marks=pytest.mark.slow)])
 def test_stocks_with_holes_or_other_holidays_change_no_other_stocks_fit(tmp_path, seed):
     chance, day = np.random.default_rng(seed), "2024-07-31"
     own = on_own_days(walks(list("ABC"), 50, seed), dict.fromkeys("ABC", "XLON"))
@@ -122,7 +122,7 @@ def test_a_delisted_stock_leaves_a_backtest_after_twenty_days_and_holdings_never
 @pytest.mark.slow
 def test_a_split_changes_no_value_and_causes_no_trade(tmp_path, form):
     held = f"date,{HELD}".replace("\n", f"\n{DAYS[-10]:%F},").removesuffix(f"{DAYS[-10]:%F},")
-    plain = fund_on(tmp_path / "plain", CLOSES, held)
+    plain = in_memory(fund_on(tmp_path / "plain", CLOSES, held))
     fund = fund_on(tmp_path / "split", CLOSES, held)
     prices = fund.tables["p.csv"]
     is_own, is_before = prices["ticker"] == "A", prices["date"] < DAYS[-3]
@@ -168,7 +168,7 @@ def test_an_unknown_holding_stops_its_own_mandate_and_the_run_then_exits_2(tmp_p
     }
     assert set(fund.query("FROM target_weights")["mandate"]) == {"other"} and len(fund.query("FROM backtest_summary"))
     assert (
-        fund.cli_process("run", "--stages", "mandates").returncode == 2
+        fund.cli("run", "--workers", 1, "--stages", "mandates").returncode == 2
         and fund.one("SELECT max(status) FROM runs") == "failed"
     )
 

@@ -96,7 +96,7 @@ def test_monthly_prices_alone_run_the_monthly_stages(project):
     stages = monthly.run("2024-05-31", "var,regress,optimize,backtest").stages()
     assert sorted(stages.index[stages["status"] == "skipped"]) == ["backtest", "optimize", "scenarios"]
     assert stages["reason"]["scenarios"] == "needs daily prices"
-    assert_same_results(monthly.run("2024-05-31", "var,regress"), project.run("2024-05-31", "var,regress"), 1e-8)
+    assert_same_results(monthly, project.run("2024-05-31", "var,regress"), 1e-8)
 
 
 def test_each_check_lands_in_data_issues_and_status(project):
@@ -192,10 +192,13 @@ def test_a_month_has_a_return_exactly_when_its_gap_is_filled_whatever_came_befor
 
 
 @pytest.mark.slow
-def test_a_rolling_file_beside_a_fixed_history_loses_nothing(two_files):
+def test_a_rolling_file_beside_a_fixed_history_loses_nothing_even_to_a_new_reader(two_files, monkeypatch):
     returns(two_files)
     two_files.tables["p2.csv"] = "date,A\n2020-01-06,1\n2020-01-07,1.3\n"
     returns(two_files)
+    monkeypatch.setattr(_readings, "READER_REVISION", 99)
+    assert returns(two_files) == pytest.approx([0.1, 0.2, 0.3])
+    assert "restated" not in two_files.stages()["summary"]["ingest"]
     two_files.tables["p2.csv"] = "date,A\n2020-01-07,1\n2020-01-08,1.4\n"
     assert returns(two_files) == pytest.approx([0.1, 0.2, 0.3, 0.4])
 
@@ -218,15 +221,3 @@ def test_files_of_one_pillar_each_are_told_to_say_so_and_risks_add_up_across_the
     two_files.settings["sources"][1:] = [source | {"path": f"{pillar}.csv", "pillar": pillar} for pillar in risks]
     two_files.run(stages="ingest")
     assert Market.published(two_files.warehouse, load_config(two_files.config)).ratings["esg"].to_list() == [57]
-
-
-@pytest.mark.slow
-def test_a_new_reader_keeps_the_history_of_a_rolling_feed(two_files, monkeypatch):
-    returns(two_files)
-    two_files.tables["p2.csv"] = "date,A\n2020-01-06,1\n2020-01-07,1.3\n"
-    returns(two_files)
-    monkeypatch.setattr(_readings, "READER_REVISION", 99)
-    assert (
-        returns(two_files) == pytest.approx([0.1, 0.2, 0.3])
-        and "restated" not in two_files.stages()["summary"]["ingest"]
-    )

@@ -45,7 +45,7 @@ def test_a_rolling_feed_keeps_its_history_through_moves_and_new_settings(fund):
     for days, change in enumerate(changes, FIRST_NIGHT + 1):
         source |= change
         fund.tables[source["path"]] = long(PRICES[days - 5 : days])
-        assert "restated" not in fund.run().stages()["summary"]["ingest"]
+        assert "restated" not in fund.run(stages="ingest").stages()["summary"]["ingest"]
         assert stored(fund) == pytest.approx(PRICES[:days].pct_change()[1:].to_numpy())
 
 

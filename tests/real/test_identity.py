@@ -72,20 +72,24 @@ def test_a_global_index_reaches_its_own_stocks_and_no_others(real_data, tmp_path
     assert len(expected) > 500 and reached.set_index("ticker")["weight"].to_dict() == pytest.approx(expected)
 
 
+NAMESAKES = {
+    "SELECT ticker, esg FROM esg_ratings": [["7001.T", 82], ["ALP.AX", 15], ["BET.AX", 65]],
+    "SELECT identifier FROM identifier_matches WHERE ticker IS NULL": [["DLT"], ["THEG.DE"]],
+    "SELECT ticker FROM holdings": [["ALP"], ["GBX"]],
+}
+
+
 @pytest.mark.parametrize(
-    ("name", "query", "right"),
+    ("name", "stage", "right"),
     [
-        ("wrong-company", "SELECT ticker FROM target_weights", [["BMW.DE"], ["DTE.DE"], ["SAP.DE"]]),
-        ("namesakes", "SELECT ticker, esg FROM esg_ratings", [["7001.T", 82], ["ALP.AX", 15], ["BET.AX", 65]]),
-        ("namesakes", "SELECT identifier FROM identifier_matches WHERE ticker IS NULL", [["DLT"], ["THEG.DE"]]),
-        ("namesakes", "SELECT ticker FROM holdings", [["ALP"], ["GBX"]]),
-        ("share-class", "SELECT min(ticker) FROM target_weights", [["BBB"]]),
+        ("wrong-company", "mandates", {"SELECT ticker FROM target_weights": [["BMW.DE"], ["DTE.DE"], ["SAP.DE"]]}),
+        ("namesakes", "benchmarks", NAMESAKES),
+        ("share-class", "mandates", {"SELECT min(ticker) FROM target_weights": [["BBB"]]}),
     ],
 )
-def test_the_right_firm(odd, tmp_path, name, query, right):
-    fund = MemoryProject(shutil.copytree(odd / name, tmp_path / name))
-    fund = fund.run(stages="mandates") if "target" in query else fund.run(stages="benchmarks")
-    assert fund.query(f"{query} ORDER BY ALL").values.tolist() == right
+def test_the_right_firm(odd, tmp_path, name, stage, right):
+    fund = MemoryProject(shutil.copytree(odd / name, tmp_path / name)).run(stages=stage)
+    assert {query: fund.query(f"{query} ORDER BY ALL").values.tolist() for query in right} == right
 
 
 @pytest.mark.parametrize(

@@ -31,13 +31,6 @@ def test_a_tilt_on_a_metric_is_predicted_once_that_is_a_style(real_data, tmp_pat
     assert fund.one("SELECT status FROM forecast_checks WHERE year IS NULL") == "held"
 
 
-def test_datastreams_years_across_are_a_metric(real_data, read):
-    name = "datastream_scope1_years_across.xlsx"
-    rows = read((real_data / "layouts" / name).read_bytes(), "metrics", name)
-    exxon = rows[rows["ticker"] == "US30231G1022"].set_index("dated")["value"]
-    assert set(rows["metric"]) == {"scope1"} and exxon["2022-12-31"] == 96e6
-
-
 def test_both_funds_have_ten_years_near_the_trial_and_keep_their_limits_tonight(real_data, tmp_path):
     fund = Project(tmp_path, config=real_data / "index.toml").run("2024-12-31")
     found = fund.query("FROM fund_summary").set_index("mandate")

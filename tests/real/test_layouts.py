@@ -1,5 +1,7 @@
 """Files as their users saved them."""
 
+import io
+
 import pandas as pd
 import pytest
 
@@ -68,7 +70,7 @@ def test_yahoos_change_of_scale_is_refused_until_it_is_declared(real_data, tmp_p
     assert refused.returncode == 2
     assert 'scale_changes = [{ date = 2020-01-01, scale = "risk", mixed_from = 2019-12-01 }]' in refused.stderr
     change = 'scale_changes=[{date = 2020-01-01, scale = "risk", mixed_from = 2019-12-01}]'
-    declared = project.cli_process(*command, "--set", "scale=0-100", "--set", change)
+    declared = project.cli(*command, "--set", "scale=0-100", "--set", change)
     assert "warning" not in declared.stderr and "MMM,2014-09-01,73.0" in declared.stdout
     assert ",2019-12-01," not in declared.stdout
 
@@ -114,3 +116,26 @@ def test_freds_dots_are_missing_values(layout, real_data):
     rows = layout("fred_old_header_DGS10.csv", "macro")
     assert len(pd.read_csv(real_data / "layouts/fred_old_header_DGS10.csv")) - len(rows) == 691
     assert rows.iloc[0][["series", "value"]].to_list() == ["DGS10", pytest.approx(0.0406)]
+
+
+def test_datastreams_years_across_are_a_metric(layout):
+    rows = layout("datastream_scope1_years_across.xlsx", "metrics")
+    exxon = rows[rows["ticker"] == "US30231G1022"].set_index("dated")["value"]
+    assert set(rows["metric"]) == {"scope1"} and exxon["2022-12-31"] == 96e6
+
+
+def test_issuers_files_and_a_split(layout, real_data):
+    us, europe = (
+        layout(f"ishares_{name}_holdings.csv", "benchmark").set_index("ticker") for name in ("IVV", "de_EXSA")
+    )
+    assert (len(us), *us["date"].unique()) == (503, pd.Timestamp("2023-04-06")) and "BRK-B" in us.index
+    text = (real_data / "layouts/ishares_IVV_holdings.csv").read_text("utf-8-sig")
+    stocks = pd.read_csv(io.StringIO(text[text.index("Ticker,") :]), thousands=",").query("`Asset Class` == 'Equity'")
+    values = stocks.set_index("Ticker")["Market Value"]
+    assert us["weight"]["AAPL"] == pytest.approx(values["AAPL"] / values.sum())
+    assert us["weight"]["AAPL"] == pytest.approx(7.12 / 99.7, abs=1e-4)  # its rounded weight, without the cash
+    assert (europe.index.nunique(), *europe["date"].unique()) == (600, pd.Timestamp("2022-02-24"))
+    assert europe.index.str.contains("~").sum() == 8
+    split = layout("yfinance_split_4063.T.csv", "prices").set_index("date")
+    assert split["traded_price"]["2023-03-29"] == 21_030
+    assert split["split"].dropna().to_dict() == {pd.Timestamp("2023-03-30"): 5}

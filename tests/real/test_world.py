@@ -1,15 +1,12 @@
-"""Thirteen exchanges in euros, the S&P 500's weights, and files as issuers and Yahoo save them."""
-
-import io
+"""Thirteen exchanges in euros, and the S&P 500's weights."""
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from esgflow.config import Reading, load_config
+from esgflow.config import load_config
 from esgflow.market.market import Market
 from esgflow.market.snapshot import Snapshot
-from esgflow.sources import read_file
 from tests.markets import add_source
 from tests.project import Project, settings_at
 
@@ -62,21 +59,3 @@ def test_a_months_drift_comes_close_to_the_next_file(real_data, tmp_path):
                 distances.append((ours / ours.sum()).sub(theirs / theirs.sum(), fill_value=0).abs().sum())
     print(f"{len(drifted)} months: {np.median(drifted):.3%} drifted, {np.median(unchanged):.3%} unchanged")
     assert len(drifted) > 160 and np.median(drifted) < 0.01 and np.median(unchanged) > 0.03
-
-
-def test_issuers_files_and_a_split(real_data):
-    def rows(name, kind):
-        return read_file(real_data / "layouts" / name, Reading(kind=kind)).table.to_pandas(date_as_object=False)
-
-    us, europe = (rows(f"ishares_{name}_holdings.csv", "benchmark").set_index("ticker") for name in ("IVV", "de_EXSA"))
-    assert (len(us), *us["date"].unique()) == (503, pd.Timestamp("2023-04-06")) and "BRK-B" in us.index
-    text = (real_data / "layouts/ishares_IVV_holdings.csv").read_text("utf-8-sig")
-    stocks = pd.read_csv(io.StringIO(text[text.index("Ticker,") :]), thousands=",").query("`Asset Class` == 'Equity'")
-    values = stocks.set_index("Ticker")["Market Value"]
-    assert us["weight"]["AAPL"] == pytest.approx(values["AAPL"] / values.sum())
-    assert us["weight"]["AAPL"] == pytest.approx(7.12 / 99.7, abs=1e-4)  # its rounded weight, without the cash
-    assert (europe.index.nunique(), *europe["date"].unique()) == (600, pd.Timestamp("2022-02-24"))
-    assert europe.index.str.contains("~").sum() == 8
-    split = rows("yfinance_split_4063.T.csv", "prices").set_index("date")
-    assert split["traded_price"]["2023-03-29"] == 21_030
-    assert split["split"].dropna().to_dict() == {pd.Timestamp("2023-03-30"): 5}

@@ -53,7 +53,7 @@ def test_a_wrong_request_writes_nothing(funds, options, message):
 
 
 @pytest.mark.slow
-def test_users_text_stays_text(tmp_path, server):
+def test_users_text_stays_text(tmp_path):
     texts = ["=1+1", "+SUM(A1)", "@cmd", "http://example.test", "1E5", "TRUE", "a_x0041_b", "Société, “Générale”"]
     fund = index_fund(tmp_path, exclude_worst=0.3)
     give_holdings(fund, INDEX.loc["2024-06-14"], "2024-06-14")

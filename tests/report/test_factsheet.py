@@ -87,7 +87,8 @@ def test_the_manager_finds_any_stock_with_reasons_that_add_up_and_every_rules_co
     assert len(costs) == funds.one(
         "SELECT count(*) FROM latest_mandate_tradeoffs WHERE mandate = 'paris' AND bound IS NULL"
     )
-    assert costs["Carbon cut and path together"] >= max(costs.get(rule, 0) for rule in ("Carbon cut", "Carbon path"))
+    alone = [costs[rule] for rule in ("Carbon cut", "Carbon path") if rule in costs]  # only a rule that binds has a row
+    assert costs["Carbon cut and path together"] >= max(alone)
     failed = (
         "SELECT count(DISTINCT limit_name) FROM latest_mandate_tradeoffs WHERE tracking_error IS NULL AND bound > 0"
     )
@@ -122,7 +123,7 @@ def test_one_funds_sheet_for_a_period_has_nothing_of_the_others(funds, show, tmp
         (["--mandate", "paris", "--period", "spring"], "--period takes a quarter"),
         (["--mandate", "paris", "--period", "2020"], "Its record starts on 2022-01-03"),
         (["--mandate", "paris", "--period", "1999"], "no prices in 1999"),
-        (["--mandate", "pariss"], "paris"),
+        (["--mandate", "pariss"], "Did you mean 'paris'"),
         (["--period", "2024Q1"], "--mandate"),
     ],
 )
@@ -131,9 +132,14 @@ def test_a_sheet_that_cannot_be_made_is_refused(funds, tmp_path, options, cause)
     assert refused.returncode and cause in refused.stderr and not (tmp_path / "sheet.html").exists()
 
 
-@pytest.mark.slow
-def test_a_month_that_ends_before_a_holiday_starts_at_the_last_months_end(real_data, tmp_path, show):
-    project = copied_case(real_data.parent / "faults/witness/factsheet-month", tmp_path).on_disk()
+@pytest.fixture(scope="module")
+def before_good_friday(real_data, tmp_path_factory):
+    project = copied_case(real_data.parent / "faults/witness/factsheet-month", tmp_path_factory.mktemp("month"))
     project.settings["stages"] = ["mandates", "track_record", "report"]
-    month = show(project.run("2024-03-28"), "#fund-fund").records("Returns")[0]
+    return project.on_disk().run("2024-03-28")
+
+
+@pytest.mark.slow
+def test_a_month_that_ends_before_a_holiday_starts_at_the_last_months_end(before_good_friday, show):
+    month = show(before_good_friday, "#fund-fund").records("Returns")[0]
     assert (month["Period"], month["From"], month["Benchmark"]) == ("1 month", "2024-02-29", "-3.57%")

@@ -3,19 +3,18 @@
 import html
 import re
 
-import pandas as pd
 import pytest
-from prefect.runtime import flow_run
 
 from esgflow.errors import RunFailed
-from tests.index_funds import INDEX, give_holdings, index_fund
+from tests.index_funds import CLOSES, INDEX, give_holdings, index_fund
+from tests.markets import as_traded
 
 MID_MONTH = "2024-06-14"
 
 
-def actions(fund, *options):
+def actions(fund):
     """Each action's text by its title, from `esgflow report`."""
-    assert fund.cli("report", "--out", "page.html", *options).returncode == 0
+    assert fund.cli("report", "--out", "page.html").returncode == 0
     found = re.findall(
         r'<div class="action \w+">\s*<h3>(.*?)</h3>(.*?)</div>', (fund.folder / "page.html").read_text(), re.S
     )
@@ -23,7 +22,7 @@ def actions(fund, *options):
 
 
 @pytest.mark.slow
-def test_old_orders_are_not_passed_off_as_tonights(tmp_path, server, monkeypatch):
+def test_old_orders_are_not_passed_off_as_tonights(tmp_path):
     fund = index_fund(tmp_path, exclude_worst=0.3)
     give_holdings(fund, INDEX.loc[MID_MONTH], MID_MONTH)
     fund.settings["mandates"]["tight"] = {"objective": "track", "exclude_worst": 0.3, "max_tracking_error": 1e-4}
@@ -53,9 +52,8 @@ def test_old_orders_are_not_passed_off_as_tonights(tmp_path, server, monkeypatch
     del fund.settings["mandates"]["fund"]["max_weight"]
     assert not (tmp_path / "stale.csv").exists()
 
-    monkeypatch.setitem(flow_run.FIELDS, "scheduled_start_time", lambda: pd.Timestamp("2024-06-17 22:30", tz="UTC"))
     with pytest.raises(RunFailed):
-        fund.through_prefect().run(scheduled=True)
+        fund.run_as_scheduled("2024-06-17 22:30")
     assert "2024-06-17 is late" in actions(fund)["This report is out of date"]
     refused = fund.cli("export", "--mandate", "fund", "--out", "late.csv")
     assert refused.returncode == 1 and f"pass --date {MID_MONTH}" in refused.stderr
@@ -89,3 +87,14 @@ def test_a_skipped_mandates_stage_needs_action(tmp_path):
     fund = index_fund(tmp_path).run("2023-01-31", "mandates,report")
     assert "fund: no weights and no orders" in (fund.warehouse / "reports/2023-01-31.html").read_text()
     assert "was skipped" in actions(fund)["fund: no weights and no orders"]
+
+
+@pytest.mark.slow
+def test_orders_are_not_exported_once_the_benchmark_is_another(tmp_path):
+    fund = index_fund(tmp_path)
+    fund.tables["p.parquet"] = as_traded(CLOSES.loc[:MID_MONTH])
+    give_holdings(fund, INDEX.loc["2023-06-30"], MID_MONTH)
+    assert fund.run().cli("export", "--out", "o.csv").returncode == 0
+    fund.settings["benchmark"] = "equal"
+    refused = fund.cli("export", "--out", "later.csv")
+    assert refused.returncode == 1 and "benchmark" in refused.stderr and not (tmp_path / "later.csv").exists()

@@ -66,15 +66,36 @@ def test_a_link_holds_the_tab_and_the_rater(finished, show):
     assert np.array(drawn, float).ravel() == pytest.approx(stored["implied_vol"].where(is_supported), 1e-5, nan_ok=True)
 
 
-@pytest.mark.slow
-def test_users_text_stays_text_and_everything_fits_a_phone(project, show):
+def test_the_preference_models_are_compared_with_no_meaningless_score_and_the_two_costs_explained(finished, show):
+    report = show(finished, "#cost-of-esg/synthetic_a")
+    stored = finished.query(
+        "FROM preference_comparison WHERE provider = 'synthetic_a' AND NOT extreme_leverage ORDER BY variant, model"
+    )
+    rows = report.records(f"The preference models side by side, on {stored['assets'][0]} stocks")
+    is_meaningless = stored["note"].notna()
+    assert is_meaningless.any() and not is_meaningless.all()
+    assert [row["Score"] for row in rows] == list(stored["esg"].map("{:.1f}".format).mask(is_meaningless, ""))
+    reading = report.text(".reading")
+    assert "A score is left blank where" in reading and "not that under an assumed premium" in reading
+    assert "The premium is assumed" in report.open("tilt").text(".reading")
+
+
+@pytest.fixture(scope="module")
+def marked_up(tmp_path_factory):
+    """A very large fund, whose name and one of whose stocks look like markup."""
+    project = Project.small(tmp_path_factory.mktemp("markup"))
     project.tables = {name: table.replace("SYN001", MARKUP) for name, table in project.tables.items()}
     project.tables["assets.csv"].loc[0, "name"] = MARKUP
     project.tables["holdings.csv"]["shares"] *= 98_765_432
     project.settings["optimize"]["universe"][0] = MARKUP
     project.settings["mandates"] = {MARKUP: {"title": MARKUP, "max_weight": 0.17, "holdings": "holdings.csv"}}
     del project.settings["backtest"]
-    report = show(project.run(DAY, "mandates,optimize,backtest,report"), width=390)
+    return project.run(DAY, "mandates,optimize,backtest,report")
+
+
+@pytest.mark.slow
+def test_users_text_stays_text_and_everything_fits_a_phone(marked_up, show):
+    report = show(marked_up, width=390)
     assert f"{MARKUP} ({MARKUP})" in report.each("td")
     assert not any(report.each("td, th, h3, p", BREAKS_A_WORD))
 
@@ -89,7 +110,7 @@ def test_users_text_stays_text_and_everything_fits_a_phone(project, show):
     assert MARKUP in report.open("frontiers").each(".legend", "one.textContent")[-1]
     assert "no [backtest] is configured" in report.open("data").text()
     assert report.call("() => document.querySelectorAll('main img, #backtests').length") == 0
-    assert project.one("SELECT mandate FROM target_weights") == MARKUP
+    assert marked_up.one("SELECT mandate FROM target_weights") == MARKUP
 
 
 @pytest.mark.slow

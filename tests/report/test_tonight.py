@@ -101,14 +101,23 @@ def test_a_rule_is_shown_before_and_after_the_orders(bad_night, show):
     assert report.rows("Compliance")[0][2:5:2] == ["Before the orders", "After the orders"]
 
 
-@pytest.mark.slow
-def test_a_regulators_rule_is_not_missed_because_a_stricter_limit_of_the_funds_own_is(tmp_path, show):
+@pytest.fixture(scope="module")
+def stricter(tmp_path_factory):
+    """A fund that asks for more qualifying investments than its name needs, and cannot trade enough to have them."""
     rules = {"name_rules": "transition", "qualifies": "aligned", "min_share": {"aligned": 0.99}, "relax": ["min_share"]}
-    fund, weights = with_carbon(index_fund(tmp_path, turnover_limit=0.1, **rules)), INDEX.loc[MID_MONTH]
+    fund, weights = (
+        with_carbon(index_fund(tmp_path_factory.mktemp("stricter"), turnover_limit=0.1, **rules)),
+        INDEX.loc[MID_MONTH],
+    )
     fund.tables["m.csv"]["aligned"] = 1.0 * (weights.cumsum() < 0.87).to_numpy()
     fund.settings["stages"].append("report")
     give_holdings(fund, weights, MID_MONTH)
-    own = fund.run(MID_MONTH).query("FROM compliance WHERE rule LIKE 'min_share%' AND moment = 'after'").iloc[0]
+    return fund.run(MID_MONTH)
+
+
+@pytest.mark.slow
+def test_a_regulators_rule_is_not_missed_because_a_stricter_limit_of_the_funds_own_is(stricter, show):
+    own = stricter.query("FROM compliance WHERE rule LIKE 'min_share%' AND moment = 'after'").iloc[0]
     assert 0.8 < own["value"] < 0.99 and own["status"] == "breached"
-    qualifying = show(fund, "#fund-fund").rows("Rules for its name")[1]
+    qualifying = show(stricter, "#fund-fund").rows("Rules for its name")[1]
     assert qualifying[0] == "Investments that qualify" and "Met" in qualifying and "Missed" not in qualifying

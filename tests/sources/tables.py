@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 
-def walk(dates, tickers="AB", seed=0):
+def walk(dates, tickers="AB"):
     """Prices, (dates, tickers)."""
-    steps = np.random.default_rng(seed).normal(0, 0.012, (len(dates), len(tickers)))
+    steps = np.random.default_rng(0).normal(0, 0.012, (len(dates), len(tickers)))
     return pd.DataFrame(50 * np.exp(steps.cumsum(axis=0)), pd.Index(dates, name="date"), list(tickers)).round(4)
 
 

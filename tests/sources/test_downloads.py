@@ -25,14 +25,15 @@ KEY = "not-a-real-key"
 
 
 @pytest.fixture
-def fetching(tmp_path, server, service):
+def fetching(tmp_path, service):
     """A project with two prices on disk and the yield from a service."""
     sources = [{"kind": "prices", "path": "A.csv"}, {"kind": "macro", "fred": ["DGS10"], "url": f"{service.url}/fred"}]
     settings = {"sources": sources, "operations": {"retries": 2, "retry_seconds": 0}}
-    return Project(tmp_path, settings, {"A.csv": "date,adj_close\n2020-01-02,10\n2020-01-03,11\n"}).through_prefect()
+    return Project(tmp_path, settings, {"A.csv": "date,adj_close\n2020-01-02,10\n2020-01-03,11\n"})
 
 
-def test_retries_honour_retry_after_and_the_reply_is_kept_whole(fetching, service):
+def test_retries_honour_retry_after_and_the_reply_is_kept_whole(fetching, service, server):
+    fetching.through_prefect()
     service.replies["/fred"] = [(500, ""), (429, "", {"Retry-After": 1}), (200, YIELDS)]
     assert fetching.run(stages="ingest").query("FROM macro")["value"].to_list() == pytest.approx([0.0188, 0.0181])
     paths, _, times = zip(*service.requests, strict=True)
@@ -51,21 +52,24 @@ def test_an_outage_keeps_the_stored_data_and_marks_it_stale_until_it_ends(fetchi
 
 
 @pytest.mark.parametrize(("status", "error", "tries"), [(404, InputError, 1), (503, RunFailed, 3)])
-def test_only_faults_that_may_pass_are_retried(fetching, service, status, error, tries):
+def test_only_faults_that_may_pass_are_retried(fetching, service, server, status, error, tries):
+    fetching.through_prefect()
     service.replies["/fred"] = [(status, "")]
     with pytest.raises(error, match=f"cannot download DGS10: HTTP {status}"):
         fetching.run(stages="ingest")
     assert len(service.requests) == tries
 
 
-def test_a_key_reaches_the_service_and_no_log_or_file(fetching, service, monkeypatch, capsys, caplog):
+def test_a_key_reaches_the_service_and_no_log_or_file(fetching, service, server, monkeypatch, capsys, caplog):
+    fetching.through_prefect()
     caplog.set_level(logging.INFO)
+    caplog.set_level(logging.INFO, "prefect")
     monkeypatch.setenv("FRED_API_KEY", KEY)
     observations = json.dumps({"observations": [{"date": "2020-01-02", "value": "1.88"}]})
     service.replies["/fred"] = [(500, ""), (200, observations)]
     monkeypatch.setattr(downloads, "FRED_API", fetching.settings["sources"][1].pop("url"))
     assert fetching.run(stages="ingest").one("SELECT count(*) FROM macro") == 1
-    assert f"api_key={KEY}" in service.requests[0][0]
+    assert f"api_key={KEY}" in service.requests[0][0] and "HTTP 500" in caplog.text
     assert KEY not in "".join(capsys.readouterr()) + caplog.text + str(fetching.files())
 
 

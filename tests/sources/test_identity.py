@@ -109,6 +109,9 @@ def test_two_exchanges_of_one_country_may_each_have_their_own_tickers():
 @pytest.mark.parametrize(("header", "cell"), [("Ort", "XPAR"), ("Market", "Paris"), ("Kennung", "FR0002000021")])
 def test_a_column_of_exchanges_or_isins_is_told_by_its_cells(read, header, cell):
     assert list(read(f"ticker,weight,{header}\nORB,1,{cell}\n", "benchmark", known=KNOWN)["ticker"]) == ["ORB.PA"]
+
+
+def test_a_column_of_cities_is_no_column_of_exchanges(read):
     assert list(read("ticker,weight,City\nORB,1,Paris\n", "benchmark", known=KNOWN)["ticker"]) == ["ORB"]
 
 

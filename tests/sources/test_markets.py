@@ -4,20 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from esgflow.config import Reading
 from esgflow.errors import InputError
 from esgflow.reference.identity import Asset
-from esgflow.sources import Known, Refusal, read_file
-
-
-@pytest.fixture
-def read_knowing(tmp_path):
-    def rows(text, kind, known, **settings):
-        (tmp_path / "input.csv").write_text(text)
-        found = read_file(tmp_path / "input.csv", Reading(kind=kind, **settings), "input.csv", known)
-        return found.table.to_pandas(date_as_object=False), " ".join(one.message for one in found.remarks.findings)
-
-    return rows
+from esgflow.sources import Known, Refusal
 
 
 @pytest.mark.parametrize(
@@ -107,9 +96,9 @@ def test_an_issuers_file_gives_its_stocks_on_the_date_in_its_title(read):
     assert set(rows["date"]) == {pd.Timestamp("2023-04-05")}
 
 
-def test_a_local_ticker_goes_by_its_exchange(read_knowing):
-    rows, said = read_knowing(ISHARES, "benchmark", Known())
-    assert set(rows["ticker"]) == {"SAN~XPAR", "SAN~XMAD", "NOVO-B", "ROG"} and "`alias`" in said
+def test_a_local_ticker_goes_by_its_exchange(read):
+    rows = read(ISHARES, "benchmark", known=Known())
+    assert set(rows["ticker"]) == {"SAN~XPAR", "SAN~XMAD", "NOVO-B", "ROG"} and "`alias`" in rows.attrs["said"]
     assert set(rows["date"]) == {pd.Timestamp("2022-03-24")} and rows["weight"].max() == pytest.approx(30 / 95)
     assets = (
         Asset("SAN.PA", exchange="XPAR"),
@@ -118,27 +107,25 @@ def test_a_local_ticker_goes_by_its_exchange(read_knowing):
         Asset("ROG", exchange="XNYS"),
     )
     known = Known(assets)
-    assert set(read_knowing(ISHARES, "benchmark", known)[0]["ticker"]) == {"SAN.PA", "BSAN", "NOVO-B.CO", "ROG~XSWX"}
+    assert set(read(ISHARES, "benchmark", known=known)["ticker"]) == {"SAN.PA", "BSAN", "NOVO-B.CO", "ROG~XSWX"}
 
 
 @pytest.mark.parametrize("closes", [(100, 102, 26, 27), (25, 25.5, 26, 27)])
 @pytest.mark.parametrize("is_listed", [False, True])
-def test_a_split_leaves_the_returns_and_the_traded_prices_right_whatever_the_close_allows_for(
-    read_knowing, closes, is_listed
-):
+def test_a_split_leaves_the_returns_and_the_traded_prices_right_whatever_the_close_allows_for(read, closes, is_listed):
     rows = pd.DataFrame({"ticker": "A", "date": pd.bdate_range("2024-01-02", periods=4), "close": closes})
     text = (rows if is_listed else rows.assign(**{"Stock Splits": [0, 0, 4, 0]})).to_csv(index=False)
-    found = read_knowing(text, "prices", Known(splits=(("A", "2024-01-04", 4.0),) if is_listed else ()))[0]
+    found = read(text, "prices", known=Known(splits=(("A", "2024-01-04", 4.0),) if is_listed else ()))
     np.testing.assert_allclose(found["simple_return"][1:], [0.02, 26 / 25.5 - 1, 27 / 26 - 1])
     assert found["traded_price"].to_list() == [100, 102, 26, 27]
 
 
 @pytest.mark.parametrize(("kind", "values"), [("prices", [100, 110, 121, 133.1]), ("returns", [0.01, 0.1, 0.1, 0.1])])
-def test_a_row_on_a_closed_day_is_counted_and_its_move_is_kept(read_knowing, kind, values):
+def test_a_row_on_a_closed_day_is_counted_and_its_move_is_kept(read, kind, values):
     days = ["2024-05-02", "2024-05-03", "2024-05-06", "2024-05-07"]  # London is closed on the 6th
     text = pd.DataFrame({"ticker": "A", "date": days, kind[:-1]: values}).to_csv(index=False)
-    rows, said = read_knowing(text, kind, Known((Asset("A", exchange="XLON"),)))
-    assert rows["simple_return"][1:].to_list() == pytest.approx([0.1, 0.21]) and "1 row left out" in said
+    rows = read(text, kind, known=Known((Asset("A", exchange="XLON"),)))
+    assert rows["simple_return"][1:].to_list() == pytest.approx([0.1, 0.21]) and "1 row left out" in rows.attrs["said"]
     assert rows["previous_date"].iloc[-1] == pd.Timestamp("2024-05-03")
 
 
@@ -155,19 +142,19 @@ def test_a_row_on_a_closed_day_is_counted_and_its_move_is_kept(read_knowing, kin
         ),
     ],
 )
-def test_holdings_in_several_currencies_need_a_base(read_knowing, text, positions):
-    rows = read_knowing(text, "holdings", Known(has_base=True))[0].fillna({"currency": ""})
+def test_holdings_in_several_currencies_need_a_base(read, text, positions):
+    rows = read(text, "holdings", known=Known(has_base=True)).fillna({"currency": ""})
     assert {row.ticker: (row.shares, row.price, row.currency) for row in rows.itertuples()} == positions
     with pytest.raises(InputError, match="top-level `currency`"):
-        read_knowing(text, "holdings", Known())
+        read(text, "holdings", known=Known())
 
 
-def test_a_listed_split_with_no_ratio_warns_but_a_mostly_blank_column_does_not(read_knowing):
+def test_a_listed_split_with_no_ratio_warns_but_a_mostly_blank_column_does_not(read):
     text = "ticker,date,ratio\nA,2024-01-02,4\nB,2024-01-03,\n"
-    rows, said = read_knowing(text, "splits", Known())
-    assert list(rows["ticker"]) == ["A"] and "a split with no ratio" in said
-    rows, said = read_knowing(f"{text}B,2024-01-04,\n", "splits", Known())
-    assert list(rows["ticker"]) == ["A"] and not said
+    rows = read(text, "splits", known=Known())
+    assert list(rows["ticker"]) == ["A"] and "a split with no ratio" in rows.attrs["said"]
+    rows = read(f"{text}B,2024-01-04,\n", "splits", Known())
+    assert list(rows["ticker"]) == ["A"] and not rows.attrs["said"]
 
 
 def test_a_total_under_the_assets_is_no_asset(read):

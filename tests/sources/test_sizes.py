@@ -9,9 +9,6 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from esgflow.config import load_config
-from esgflow.errors import InputError
-
 MEASURED = """
 import atexit, re, resource
 from esgflow.cli import main
@@ -61,34 +58,3 @@ def test_a_vast_table_is_refused_before_it_is_loaded(tmp_path, name, write, caus
     ended = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert ended.returncode == 2 and cause in ended.stderr
     assert int(ended.stdout.split()[-1]) < 1_000_000  # kB
-
-
-@pytest.mark.parametrize(
-    "text",
-    [
-        "seed = " + "[" * 50_000 + "]" * 50_000,
-        "seed = " + "{a = " * 50_000 + "1" + "}" * 50_000,
-        "a." * 200_000 + "a = 1",
-        "[" + "a." * 200_000 + "a]",
-    ],
-    ids=["lists", "tables", "keys", "headers"],
-)
-def test_a_deeply_nested_configuration_is_refused(tmp_path, text):
-    (tmp_path / "a.toml").write_text(text)
-    with pytest.raises(InputError, match="nested too deeply"):
-        load_config(tmp_path / "a.toml")
-
-
-@pytest.mark.parametrize(
-    "key",
-    [
-        *("scenarios.window_days", "scenarios.draws", "scenarios.days_per_year", "options.paths", "allocate.paths"),
-        *("backtest.bootstrap_draws", "backtest.bootstrap_block_days", "sort.kmeans_starts", "var.treasury_years"),
-        *("checks.rating_lapse_months", "preferences.green_brown.horizon_months", "regress.placebo_shuffles"),
-        *("operations.retries", "operations.grace_hours"),
-    ],
-)
-def test_a_vast_count_or_span_is_refused(tmp_path, key):
-    (tmp_path / "a.toml").write_text(f"backtest.start = 2020-01-02\n{key} = 1_000_000_000")
-    with pytest.raises(InputError, match=f"{key}.* less than or equal to"):
-        load_config(tmp_path / "a.toml")

@@ -79,8 +79,11 @@ def test_a_rate_may_be_for_a_hundred(read, text):
     ("given", "exact"),
     [(0.333, 1 / 3), (0.6667, 2 / 3), (1 / 0.3333, 3), (0.0333, 1 / 30), (1.03, 1.03), (0.95, 0.95), (0.001, 0.001)],
 )
-def test_a_rounded_ratio_is_a_simple_fraction_and_a_spin_offs_is_not(given, exact):
+def test_a_rounded_ratio_is_a_simple_fraction(given, exact):
     assert simple_ratio(given) == pytest.approx(exact, rel=1e-12)
+
+
+def test_a_spin_offs_ratio_is_no_simple_fraction():
     assert [simple_ratio(ratio) for ratio in (1.253, 1.281, 1.061, 1.324, 0.9535)] == [None] * 5
 
 

@@ -1,25 +1,16 @@
-"""Sorts, signals and the allocation's record use the members of each day, and only what was known on it."""
+"""Sorts and signals use the members of each day, and only what was known on it."""
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from esgflow.errors import InputError
-from tests.in_memory import in_memory
 from tests.markets import add_source
-from tests.project import DAY, Project
+from tests.project import DAY
+from tests.tasks.lean import lean
 
-A = "provider = 'synthetic_a'"
 JOINED = pd.Timestamp("2022-01-31")
 LATE = [f"SYN{number:03}" for number in range(41, 49)]
-
-
-def lean(folder):
-    project = in_memory(Project.small(folder))
-    project.settings["sources"] = [one for one in project.settings["sources"] if one.get("provider") != "synthetic_b"]
-    project.settings["sort"]["methods"] = ["simple"]
-    project.settings["allocate"] |= {"models": ["analytical"], "sensitivity_models": [], "mean_shrinkage": 0}
-    return project
 
 
 def with_index(project, first="2016-12-31"):
@@ -128,68 +119,6 @@ def test_too_short_a_history_gives_the_panel_a_reason_and_no_test(tmp_path):
     project = lean(tmp_path).run("2019-12-31", "signals")
     assert len(project.query("FROM monthly_panel")) and project.query("FROM signal_tests").empty
     assert "too short to test, with under 36 months" in project.stages()["reason"]["signals"]
-
-
-def test_the_allocations_record_holds_what_a_run_of_that_march_decided(tmp_path):
-    project = lean(tmp_path)
-    project.settings["var"] = {"min_months": 40}
-    record = project.run(DAY, "allocate").query("FROM allocation_record ORDER BY date")
-    buckets = project.query("FROM bucket_returns").pivot(index="date", columns="bucket", values="simple_return")
-    months = record["date"].nunique() - 1
-    assert months > 12 and f"only {months} months out of sample" in project.stages()["reason"]["allocate"]
-
-    yields = project.tables["macro.csv"].assign(date=lambda rows: pd.to_datetime(rows["date"]) + pd.offsets.MonthEnd())
-    yields = yields.set_index("date")[["TB3MS", "GS10", "BAA"]] / 100
-    growth = (1 + buckets).add_prefix("bucket_").assign(cash=(1 + yields["TB3MS"].shift()) ** (1 / 12))
-    for asset, rate, years in (("treasury", yields["GS10"], 10), ("corporate", yields["BAA"], 20)):
-        duration = (1 - (1 + rate) ** -years) / (1 - 1 / (1 + rate))
-        growth[asset] = (1 + rate) ** (1 / 12) * ((1 + rate.shift()) / (1 + rate)) ** duration.shift()
-    decided = project.run("2023-03-31", "allocate").query("FROM allocations WHERE horizon_years = 1").fillna(-1)
-    year = growth["2023-04-30":"2024-03-31"].prod()
-    assert decided.groupby(["model", "esg_floor"]).ngroups == 4
-    for (model, floor), weights in decided.groupby(["model", "esg_floor"]):
-        values = record[(record["model"] == model) & (record["esg_floor"].fillna(-1) == floor)].set_index("date")[
-            "value"
-        ]
-        expected = weights["weight"].to_numpy() @ year[weights["asset"]].to_numpy()
-        assert values["2024-03-31"] / values["2023-03-31"] == pytest.approx(expected, abs=1e-7), (model, floor)
-
-
-def test_an_allocation_with_no_past_decision_says_why_it_has_no_record(tmp_path):
-    project = lean(tmp_path)
-    project.settings["var"] = {"min_months": 64}
-    assert project.run("2023-01-31", "allocate").query("FROM allocation_record").empty
-    assert "no record out of sample yet: on 2022-03-31" in project.stages()["reason"]["allocate"]
-
-
-def test_only_sources_without_dates_of_publication_are_named_as_look_ahead(finished):
-    for stage in ("sort", "signals", "backtest"):
-        note = next(line for line in finished.stages()["reason"][stage].splitlines() if "look-ahead" in line)
-        assert "ratings_a.csv (taken as known 3 months after each period)" in note and "ratings_b" not in note
-
-
-def test_inspect_proposes_a_year_for_lseg_unless_the_dates_are_known(project):
-    for header, is_proposed in (("period_end", True), ("published", False)):
-        (project.folder / "l.csv").write_text(f"ticker,{header},esg\nSYN001,2022-12-31,61\nSYN002,2022-12-31,48\n")
-        said = project.cli("inspect", "l.csv", "--kind", "ratings", "--provider", "lseg").stderr
-        assert "[[sources]]" in said and ("lag_months = 12" in said) == is_proposed
-
-
-def test_the_stocks_own_placebo_is_stored_for_the_score_alone(finished):
-    rows = finished.query("FROM factor_loadings")
-    assert (rows["placebo_p_value"].notna() == (rows["term"] == "esg")).all()
-    shares = finished.query("FROM sector_summary")
-    expected = (rows["placebo_p_value"].dropna() < 0.05).mean()
-    assert np.average(shares["esg_placebo_significant"], weights=shares["stocks"]) == pytest.approx(expected, abs=0.01)
-
-
-def test_a_gap_that_ends_the_allocations_record_is_named(tmp_path):
-    project = lean(tmp_path)
-    project.settings["var"] = {"min_months": 40}
-    macro = project.tables["macro.csv"]
-    macro.loc[macro["date"] == "2021-08-01", "BAA"] = np.nan
-    note = project.run(DAY, "allocate").stages()["reason"]["allocate"]
-    assert "allocation_record ends early, since 2021-08 lacks a return for corporate" in note
 
 
 def test_members_without_prices_a_late_benchmark_and_tied_signals_are_said(tmp_path):

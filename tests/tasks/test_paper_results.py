@@ -6,6 +6,7 @@ import pytest
 from esgflow.errors import InputError
 from esgflow.models.esg_valued import valued_prices
 from esgflow.warehouse.contracts import ContractError, contracts
+from tests.in_memory import in_memory
 from tests.project import DAY
 
 A = "provider = 'synthetic_a'"
@@ -62,6 +63,8 @@ def test_a_policys_first_year_is_its_allocation(finished):
 
 @pytest.mark.slow
 def test_steady_draws_give_a_day_the_same_seed_as_the_next(project):
+    project.settings["optimize"] |= {"risk_measures": ["cvar99"], "alphas": [0]}
+
     def turnover():
         project.backfill("2024-06-10", DAY, "optimize")
         rows = project.query(f"FROM frontier_weights WHERE {A} AND risk_measure = 'cvar99' AND alpha = 0")
@@ -93,6 +96,7 @@ def test_one_pillar_drives_every_stage(project):
 
 @pytest.mark.slow
 def test_an_assumed_reversion_is_marked(project):
+    project = in_memory(project)
     project.settings["preferences"]["stochastic_esg"] |= {"reversion_speed": 0.05, "long_run_score": 70}
     assert "assumed" in project.run(DAY, "preferences").stages()["reason"]["preferences"]
     for view in ("mean_reverting_scores", "mean_reverting_paths"):
@@ -114,3 +118,11 @@ def test_an_impossible_value_is_never_stored(finished, table, column, value):
     assert len(contracts()[table].conform(rows)) == len(rows)
     with pytest.raises(ContractError, match=f"{table}.{column} has {value}, but it can only be"):
         contracts()[table].conform(rows.assign(**{column: float(value)}))
+
+
+def test_the_stocks_own_placebo_is_stored_for_the_score_alone(finished):
+    rows = finished.query("FROM factor_loadings")
+    assert (rows["placebo_p_value"].notna() == (rows["term"] == "esg")).all()
+    shares = finished.query("FROM sector_summary")
+    expected = (rows["placebo_p_value"].dropna() < 0.05).mean()
+    assert np.average(shares["esg_placebo_significant"], weights=shares["stocks"]) == pytest.approx(expected, abs=0.01)

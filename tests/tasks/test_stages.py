@@ -1,8 +1,9 @@
+"""Each stage on the small project, with the settings and the files that change what it does."""
+
 import numpy as np
 import pandas as pd
 import pytest
 
-from esgflow.errors import InputError
 from tests.in_memory import in_memory
 from tests.project import DAY, HOLDINGS, UNIVERSE, small_sample
 
@@ -26,13 +27,11 @@ def test_trades_reach_the_target_weights_at_the_holdings_prices(finished):
 
 @pytest.mark.slow
 def test_without_prices_as_traded_there_are_weights_and_a_reason(project):
+    project = in_memory(project)
     del project.tables["holdings.csv"]["price"]
     assert "no price as traded" in project.run(DAY, "mandates").one("SELECT message FROM mandate_summary")
     assert project.query("FROM trades").empty and len(project.query("FROM target_weights"))
     assert len(project.run(stages="mandates").query("FROM trades"))  # an adjusted close is one on its last date
-    project.tables["holdings.csv"].loc[0, "ticker"] = "SYN01"
-    with pytest.raises(InputError, match=r"the holdings of core: unknown ticker 'SYN01'\. Did you mean"):
-        project.run(stages="mandates")
 
 
 def test_the_floors_cost_is_the_gap_between_two_certainty_equivalents(finished):
@@ -57,11 +56,12 @@ def test_parameter_uncertainty_shows_what_survives_and_log_utility_works(project
 
 @pytest.mark.slow
 def test_too_few_months_and_an_empty_bucket_skip_the_allocation(project):
+    project = in_memory(project)
     assert "60 needed" in project.run("2019-06-14", "allocate").stages()["reason"]["allocate"]
     project.settings["sort"]["methods"] = ["simple"]
     for name in ("ratings_a.csv", "ratings_b.csv"):
         project.tables[name]["social"] = project.tables[name]["governance"]
-    ended = project.run(DAY, "allocate", accept_loss=True).stages().loc["allocate"]
+    ended = project.run(DAY, "allocate").stages().loc["allocate"]
     assert ended["status"] == "skipped" and "bucket" in ended["reason"]
 
 
@@ -74,6 +74,7 @@ def test_the_users_benchmark_and_market_are_used_and_an_unrated_member_keeps_its
     project.settings["sources"] += [{"kind": "benchmark", "path": "benchmark.csv"}]
     project.settings["sources"] += [{"kind": "market", "path": "index.csv"}]
     project.tables["ratings_a.csv"] = project.tables["ratings_a.csv"].query("ticker != 'SYN002'")
+    project.settings["backtest"] |= {"alphas": [], "tangent": False}
     project.run(DAY, "preferences,backtest")
 
     tilted = project.query("FROM preference_weights WHERE provider = 'synthetic_a' AND model = 'benchmark_tilt'")
@@ -119,7 +120,7 @@ def test_a_benchmark_is_rebalanced_on_each_of_its_dates(project):
     dates = ["2024-05-31", "2024-05-31", "2024-06-07", "2024-06-07"]
     project.tables["benchmark.csv"] = pd.DataFrame({"date": dates, "ticker": UNIVERSE[:2] * 2, "weight": 0.5})
     project.settings["sources"].append({"kind": "benchmark", "path": "benchmark.csv"})
-    project.settings["backtest"]["cost_bps"] = 0
+    project.settings["backtest"] |= {"cost_bps": 0, "alphas": [], "tangent": False}
     prices = project.tables["prices.parquet"]
     value = project.run(DAY, "backtest").one(
         "SELECT 1 + total_return FROM backtest_summary WHERE strategy = 'benchmark'"
@@ -159,3 +160,9 @@ def test_equal_weights_never_stand_in_for_a_benchmark_that_starts_later(project)
     stages = project.run(DAY, "options,preferences").stages()
     assert set(project.query("FROM option_values")["underlying"]) == {"tangent"}
     assert all("benchmark has no weights" in stages["reason"][stage] for stage in ("options", "preferences"))
+
+
+def test_only_sources_without_dates_of_publication_are_named_as_look_ahead(finished):
+    for stage in ("sort", "signals", "backtest"):
+        note = next(line for line in finished.stages()["reason"][stage].splitlines() if "look-ahead" in line)
+        assert "ratings_a.csv (taken as known 3 months after each period)" in note and "ratings_b" not in note

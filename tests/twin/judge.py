@@ -63,8 +63,8 @@ def try_world(seed, fault, make_project):
     is_named = fault is not None and any(re.search(rf"(?<![\w.]){re.escape(subject)}(?![\w])", text) for text in said)
     if project.query("FROM mandate_summary WHERE status = 'ok' AND worth IS NOT NULL").empty:
         return Verdict(seed, fault, "refused" if is_named else "false alarm", {}, "; ".join(said))
-    gaps = measure_gaps(Reference(scene.world), project) | _research_gaps(Reference(scene.world), project, scene.style)
-    gaps |= _disclosure_gaps(Reference(scene.world), project)
+    truth = Reference(scene.world)
+    gaps = measure_gaps(truth, project) | _research_gaps(truth, project, scene.style) | _disclosure_gaps(truth, project)
     wrong, far = ({name: gap for name, gap in gaps.items() if not gap <= TOLERANCES[name][at]} for at in (0, 1))
     if fault is None:
         outcome = "silent" if wrong else "false alarm" if said else "right"

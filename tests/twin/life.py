@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from tests.markets import long
-from tests.nights import differences
+from tests.nights import assert_runs_replay, good_runs
 from tests.project import Project
 from tests.twin.reference import Reference
 from tests.twin.world import PER_EURO, make_world
@@ -185,9 +185,7 @@ def judge(life, project):
     assert list(record.index) == list(life.nights)
     gap = float(np.abs(record.to_numpy() / life.record().to_numpy() - 1).max())
     assert gap < 1e-8, gap
-    runs = project.query("SELECT run_id FROM runs ORDER BY as_of")["run_id"]
-    for run_id in runs if life.count > 200 else runs[3::9]:
-        assert not differences(project, run_id)
+    assert_runs_replay(project, None if life.count > 200 else good_runs(project)[3::9])
     statuses = project.query("FROM mandate_summary")["status"].value_counts().to_dict()
     return statuses | {"nights in breach": found["as_of"].nunique(), "gap of the record": gap}
 

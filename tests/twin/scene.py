@@ -6,7 +6,7 @@ from functools import cached_property
 import pandas as pd
 
 from tests.twin.vendors import LATER_STYLES, STYLES, Vendors
-from tests.twin.world import MONTH_ENDS, RECORD_START
+from tests.twin.world import MONTH_ENDS
 
 FAULTS = {}
 # No witness can see these, so they are counted apart.
@@ -26,7 +26,6 @@ class Scene:
         # Held, and with a weight in the fund.
         self.stock = chance.choice(list(world.held.index[2:]))
         self.firm = world.stocks[self.stock].firm
-        self.currency = world.stocks[self.stock].exchange.currency
 
     @cached_property
     def vendors(self):
@@ -35,7 +34,7 @@ class Scene:
     def use(self, **choices):
         self.style |= {part: self.chance.choice(among) for part, among in choices.items()}
 
-    def day(self, after=RECORD_START, spare=0):
+    def day(self, after, spare=0):
         days = self.world.days_of(self.stock, after)
         return self.chance.choice(days[: len(days) - spare])
 

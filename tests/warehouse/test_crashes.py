@@ -11,7 +11,6 @@ from unittest.mock import patch
 
 import pytest
 
-from esgflow.engine.signals import no_lost_interrupt
 from esgflow.warehouse.verifying import verify
 from tests.processes import FULL_DISK, doomed_command
 from tests.project import Project, assert_same_results
@@ -94,15 +93,21 @@ def test_kills_at_many_points(started, points):
         assert_the_rerun_is_clean(started)
 
 
-@pytest.mark.parametrize("fate", [signal.SIGKILL, signal.SIGINT])
-def test_signals_from_outside_while_workers_compute(started, fate):
-    for delay in (0.2, 3):
-        (started.warehouse / "writer.txt").unlink(missing_ok=True)
+@pytest.mark.parametrize(("fate", "exit_code"), [(signal.SIGKILL, -signal.SIGKILL), (signal.SIGINT, 130)])
+def test_signals_from_outside_as_workers_start_and_while_they_compute(started, fate, exit_code):
+    def is_writing():
+        return (started.warehouse / "writer.txt").exists()
+
+    def has_published():
+        return started.one("SELECT count(DISTINCT as_of) FROM frontier") > 1
+
+    for moment in (is_writing, has_published):
+        restore(started)
         with running(*started.command(*BACKFILL, "--workers", 2), stderr=subprocess.PIPE, text=True) as process:
-            wait_until((started.warehouse / "writer.txt").exists)
-            time.sleep(delay)
+            wait_until(moment)
+            time.sleep(0.2)
             process.send_signal(fate)
-            assert "Traceback" not in process.communicate(timeout=120)[1]
+            assert "Traceback" not in process.communicate(timeout=120)[1] and process.returncode == exit_code
         assert_only_whole_dates(started)
     assert_the_rerun_is_clean(started)
 
@@ -124,13 +129,3 @@ def test_writes_that_the_system_cuts_short(started, kilobytes):
     assert ended.returncode == 1 and "File too large" in ended.stderr and "Traceback" not in ended.stderr
     assert_only_whole_dates(started)
     assert_the_rerun_is_clean(started)
-
-
-def test_a_ctrl_c_that_lands_in_a_finaliser_still_stops_the_run():
-    class Unlucky:
-        def __del__(self):
-            signal.raise_signal(signal.SIGINT)
-
-    with pytest.raises(KeyboardInterrupt), no_lost_interrupt():
-        Unlucky()
-        time.sleep(30)

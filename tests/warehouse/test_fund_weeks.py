@@ -13,7 +13,7 @@ import pytest
 
 from tests.index_funds import CLOSES, DAYS, INDEX, SCORES, TICKERS, index_fund, with_carbon
 from tests.markets import add_source, as_traded
-from tests.nights import differences
+from tests.nights import assert_runs_replay, good_runs
 from tests.project import assert_same_night
 
 WEEKS = int(os.environ.get("ESGFLOW_TEST_WEEKS", 2))
@@ -115,11 +115,6 @@ class FundWeeks:
         with tempfile.TemporaryDirectory() as folder:
             assert_same_night(self.fund, self.fund.twin(folder).run())
 
-    def assert_runs_replay(self, at_most=None):
-        runs = self.fund.query("FROM runs WHERE status = 'ok' ORDER BY finished_at")["run_id"].to_list()
-        for run_id in self.chance.sample(runs, at_most or len(runs)):
-            assert differences(self.fund, run_id) == [], run_id
-
 
 STEPS = (
     *("skip_days", "restate_a_price", "trade", "edit_a_mandate", "edit_a_shared_setting", "confirm_a_jump"),
@@ -142,5 +137,5 @@ def test_random_weeks_of_edits(tmp_path, seed):
         weeks.night()
         weeks.assert_as_new()
         if "ESGFLOW_TEST_WEEKS" in os.environ:
-            weeks.assert_runs_replay(at_most=1)
-    weeks.assert_runs_replay()
+            assert_runs_replay(weeks.fund, [weeks.chance.choice(good_runs(weeks.fund))])
+    assert_runs_replay(weeks.fund)

@@ -1,8 +1,9 @@
 import datetime as dt
 import json
-import shutil
+import os
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import duckdb
 import pyarrow as pa
@@ -14,6 +15,7 @@ from esgflow.warehouse import maintenance, manifest
 from esgflow.warehouse.catalog import draft_catalog
 from esgflow.warehouse.contracts import ContractError, contracts
 from esgflow.warehouse.disk import literal
+from esgflow.warehouse.lock import is_locked
 from esgflow.warehouse.writer import open_writer
 from tests.catalogs import empty_catalog
 from tests.project import Project, assert_same_results
@@ -40,9 +42,7 @@ def stored(tmp_path):
 
 @pytest.fixture
 def copy(finished, tmp_path):
-    moved = finished.twin(tmp_path)
-    shutil.copytree(finished.warehouse, moved.warehouse)
-    return moved
+    return finished.copy_to(tmp_path)
 
 
 def test_every_view_and_column_has_a_comment_in_a_catalog_that_duckdb_1_opens(finished):
@@ -177,10 +177,24 @@ def test_someone_elses_folder_is_not_taken_for_a_warehouse(tmp_path):
         ({"weight": None}, "missing values"),
         ({"weight": 1e999}, "infinite"),
         ({"ticker": "A"}, "the same"),
-        ({"x": 1}, "x"),
+        ({"surplus": 1}, "surplus"),
     ],
 )
 def test_rows_that_break_their_contract_are_refused(finished, change, cause):
     rows = finished.query("SELECT * EXCLUDE (run_id) FROM target_weights")
     with pytest.raises(ContractError, match=cause):
         contracts()["target_weights"].conform(rows.assign(**change))
+
+
+def test_the_lock_can_be_probed_without_leave_to_write(stored):
+    def probe():
+        child = os.fork()
+        if not child:
+            os.chdir(stored.warehouse)
+            os.setuid(65534 if os.getuid() == 0 else os.getuid())
+            os._exit(10 + is_locked(Path()))
+        return os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]) - 10
+
+    with open_writer(stored.warehouse, "a test"):
+        assert probe() == 1
+    assert probe() == 0

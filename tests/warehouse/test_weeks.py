@@ -13,7 +13,7 @@ from esgflow.errors import InputError
 from esgflow.warehouse.manifest import load_manifest
 from esgflow.warehouse.verifying import verify
 from tests.markets import long
-from tests.nights import DAYS, FIRST_NIGHT, PRICES, TICKERS, differences, tiny_fund
+from tests.nights import DAYS, FIRST_NIGHT, PRICES, TICKERS, assert_runs_replay, good_runs, tiny_fund
 from tests.processes import doomed_night
 
 KILLS = int(os.environ.get("ESGFLOW_TEST_KILLS", 6))
@@ -32,9 +32,6 @@ class Weeks:
 
     def maybe(self, values):
         return self.chance.choice([None, self.chance.choice(values)])
-
-    def good_runs(self):
-        return self.fund.query("FROM runs WHERE status = 'ok' ORDER BY finished_at")["run_id"].to_list()
 
     def deliver(self, rolling=False, restated=None, cash=None, score=None):
         """Write tomorrow's files, and give the state that they should lead to."""
@@ -107,7 +104,7 @@ class Weeks:
         """Replay one of the runs, if a byte of the warehouse has changed."""
         files = self.fund.files()
         if files != self.replayed:
-            assert differences(self.fund, self.chance.choice(self.good_runs())) == []
+            assert_runs_replay(self.fund, [self.chance.choice(good_runs(self.fund))])
         self.replayed = files
 
 
@@ -122,4 +119,4 @@ def test_random_weeks(tmp_path, seed):
         weeks.assert_holds(weeks.states[-1])
         assert verify(weeks.fund.warehouse)[1] == []
         weeks.assert_a_run_replays()
-    assert all(differences(weeks.fund, run_id) == [] for run_id in weeks.good_runs())
+    assert_runs_replay(weeks.fund)
