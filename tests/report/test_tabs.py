@@ -66,9 +66,18 @@ def test_a_link_holds_the_tab_and_the_rater(finished, show):
     assert np.array(drawn, float).ravel() == pytest.approx(stored["implied_vol"].where(is_supported), 1e-5, nan_ok=True)
 
 
-def test_the_preference_models_are_compared_with_no_meaningless_score_and_the_two_costs_explained(finished, show):
-    report = show(finished, "#cost-of-esg/synthetic_a")
-    stored = finished.query(
+@pytest.fixture(scope="module")
+def levered(tmp_path_factory):
+    """Of its two models that borrow, only the one that borrows most is flagged as extreme."""
+    project = Project.small(tmp_path_factory.mktemp("levered"))
+    project.settings["preferences"]["extreme_leverage"] = 20
+    return project.run(DAY, "preferences,report")
+
+
+@pytest.mark.slow
+def test_the_preference_models_are_compared_with_no_meaningless_score_and_the_two_costs_explained(levered, show):
+    report = show(levered, "#cost-of-esg/synthetic_a")
+    stored = levered.query(
         "FROM preference_comparison WHERE provider = 'synthetic_a' AND NOT extreme_leverage ORDER BY variant, model"
     )
     rows = report.records(f"The preference models side by side, on {stored['assets'][0]} stocks")
@@ -77,6 +86,7 @@ def test_the_preference_models_are_compared_with_no_meaningless_score_and_the_tw
     assert [row["Score"] for row in rows] == list(stored["esg"].map("{:.1f}".format).mask(is_meaningless, ""))
     reading = report.text(".reading")
     assert "A score is left blank where" in reading and "not that under an assumed premium" in reading
+    assert "Left out for their leverage" in reading
     assert "The premium is assumed" in report.open("tilt").text(".reading")
 
 

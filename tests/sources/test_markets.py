@@ -153,7 +153,7 @@ def test_a_listed_split_with_no_ratio_warns_but_a_mostly_blank_column_does_not(r
     text = "ticker,date,ratio\nA,2024-01-02,4\nB,2024-01-03,\n"
     rows = read(text, "splits", known=Known())
     assert list(rows["ticker"]) == ["A"] and "a split with no ratio" in rows.attrs["said"]
-    rows = read(f"{text}B,2024-01-04,\n", "splits", Known())
+    rows = read(f"{text}B,2024-01-04,\n", "splits", known=Known())
     assert list(rows["ticker"]) == ["A"] and not rows.attrs["said"]
 
 
