@@ -1,5 +1,8 @@
 import json
+import zipfile
+from pathlib import Path
 
+import pyarrow.parquet as pq
 import pytest
 
 from esgflow.config import Config, load_config, locate_warehouse
@@ -44,6 +47,15 @@ def test_paths_are_relative_to_the_file_however_it_was_saved(tmp_path, encoding)
 def test_a_record_keeps_whether_prices_are_adjusted(given):
     config = Config(sources=[{"kind": "prices", "path": "p.csv"} | given])
     assert Config.from_record(json.loads(config.as_json())).sources[0].adjusted is given.get("adjusted")
+
+
+@pytest.mark.parametrize("version", [1, 2, 3, 4])
+def test_a_released_record_has_no_word_on_adjusted_prices_that_its_author_did_not_give(version):
+    with zipfile.ZipFile(Path(__file__).parent / f"warehouse/format_{version}.zip") as archive:
+        name = min(name for name in archive.namelist() if "run_configs" in name and name.endswith(".parquet"))
+        record = json.loads(pq.read_table(archive.open(name))["config"][0].as_py())
+    assert {source["adjusted"] for source in record["sources"]} == {False}
+    assert {source.adjusted for source in Config.from_record(record).sources} == {None}
 
 
 @pytest.mark.parametrize(

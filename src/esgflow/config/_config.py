@@ -28,6 +28,7 @@ from esgflow.config._operations import Operations
 from esgflow.config._preferences import Preferences
 from esgflow.config._sources import Source
 from esgflow.reference.limits import LIMITS
+from esgflow.reference.source_kinds import kinds_with_setting
 
 
 class Config(Section):
@@ -284,10 +285,12 @@ class Config(Section):
     def from_record(cls, record: dict[str, Any]) -> Self:
         """Restore the ``as_json`` of this release or an earlier one. It can compute, but has no addresses to load."""
         sources = list[dict[str, Any]]()
+        # Up to format 4, `adjusted` was false wherever it was not set, even in the kinds that cannot have it.
+        others = [source for source in record["sources"] if source["kind"] not in kinds_with_setting("adjusted")]
+        false_is_unset = any(source.get("adjusted") is False for source in others)
+        three_way = ["day_first", "log_returns", *([] if false_is_unset else ["adjusted"])]
         for source in record["sources"]:
             given = {key: value for key, value in source.items() if value not in (None, [], {}) and value is not False}
-            # In records from before `timeout_seconds`, `adjusted` is false wherever it was not set.
-            three_way = ["day_first", "log_returns", *(["adjusted"] if "timeout_seconds" in source else [])]
             given |= {key: False for key in three_way if source.get(key) is False}
             has_place = given.keys() & {"path", "french", "fred", "yahoo"}
             sources.append(given if has_place else given | {"path": given.get("name", f"download {len(sources)}")})
