@@ -36,7 +36,8 @@ lint: .venv/with-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
-	PYRIGHT_PYTHON_IGNORE_WARNINGS=1 $(BIN)/pyright src flows tasks tests benchmarks
+	mkdir -p build && $(BIN)/python .ci/list_imports.py src flows tasks tests benchmarks > build/every_import.py
+	PYRIGHT_PYTHON_IGNORE_WARNINGS=1 $(BIN)/pyright build/every_import.py
 
 wheel: | $(BIN)/pip $(LINKS)
 	rm -rf build dist

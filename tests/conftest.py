@@ -34,9 +34,10 @@ from tests.servers import LocalService, in_use, light_server  # noqa: E402
 
 # The longest groups go first, so that the workers end together.
 LONGEST = (
-    *("server", "test_fund_weeks", "finished", "funds", "test_twin", "test_crashes", "test_deployments", "test_dow"),
-    *("test_index", "test_weeks", "test_backfill", "test_us", "test_life", "test_dag", "test_edits", "test_recovery"),
-    *("test_endings", "test_study", "test_alerts", "test_index_mandates", "test_nightly", "test_loss", "test_secrets"),
+    *("server", "finished", "funds", "test_dow", "test_twin", "test_crashes", "test_deployments", "test_fund_weeks"),
+    *("test_index", "test_life", "test_index_mandates", "test_backfill", "test_months", "test_us", "test_edits"),
+    *("test_weeks", "test_faults", "test_track_record", "test_identity", "test_ingest", "test_tabs", "test_secrets"),
+    *("test_study", "test_endings", "test_loss", "test_alerts", "test_recovery", "test_formats", "test_tails"),
 )
 
 

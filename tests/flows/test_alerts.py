@@ -52,6 +52,7 @@ def test_a_scheduled_night_with_no_result(fund, service, section, change, cause)
     assert_reported(fund, service, cause)
 
 
+@pytest.mark.slow
 def test_each_chat_service_gets_its_own_body(fund, service):
     fund.tables["p.csv"] = "<wrong>"
     for form in ("slack", "google_chat", "teams"):

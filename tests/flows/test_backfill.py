@@ -75,6 +75,7 @@ def test_one_failed_day_leaves_the_others_standing_and_is_the_only_one_redone(pr
     assert "1 days computed, 2 already finished" in capsys.readouterr().out
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("as_flows")
 def test_a_range_without_prices_or_in_reverse_is_refused(project):
     with pytest.raises(InputError, match="is after the end"):

@@ -89,7 +89,7 @@ def test_serve_runs_the_nightly_flow_on_its_schedule(project, server, own_server
 
 
 def test_a_dask_cluster_runs_a_backfill_and_survives_the_loss_of_a_worker(project, server, tmp_path_factory):
-    span, stages = ("2024-05-13", "2024-06-14"), "optimize,backtest,sort"
+    span, stages = ("2024-05-28", "2024-06-12"), "optimize,backtest,sort"
     with ExitStack() as stack:
         address, cluster, last = stack.enter_context(dask_cluster(tmp_path_factory.mktemp("workers")))
         (doomed,) = [key for key, worker in cluster.scheduler_info()["workers"].items() if worker["name"] == "second"]

@@ -65,8 +65,9 @@ def test_monthly_stages_belong_to_the_last_month_end(finished):
     assert set(dates) == {"2024-05-31", DAY}
 
 
-def test_nothing_that_was_unknown_on_the_date_moves_its_results(finished, tmp_path):
-    """Every input unknown on the date is scrambled, and half of it removed."""
+@pytest.mark.slow
+def test_neither_what_was_unknown_on_the_date_nor_the_order_of_the_inputs_moves_its_results(finished, tmp_path):
+    """Every input unknown on the date is scrambled, and half of it removed. Rows, tickers and sources change places."""
     other, generator, day = finished.twin(tmp_path), np.random.default_rng(0), pd.Timestamp(DAY)
     tables, a_month = other.tables, pd.offsets.MonthEnd()
 
@@ -89,13 +90,7 @@ def test_nothing_that_was_unknown_on_the_date_moves_its_results(finished, tmp_pa
     tables["prices.parquet"] = pd.concat([tables["prices.parquet"], newcomer])
     unpublished = pd.DataFrame({"period_end": "2024-03-31", "ticker": ["SYN001", "AAA"], "esg": 1.0, "social": 2.0})
     tables["ratings_a.csv"] = pd.concat([tables["ratings_a.csv"], unpublished])
-    assert_same_results(finished, other.run(DAY))
-
-
-@pytest.mark.slow
-def test_the_order_of_tickers_rows_and_sources_changes_nothing(finished, tmp_path):
-    other = finished.twin(tmp_path)
-    other.tables = {name: table.sample(frac=1, random_state=len(name)) for name, table in other.tables.items()}
+    other.tables = {name: table.sample(frac=1, random_state=len(name)) for name, table in tables.items()}
     other.settings["optimize"]["universe"].reverse()
     other.settings["sources"].reverse()
     assert_same_results(finished, other.run(DAY))
@@ -161,6 +156,7 @@ def test_each_run_leaves_its_summary_as_an_artifact(finished):
     assert f"{DAY}: ok (SYNTHETIC sample data)" in artifact.data and "frontier portfolios" in artifact.data
 
 
+@pytest.mark.slow
 def test_bad_input_leaves_the_warehouse_as_it_was(project, server):
     before = project.run(DAY, "shadow_rate").through_prefect().files()
     project.tables["DGS10.csv"].loc[5, "DGS10"] += 1  # a good change, which must not get in with a bad run

@@ -52,6 +52,7 @@ def test_late_prices_are_never_passed_off_as_todays(project, night, arrived):
     assert set(project.query("FROM shadow_rates")["as_of"]) == set(pd.to_datetime(["2024-06-14", "2024-06-17"]))
 
 
+@pytest.mark.slow
 def test_an_unknown_calendar_is_refused_with_the_known_ones(project, night):
     project.settings["operations"]["calendar"] = "XXXX"
     with pytest.raises(InputError, match=r"operations.calendar must be one of .*XNYS"):
@@ -63,6 +64,7 @@ def test_riyadh_rests_on_friday_and_trades_on_sunday():
     assert [closure(config, dt.date(2024, 5, day)) for day in (10, 11, 12)] == ["weekend", "weekend", None]
 
 
+@pytest.mark.slow
 def test_a_holiday_that_only_one_library_knows_is_no_late_night(tmp_path):
     fund = tiny_fund(tmp_path)
     fund.settings["operations"] |= {"calendar": "XKRX", "time_zone": "Asia/Seoul", "catch_up_days": 0}

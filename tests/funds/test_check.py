@@ -11,6 +11,8 @@ from tests.imports import COMMAND_LINE, loaded_by
 from tests.index_funds import with_carbon
 from tests.nights import assert_runs_replay
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def fund(tmp_path_factory):
@@ -31,7 +33,6 @@ def check(fund, *arguments):
     return done.returncode, pd.DataFrame(json.loads(done.stdout)).set_index(["moment", "rule"])
 
 
-@pytest.mark.slow
 def test_a_breach_has_its_first_night_and_its_cause(fund):
     code, rows = check(fund)
     found = rows.loc["before"].query("status == 'breached'")

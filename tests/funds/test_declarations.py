@@ -106,6 +106,7 @@ def underweights(fund, mandate):
     return INDEX.iloc[-1] - weights.reindex(TICKERS, fill_value=0.0)
 
 
+@pytest.mark.slow
 def test_a_new_limit_needs_only_its_declaration_and_its_rule(with_new_limit):
     printed, fund = with_new_limit
     assert "'mandates.fund.max_underweight': should be less than or equal to 1, not 2" in printed

@@ -91,6 +91,7 @@ def test_for_a_floor_a_missing_or_partial_flag_counts_as_no(tmp_path):
     assert "aligned is between 0 and 1 for T04" in fund.one("SELECT message FROM mandate_summary")
 
 
+@pytest.mark.slow
 def test_codes_that_are_not_understood_never_drop_the_high_impact_rule_in_silence(tmp_path):
     fund = in_memory(with_carbon(index_fund(tmp_path, climate="transition")))
     for unknown, words in ((PLACES == 3, "1 asset with no `nace`"), (PLACES >= 0, "no asset has a `nace`")):
@@ -138,6 +139,7 @@ def test_a_name_that_the_data_lacks_stops_the_run(tmp_path, keys, words):
         in_memory(index_fund(tmp_path, **keys)).run(DAY)
 
 
+@pytest.mark.slow
 def test_the_page_leads_from_a_managers_files_to_the_name_test_and_the_statement(tmp_path):
     page, made = PAGE.read_text("utf-8"), named_fund(tmp_path).tables
     firms = made["e.csv"].assign(energy_consumption=made["e.csv"]["revenue"] / 5, water_emissions=3, hazardous_waste=90)

@@ -24,6 +24,7 @@ def weights(fund):
     return fund.query("FROM target_weights ORDER BY ticker").set_index("ticker")["weight"]
 
 
+@pytest.mark.slow
 def test_a_mandates_own_method_gives_what_the_global_one_would_and_leaves_the_papers_stages_alone(tmp_path):
     closes = walks(list("ABCDE"), 50, 0)
     own, shared = in_memory(fund_on(tmp_path, closes, scenarios="factor")), in_memory(fund_on(tmp_path, closes))
@@ -74,6 +75,7 @@ def test_each_days_forecast_is_of_what_is_held_and_is_set_against_the_next_days_
         assert check["status"][["var95", "var99", "cvar"]].to_list() == ["failed", "too_short", "failed"]
 
 
+@pytest.mark.slow
 def test_a_failed_check_is_said_wherever_the_forecast_is_shown(ever_wilder):
     fund, _ = ever_wilder
     notes = fund.stages()["reason"]
@@ -99,6 +101,7 @@ def tilting_fund(folder):
     return fund
 
 
+@pytest.mark.slow
 def test_a_metric_is_proposed_as_a_style_and_then_has_exposures_and_returns_over_the_whole_record(tmp_path):
     fund = tilting_fund(tmp_path).run(LAST)
     assert 'Set risk.styles = ["trait"]' in message(fund)

@@ -77,6 +77,7 @@ def test_a_price_is_frozen_from_its_fifth_still_day(tmp_path):
     assert project.run(stages="mandates").query("FROM doubts").empty
 
 
+@pytest.mark.slow
 def test_a_doubted_stock_is_held_at_its_last_good_price_until_the_user_confirms(tmp_path):
     project = fund(tmp_path, max_weight=0.25)
     scale(project, "T0", 3, slice(-2, None))
@@ -137,6 +138,7 @@ def test_no_order_is_sized_on_one_damaged_cell(tmp_path, clean_trades, seed):
         assert trades["value"].sub(clean_trades["value"], fill_value=0).abs().max() < 0.03 * summary["worth"]
 
 
+@pytest.mark.slow
 def test_a_halted_or_frozen_holding_is_not_sold_and_an_unrated_one_is_with_its_fraction(tmp_path):
     project = fund(tmp_path)
     prices = project.tables["p.csv"]

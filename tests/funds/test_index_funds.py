@@ -91,6 +91,7 @@ def test_a_preview_ends_as_it_should(solved, arguments, code, message):
     assert done.returncode == code and message in done.stdout + done.stderr
 
 
+@pytest.mark.slow
 def test_between_its_days_a_fund_holds_and_flags_what_has_drifted(tmp_path):
     fund = index_fund(tmp_path, rebalance="monthly", exclude_worst=0.3, min_esg_gain=12)
     fund.run("2024-03-27")

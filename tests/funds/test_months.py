@@ -51,6 +51,7 @@ def held(tmp_path_factory):
     return fund.one("SELECT arg_max(ticker, weight) FROM fund_weights")
 
 
+@pytest.mark.slow
 def test_later_months_change_nothing_and_a_delisted_stock_is_not_held_for_good(tmp_path, held):
     levels = LEVELS.copy()
     levels.loc["2023-07":, held] = np.nan
@@ -60,6 +61,7 @@ def test_later_months_change_nothing_and_a_delisted_stock_is_not_held_for_good(t
     assert whole.one(f"SELECT max(date) FROM fund_weights WHERE ticker = '{held}'") == pd.Timestamp("2023-08-31")
 
 
+@pytest.mark.slow
 def test_a_crash_in_a_stocks_last_month_is_booked_a_month_later(tmp_path, held):
     levels = LEVELS.copy()
     levels.loc["2023-07":, held] = np.nan

@@ -28,15 +28,18 @@ def test_a_preview_keeps_a_level_carbon_path_as_the_stage_does(level):
     assert "carbon_yearly_cut (intensity)" in set(found.fresh["mandate_limits"]["limit_name"])
 
 
+@pytest.mark.slow
 def test_a_preview_of_an_index_fund_imports_no_library_that_it_does_not_use(level):
     loaded = loaded_by(COMMAND_LINE, *level.command("preview", "fund")[1:])
     assert "numba" in loaded and not loaded & (SLOW_TO_IMPORT | OF_OTHER_STAGES)
 
 
+@pytest.mark.slow
 def test_a_preview_loads_every_blas_before_it_limits_their_threads():
     assert {"numpy", "scipy.linalg"} <= loaded_by("import esgflow.tasks.preview")
 
 
+@pytest.mark.slow
 def test_a_run_imports_no_slow_library_that_its_stages_may_not_need():
     assert not loaded_by("import esgflow.flows.steps") & SLOW_TO_IMPORT
 

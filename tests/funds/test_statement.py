@@ -102,6 +102,7 @@ def test_the_managers_statement_takes_all_funds_as_one(three):
     assert whole["pai_women_on_board"] == pytest.approx((0.2 + 0.5) / 2)
 
 
+@pytest.mark.slow
 def test_the_manager_has_no_statement_while_a_fund_cannot_be_valued_and_names_one_that_came_late(tmp_path):
     stale = with_second_fund(three_firms(tmp_path), [QUARTER_ENDS[0], DAY]).run(DAY)
     assert statement(stale, "(all)").empty and len(statement(stale, "fund"))
@@ -137,6 +138,7 @@ def test_an_indicator_with_no_data_has_no_value_and_a_code_that_is_not_understoo
     assert "1 stock with no `nace` that is understood: B" in project.stages()["reason"]["disclosures"]
 
 
+@pytest.mark.slow
 def test_what_a_figure_leaves_out_is_said(tmp_path):
     project = three_firms(tmp_path)
     project.tables["conduct.csv"] = CONDUCT.replace("90%", "90").replace("30%", "0.3").replace("C,,", "C,60,")

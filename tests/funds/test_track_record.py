@@ -167,6 +167,7 @@ def test_a_restatement_rewinds_the_record_to_its_day(tmp_path):
     assert_same_record(fund, fund.twin("fresh").run(LAST, "track_record"), 1e-9)
 
 
+@pytest.mark.slow
 def test_the_papers_objective_has_a_record_and_a_note_on_trading_daily(tmp_path):
     fund = index_fund(tmp_path, objective="esg_valued", risk_measure="variance", max_weight=0.1, start="2024-06-24")
     fund.settings["scenarios"] = {"method": "historical", "window_days": 120}
@@ -191,6 +192,7 @@ def test_a_day_with_no_solution_holds_and_is_counted(tmp_path):
     assert list(wide(fund).index.strftime("%F")) == ["2024-02-01", "2024-04-01"]
 
 
+@pytest.mark.slow
 def test_a_start_that_is_too_early_names_the_first_possible_date(tmp_path):
     fund = in_memory(index_fund(tmp_path, start="2023-02-01", rebalance="quarterly"))
     ended = fund.run(LAST).stages().loc["track_record"]
@@ -222,6 +224,7 @@ def test_two_workers_and_dask_give_the_same_record(where, recorded, tmp_path, mo
     assert_same_record(recorded, fund)
 
 
+@pytest.mark.slow
 def test_an_order_waits_for_its_market_to_open_and_its_money_waits_in_cash(tmp_path):
     """On Good Friday and Easter Monday only Tokyo trades."""
     fund = world_fund(tmp_path)

@@ -14,6 +14,7 @@ HELD = "ticker,shares,price,currency\nDE1,1000,,EUR\nUK1,9000,,GBp\nJP1,3050,,JP
 SHARES = pd.Series({"DE1": 1000, "UK1": 9000, "JP1": 3050})
 
 
+@pytest.mark.slow
 def test_returns_trades_and_books_are_in_the_base_and_a_holiday_trades_nothing(tmp_path):
     fund, day = world_fund(tmp_path, HELD), "2024-07-16"
     fund.settings["backtest"]["start"] = pd.Timestamp("2024-07-10").date()

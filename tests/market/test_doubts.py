@@ -126,7 +126,9 @@ def spoilt(folder, last):
     return project
 
 
-@pytest.mark.parametrize("last", ["2024-05-31", "2024-06-03", "2024-06-11"])
+@pytest.mark.parametrize(
+    "last", ["2024-06-11", *(pytest.param(day, marks=pytest.mark.slow) for day in ("2024-05-31", "2024-06-03"))]
+)
 def test_no_doubt_looks_ahead(tmp_path, last):
     whole, cut = (spoilt(tmp_path / end, end) for end in ("2024-06-28", last))
     doubts = [known_on(project.market().doubts, pd.Timestamp(last)) for project in (whole, cut)]

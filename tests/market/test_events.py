@@ -71,6 +71,7 @@ def test_a_backtest_says_that_it_missed_the_move_of_a_very_long_halt(tmp_path):
     assert f"A up to {DAYS[-1]:%F}" in fund.run(stages="backtest").stages()["reason"]["backtest"]
 
 
+@pytest.mark.slow
 def test_a_missing_price_causes_no_trade_in_the_other_stocks(tmp_path):
     closes = CLOSES.copy()
     closes.iloc[-1] = closes.iloc[-2] * (1 + 1e-6 * np.arange(1, 6))

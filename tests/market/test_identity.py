@@ -90,6 +90,7 @@ def test_a_firm_counts_once_among_its_peers():
 INDEX = "date,ticker,exchange,weight\n{0},OAK,NYSE,50\n{0},ELM,Xetra,{1}\n{0},FIR,NYSE,{2}\n"
 
 
+@pytest.mark.slow
 def test_a_poorly_covered_benchmark_raises_an_alert_tonight_and_in_the_record(tmp_path):
     fund = fund_in(tmp_path, start=dt.date(2024, 4, 30))
     fund.settings["stages"] += ["track_record", "benchmarks"]
@@ -112,6 +113,7 @@ def test_a_holding_that_is_contradicted_stops_its_mandate_with_the_cause(tmp_pat
         fund.run()
 
 
+@pytest.mark.slow
 def test_a_new_alias_reaches_the_earlier_files_and_the_view(tmp_path):
     fund = add(fund_in(tmp_path, Project), "benchmark", INDEX.format("2024-01-02", 5, 45)).run(stages="ingest")
     fund.tables["benchmark.csv"] = INDEX.format("2024-06-03", 20, 30)
@@ -131,6 +133,7 @@ def test_a_new_alias_reaches_the_earlier_files_and_the_view(tmp_path):
     assert fund.query(matches).values.tolist()[0] == ["ELM", "ELM", "alias", "matched"]
 
 
+@pytest.mark.slow
 def test_a_namesake_that_gets_prices_does_not_take_over_an_earlier_member(tmp_path):
     first = INDEX.format("2024-01-02", 5, 45).replace("ELM", "BOX")
     fund = add(fund_in(tmp_path, Project), "benchmark", first).run(stages="ingest")

@@ -51,6 +51,7 @@ def test_files_that_disagree_are_both_named(two_files):
         returns(two_files)
 
 
+@pytest.mark.slow
 def test_a_restated_rating_is_a_new_version_with_the_same_known_on(project):
     project.run(DAY, "ingest").tables["ratings_a.csv"].loc[0, "esg"] = 1.5
     versions = project.run(DAY, "ingest").query("""
@@ -63,6 +64,7 @@ def test_a_restated_rating_is_a_new_version_with_the_same_known_on(project):
     )
 
 
+@pytest.mark.slow
 def test_a_rating_lapses_after_24_months(project):
     project.tables["ratings_a.csv"] = project.tables["ratings_a.csv"].query("period_end <= '2021-12-31'")
     project.backfill("2024-03-28", "2024-04-01", "shadow_rate")

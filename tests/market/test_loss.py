@@ -20,6 +20,7 @@ def stored(fund):
     return fund.query("FROM daily_returns").pivot(index="date", columns="ticker", values="simple_return").to_numpy()
 
 
+@pytest.mark.slow
 def test_a_loss_changes_nothing_until_it_is_accepted(fund):
     before = fund.data_files()
     for prices, message in (

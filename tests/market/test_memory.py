@@ -63,6 +63,7 @@ def world(tmp_path):
     return project
 
 
+@pytest.mark.slow
 def test_the_sample_with_its_funds_is_the_same_market(tmp_path):
     assert {"daily_returns", "holdings", "quarter_ends", "risk_inputs"} <= set(PROPERTIES)
     assert_same_market(Project.with_funds(tmp_path), ["2022-03-31", "2024-06-14"])

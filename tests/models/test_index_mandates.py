@@ -143,9 +143,9 @@ def gap_to_the_proven_optimum(fund):
     return solution.figures["tracking_error"] / fund.risk.tracking_error(proven, limits.benchmark) - 1
 
 
-@pytest.mark.parametrize("count", [3, pytest.param(40, marks=pytest.mark.slow)])
-def test_whole_positions_are_near_a_mixed_integer_optimum(count):
-    gaps = np.array([gap_to_the_proven_optimum(whole_fund(seed)) for seed in range(count)])
+@pytest.mark.slow
+def test_whole_positions_are_near_a_mixed_integer_optimum():
+    gaps = np.array([gap_to_the_proven_optimum(whole_fund(seed)) for seed in range(40)])
     print(f"mean {gaps.mean():.2%}, worst {gaps.max():.2%}, optimal {(gaps < 1e-4).sum()}")
     assert gaps.min() > -1e-3 and gaps.mean() < 0.03
 

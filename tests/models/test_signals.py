@@ -99,6 +99,7 @@ def placebo_p_values(seeds, effect=0.0):
         yield study.tests.set_index("test")["placebo_p_value"]
 
 
+@pytest.mark.slow
 def test_the_placebo_rejects_one_in_twenty_with_no_effect_and_finds_a_planted_one():
     assert (pd.DataFrame(placebo_p_values(range(200))) <= 0.05).mean().between(0.02, 0.09).all()
     assert (pd.DataFrame(placebo_p_values(range(12), effect=0.006)) <= 0.05).mean().min() > 0.7

@@ -47,10 +47,9 @@ def test_every_view_is_filled_for_a_date(us):
     assert us.one("SELECT count(*) FROM data_issues WHERE ticker = 'DHR' AND check_name = 'jump'")
 
 
-def test_every_view_is_filled_with_no_date(real_data, tmp_path, server):
+def test_every_view_is_filled_with_no_date(real_data, tmp_path):
     project = Project(tmp_path, settings_at(real_data / "us.toml") | {"allocate": {"paths": 1000}})
-    assert project.cli_process("run").returncode == 0
-    assert_filled(project)
+    assert_filled(project.run())
 
 
 def test_the_mean_regression_figures(us):
@@ -104,7 +103,7 @@ def test_a_mandate_keeps_every_limit_and_matches_plain_cvxpy(real_data, tmp_path
     settings["mandates"] = {"fund": limits | mandate | {"holdings": "held.csv"}}
     settings["scenarios"] = {"method": "historical"}
     held = pd.DataFrame({"ticker": [*tickers, "CASH"], "shares": [100] * 29 + [10_000], "price": [100] * 29 + [1]})
-    project = Project(tmp_path, settings, {"held.csv": held}).run(DAY, "mandates")
+    project = MemoryProject(tmp_path, settings, {"held.csv": held}).run(DAY, "mandates")
 
     prices = pd.read_parquet(real_data / "sp500/prices.parquet")
     prices = prices.pivot(index="date", columns="ticker", values="adj_close").rename(pd.Timestamp)

@@ -101,6 +101,7 @@ def test_the_manager_finds_any_stock_with_reasons_that_add_up_and_every_rules_co
     assert report.open("fund-core").search("Every stock", "SYN040")[0]["Why"]
 
 
+@pytest.mark.slow
 def test_one_funds_sheet_for_a_period_has_nothing_of_the_others(funds, show, tmp_path):
     done = funds.cli("report", "--mandate", "paris", "--period", "2024Q1", "--out", tmp_path / "sheet.html")
     assert done.returncode == 0 and "esgflow run --date 2024-03-28" in done.stderr

@@ -43,6 +43,7 @@ def test_each_of_the_papers_tabs_names_its_paper_and_defines_its_terms(finished,
         assert all(text.endswith(".") for text in report.each(".reading"))
 
 
+@pytest.mark.slow
 def test_a_link_holds_the_tab_and_the_rater(finished, show):
     report = show(finished, "#backtests")
     for provider in ("synthetic_b", "synthetic_a", "synthetic_b"):

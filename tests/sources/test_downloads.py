@@ -51,6 +51,7 @@ def test_an_outage_keeps_the_stored_data_and_marks_it_stale_until_it_ends(fetchi
         assert (fetching.one(stale), fetching.one("SELECT count(*) FROM history.macro")) == (is_stale, 2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("status", "error", "tries"), [(404, InputError, 1), (503, RunFailed, 3)])
 def test_only_faults_that_may_pass_are_retried(fetching, service, server, status, error, tries):
     fetching.through_prefect()

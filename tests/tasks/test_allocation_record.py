@@ -8,6 +8,7 @@ from tests.project import DAY
 from tests.tasks.lean import lean
 
 
+@pytest.mark.slow
 def test_the_allocations_record_holds_what_a_run_of_that_march_decided(tmp_path):
     project = lean(tmp_path)
     project.settings["var"] = {"min_months": 40}

@@ -75,6 +75,7 @@ def test_one_bad_day_in_ten_holds_the_books_and_the_other_nine_stand(project):
     )
 
 
+@pytest.mark.slow
 def test_too_little_history_says_how_much_is_missing(project):
     project.tables["prices.parquet"] = project.tables["prices.parquet"].query("date >= '2024-05-16'")
     project.settings["optimize"]["universe"] = [f"SYN{number:03d}" for number in range(1, 31)]

@@ -36,6 +36,7 @@ def test_a_firm_is_sorted_only_once_it_has_joined(members):
     assert "all rated stocks" not in members.stages()["reason"]["sort"]
 
 
+@pytest.mark.slow
 def test_all_stocks_are_sorted_with_a_warning_if_the_benchmark_has_no_dates_or_the_setting_insists(tmp_path):
     undated, insisting = lean(tmp_path), with_index(lean(tmp_path))
     add_source(undated, "benchmark", "today.csv", undated.tables["assets.csv"][["ticker"]][:40].assign(weight=1 / 40))
@@ -50,6 +51,7 @@ def test_all_stocks_are_sorted_with_a_warning_if_the_benchmark_has_no_dates_or_t
     assert 'sort.universe is "members", but' in undated.stages()["reason"]["sort"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("first", "cause"), [("2022-01-31", "give no allocation"), ("2024-04-30", "at most 0 of")])
 def test_a_young_benchmark_costs_no_stage(tmp_path, first, cause):
     project = with_index(lean(tmp_path), first).run(DAY, "var")

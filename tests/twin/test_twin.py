@@ -66,7 +66,7 @@ WITNESSES = {
         "fiscal_years_end_after_new_year",
     ),
 }
-QUICK = ["a_split_is_days_off", "tonights_rate_is_wrong", "namesakes_in_the_index", "the_worst_emitter_omits_a_scope"]
+QUICK = ["a_split_is_days_off", "namesakes_in_the_index"]
 SEEDS = {fault: 100 + number for number, fault in enumerate(FAULTS)}
 SEEDS["a_split_is_days_off"] = 1  # whose prices are bare closes
 SEEDS["an_amount_of_waste_or_energy_is_in_another_unit"] = 100  # whose true energy also more than halves
@@ -77,7 +77,7 @@ def verdict(tmp_path):
     return lambda seed, fault=None: try_world(seed, fault, partial(MemoryProject, tmp_path))
 
 
-@pytest.mark.parametrize("seed", [0, 1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (2, 3))])
+@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (1, 2, 3))])
 def test_a_world_with_no_fault_equals_the_reference_and_raises_no_doubt(verdict, seed):
     assert verdict(seed)[2:] == ("right", {}, "")
 

@@ -112,20 +112,20 @@ def test_signals_from_outside_as_workers_start_and_while_they_compute(started, f
     assert_the_rerun_is_clean(started)
 
 
-@pytest.mark.parametrize(("function", "call"), [("fsync", 3), ("replace", 1), ("replace", 2), ("fsync", 40)])
 @pytest.mark.parametrize("fate", [FULL_DISK, signal.SIGINT], ids=["full", "SIGINT"])
-def test_a_full_disk_or_ctrl_c_within_a_commit(started, function, call, fate):
-    ended = doomed(started, function, call, fate)
-    assert ended.returncode == (1 if fate == FULL_DISK else 130) and "Traceback" not in ended.stderr
-    assert fate != FULL_DISK or "No space left on device" in ended.stderr
-    assert_only_whole_dates(started)
+def test_a_full_disk_or_ctrl_c_within_one_commit_after_another(started, fate):
+    for function, call in (("fsync", 3), ("replace", 1), ("replace", 2), ("fsync", 40)):
+        ended = doomed(started, function, call, fate)
+        assert ended.returncode == (1 if fate == FULL_DISK else 130) and "Traceback" not in ended.stderr, function
+        assert fate != FULL_DISK or "No space left on device" in ended.stderr
+        assert_only_whole_dates(started)
     assert_the_rerun_is_clean(started)
 
 
-@pytest.mark.parametrize("kilobytes", [2, 8, 200])
-def test_writes_that_the_system_cuts_short(started, kilobytes):
+def test_writes_that_the_system_cuts_short(started):
     """As on a full disk, the write itself fails half way, in whichever library makes it."""
-    ended = run_with_small_files(started.command(*BACKFILL, "--workers", 1), kilobytes)
-    assert ended.returncode == 1 and "File too large" in ended.stderr and "Traceback" not in ended.stderr
-    assert_only_whole_dates(started)
+    for kilobytes in (2, 8, 200):
+        ended = run_with_small_files(started.command(*BACKFILL, "--workers", 1), kilobytes)
+        assert ended.returncode == 1 and "File too large" in ended.stderr and "Traceback" not in ended.stderr
+        assert_only_whole_dates(started)
     assert_the_rerun_is_clean(started)

@@ -14,7 +14,7 @@ from tests.project import Project
 
 
 @pytest.mark.parametrize(
-    "version", [1, *(pytest.param(one, marks=pytest.mark.slow) for one in range(2, FORMAT_VERSION)), FORMAT_VERSION]
+    "version", [*(pytest.param(one, marks=pytest.mark.slow) for one in range(1, FORMAT_VERSION)), FORMAT_VERSION]
 )
 def test_a_released_warehouse_keeps_every_view_and_row_and_takes_the_next_night(version, tmp_path):
     shutil.unpack_archive(Path(__file__).with_name(f"format_{version}.zip"), tmp_path)

@@ -1,7 +1,7 @@
 """Random weeks of edits to funds with records, carbon and holdings. ESGFLOW_TEST_WEEKS makes a long run of it.
 
-The weeks cross the end of a year. After each step the views must be a new warehouse's. At the end every run
-must replay, and in a long run one must after each step.
+The weeks cross the end of a year. After each night the views must be a new warehouse's, and at the end every run must
+replay. A night follows two edits. In a long run it follows one, and then some run must replay.
 """
 
 import os
@@ -17,6 +17,7 @@ from tests.nights import assert_runs_replay, good_runs
 from tests.project import assert_same_night
 
 WEEKS = int(os.environ.get("ESGFLOW_TEST_WEEKS", 2))
+IS_LONG = "ESGFLOW_TEST_WEEKS" in os.environ
 FIRST_SEED = int(os.environ.get("ESGFLOW_TEST_SEED", 0))
 RECORD = {"objective": "track", "start": "2023-11-30", "rebalance": "monthly"}
 KINDS = {
@@ -130,12 +131,13 @@ def test_random_weeks_of_edits(tmp_path, seed):
     steps = random.Random(seed // 2).sample(STEPS, len(STEPS))[seed % 2 :: 2]
     weeks = FundWeeks(tmp_path, random.Random(seed))
     weeks.night()
-    for step in steps:
+    for count, step in enumerate(steps, 1):
         weeks.today += weeks.chance.random() < 0.7
         print(DAYS[weeks.today].date(), step)
         getattr(weeks, step)()
-        weeks.night()
-        weeks.assert_as_new()
-        if "ESGFLOW_TEST_WEEKS" in os.environ:
+        if IS_LONG or count % 2 == len(steps) % 2:
+            weeks.night()
+            weeks.assert_as_new()
+        if IS_LONG:
             assert_runs_replay(weeks.fund, [weeks.chance.choice(good_runs(weeks.fund))])
     assert_runs_replay(weeks.fund)

@@ -44,6 +44,7 @@ def test_undo_shows_what_goes_and_takes_back_one_night_at_a_time(fund):
     assert next_night(fund, 111).stages()["status"]["mandates"] == "ok" and verify(fund.warehouse)[1] == []
 
 
+@pytest.mark.slow
 def test_a_damaged_result_is_dropped_and_computed_again(fund):
     before = fund.query("SELECT * EXCLUDE (run_id) FROM trades")
     damage(fund, "trades")

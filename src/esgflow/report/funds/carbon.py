@@ -151,7 +151,7 @@ def status_after_orders(fund: PublishedFund, check: Row) -> str | None:
     if row is None or (check.rule == "path" and not settings.evic_adjustment):
         return None
     if check.rule not in names:
-        is_stricter = check.rule in settings.screens
+        is_stricter = check.rule in settings.own_screens
     else:
         bound = 1 - row.bound if check.rule == "intensity" else row.bound
         is_stricter = check.rule != "high_impact" and not np.isclose(bound, check.bound)
