@@ -145,6 +145,10 @@ class Project:
         self.uses_prefect = True
         return self
 
+    def closes(self):
+        """The small project's adjusted closes as they now stand, (dates, tickers)."""
+        return self.tables["prices.parquet"].pivot(index="date", columns="ticker", values="adj_close")
+
     def write(self):
         for name, table in self.tables.items():
             if isinstance(table, str):

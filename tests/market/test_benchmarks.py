@@ -84,7 +84,7 @@ def test_caps_are_converted_and_move_with_the_price(tmp_path):
 @pytest.mark.slow
 def test_a_value_weighted_bucket_is_its_members_bought_and_held(project):
     project = in_memory(project)
-    prices = project.tables["prices.parquet"].pivot(index="date", columns="ticker", values="adj_close")
+    prices = project.closes()
     prices = prices.set_axis(pd.to_datetime(prices.index))
     caps = prices * np.random.default_rng(0).lognormal(0, 1, prices.shape[1])
     add_source(project, "market_caps", "c.csv", long(caps[::200].drop(columns="SYN001"), "market_cap"))

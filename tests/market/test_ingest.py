@@ -78,7 +78,7 @@ def test_returns_isins_and_a_file_per_pillar_give_the_same_results(project):
     assets, ratings = other.tables["assets.csv"], other.tables.pop("ratings_a.csv")
     isins = "US" + assets["ticker"].str[3:].str.zfill(10)
     other.tables["assets.csv"], isin_of = assets.assign(isin=isins), dict(zip(assets["ticker"], isins, strict=True))
-    prices = other.tables["prices.parquet"].pivot(index="date", columns="ticker", values="adj_close")
+    prices = other.closes()
     other.tables["prices.parquet"] = prices.pct_change().rename(columns=isin_of).reset_index()
     other.settings["sources"][0]["kind"] = "returns"
     del other.settings["sources"][1]

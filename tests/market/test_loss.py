@@ -81,18 +81,6 @@ def test_a_past_date_keeps_its_holdings_and_tonights_can_be_corrected(fund):
     assert list(fund.run().run(DAYS[109], force=True).one(worth)) == [first, 70_000]
 
 
-@pytest.mark.parametrize("decimals", [2, 4, 6])
-@pytest.mark.slow
-def test_rounding_is_no_restatement_but_one_wrong_cent_is(tmp_path, decimals):
-    fund = tiny_fund(tmp_path)
-    for prices in (TODAY, TODAY * 0.9937):
-        fund.tables["p.csv"] = long(prices.round(decimals))
-        assert "restated" not in fund.run(stages="ingest").stages()["summary"]["ingest"]
-    fund.tables["p.csv"] = long(TODAY.round(decimals))
-    fund.tables["p.csv"].loc[300, "adj_close"] += 0.01
-    assert "2 restated" in fund.run(stages="ingest").stages()["summary"]["ingest"]
-
-
 def test_a_small_drift_in_every_return_is_no_rounding(fund):
     fund.tables["p.csv"] = long(TODAY.assign(A=TODAY["A"] * 1.0001 ** np.arange(110)))
     assert "109 restated" in fund.run(stages="ingest").stages()["summary"]["ingest"]

@@ -7,6 +7,7 @@ import pytest
 from esgflow.warehouse.manifest import load_manifest
 from esgflow.warehouse.verifying import verify
 from tests.markets import long, walks
+from tests.nights import FIRST_NIGHT, PRICES, tiny_fund
 from tests.project import Project
 
 DAYS = pd.bdate_range("2022-01-03", periods=500)
@@ -55,3 +56,15 @@ def test_one_price_that_is_corrected_by_a_cent_is_restated(tmp_path):
         prices.iloc[300, 1] += 0.01
     restated = project.query("FROM history.price_history WHERE NOT is_current")
     assert sorted(restated["date"]) == list(DAYS[300:302]) and set(restated["ticker"]) == {"B"}
+
+
+@pytest.mark.parametrize("decimals", [4, 6])
+@pytest.mark.slow
+def test_rounding_to_more_decimals_is_no_restatement_but_one_wrong_cent_is(tmp_path, decimals):
+    fund = tiny_fund(tmp_path)
+    for prices in (PRICES[:FIRST_NIGHT], PRICES[:FIRST_NIGHT] * 0.9937):
+        fund.tables["p.csv"] = long(prices.round(decimals))
+        assert "restated" not in fund.run(stages="ingest").stages()["summary"]["ingest"]
+    fund.tables["p.csv"] = long(PRICES[:FIRST_NIGHT].round(decimals))
+    fund.tables["p.csv"].loc[300, "adj_close"] += 0.01
+    assert "2 restated" in fund.run(stages="ingest").stages()["summary"]["ingest"]

@@ -108,7 +108,7 @@ class Fund:
             p = (own.alphas - own.alphas.mean()) / (2 * AVERSION)
         return (figures.reindex(tickers).fillna(0.0).to_numpy() for figures in (e, p))
 
-    def plain(self, solver=cp.CLARABEL, **options):
+    def plain(self, solver=cp.CLARABEL):
         """The least objective and its weights, or None."""
         limits, tickers, w = self.limits, self.risk.tickers, cp.Variable(len(self.risk.tickers), nonneg=True)
         b, frozen, out = limits.benchmark.to_numpy(), tickers.isin(list(limits.frozen)), self.screened()
@@ -159,8 +159,7 @@ class Fund:
         else:
             objective, unit = -scores.mean(axis=0) @ w / (1 - (limits.cash_buffer or 0)), 1
         problem = cp.Problem(cp.Minimize(objective), kept)
-        if solver == cp.CLARABEL:
-            options = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), 1e-10)
+        options = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), 1e-10) if solver == cp.CLARABEL else {}
         with warnings.catch_warnings(action="ignore"), contextlib.suppress(cp.SolverError):
             problem.solve(solver, **options)
         found = None if w.value is None else (problem.value / unit, pd.Series(w.value, tickers))

@@ -33,13 +33,13 @@ def market(assets=8, scenarios=600, seed=0):
     return pd.DataFrame(returns, columns=tickers), pd.Series(generator.uniform(20, 90, assets), tickers)
 
 
-def shaped_market(shape, assets, days=650, seed=0):
+def shaped_market(shape, assets, days=650):
     """Fat-tailed daily log returns and scores, of a market in which the safest portfolios hold few stocks or many.
 
     ``one factor`` and ``eight factors`` have a market that no long-only portfolio can escape. In a ``diffuse`` one, the
     factors are weak and all stocks alike, so most get weight. In one of ``unequal`` risks, the calm stocks do.
     """
-    generator = np.random.default_rng(seed)
+    generator = np.random.default_rng(0)
     factors, size, market_mean = {"one factor": (1, 0.002, 0.01), "diffuse": (3, 0.001, 0.001)}.get(
         shape, EIGHT_FACTORS
     )

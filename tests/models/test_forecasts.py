@@ -40,8 +40,8 @@ def all_checks(returns, volatility, level=0.95):
     return pd.concat([check_tails(values, forecasts), check_tracking_error(daily)])
 
 
-def trials(forecast_of, days=1044, count=TRIALS, level=0.95):
-    worlds = (simulate(seed, days) for seed in range(count))
+def trials(forecast_of, count=TRIALS, level=0.95):
+    worlds = (simulate(seed, 1044) for seed in range(count))
     return pd.concat(
         all_checks(returns, forecast_of(volatility), level) for returns, volatility in worlds
     ).reset_index()

@@ -83,6 +83,16 @@ def test_vectors_are_matched_by_ticker_and_a_missing_score_is_never_zero():
         solve_frontier(scenarios, scores.drop("T03"), "cvar95")
 
 
+def solved_as_by_highs(program, returns, reward):
+    """Return the simplex's weights, which must be as good as those of HiGHS on the whole program."""
+    tail = tail_size(len(returns), 0.95)
+    ours, whole = program.solve(reward), solve_whole_program(returns.T, tail * reward, tail)
+    assert ours.min() > -1e-9 and ours.sum() == pytest.approx(1)
+    found, best = (cvar(returns @ weights, 0.95) - reward @ weights for weights in (ours, whole))
+    assert found == pytest.approx(best, abs=1e-8)
+    return ours
+
+
 @pytest.mark.parametrize("kind", ["plain", "rounded", "copies", "few scenarios", "riskless"])
 def test_the_simplex_agrees_with_highs_on_degenerate_markets_too(kind):
     stalled = 0
@@ -94,13 +104,9 @@ def test_the_simplex_agrees_with_highs_on_degenerate_markets_too(kind):
             returns = np.tile(returns[:100, :6], (2, 2))
         elif kind == "riskless":
             returns[:, 3] = 0.0
-        program, tail = CvarProgram(returns, 1.0, 0.95), tail_size(len(returns), 0.95)
+        program = CvarProgram(returns, 1.0, 0.95)
         for reward in np.random.default_rng(seed).normal(size=(8, 12)) * np.linspace(0, 1, 8)[:, None] ** 3:
-            ours, whole = program.solve(reward), solve_whole_program(returns.T, tail * reward, tail)
-            assert ours.min() > -1e-9 and ours.sum() == pytest.approx(1)
-            assert cvar(returns @ ours, 0.95) - reward @ ours == pytest.approx(
-                cvar(returns @ whole, 0.95) - reward @ whole, abs=1e-8
-            )
+            solved_as_by_highs(program, returns, reward)
         stalled += program.whole_programs
     assert kind != "plain" or not stalled
 
@@ -108,13 +114,9 @@ def test_the_simplex_agrees_with_highs_on_degenerate_markets_too(kind):
 @pytest.mark.parametrize("shape", SHAPES)
 def test_the_simplex_agrees_with_highs_and_needs_no_help_where_many_stocks_are_held(shape):
     returns = 100 * shaped_market(shape, assets=200, days=700)[0].to_numpy()
-    program, tail, most = CvarProgram(returns, 1.0, 0.95), tail_size(len(returns), 0.95), 0
+    program, most = CvarProgram(returns, 1.0, 0.95), 0
     for reward in returns.mean(axis=0) * np.array([[0], [1], [10], [0.1]]):
-        ours, whole = program.solve(reward), solve_whole_program(returns.T, tail * reward, tail)
-        assert ours.min() > -1e-9 and ours.sum() == pytest.approx(1)
-        assert cvar(returns @ ours, 0.95) - reward @ ours == pytest.approx(
-            cvar(returns @ whole, 0.95) - reward @ whole, abs=1e-8
-        )
+        ours = solved_as_by_highs(program, returns, reward)
         most = max(most, (ours > 0).sum())
     assert not program.whole_programs and most > {"diffuse": 100, "one factor": 10}.get(shape, FEW_ASSETS)
 

@@ -7,10 +7,11 @@ from esgflow.config import Reading
 from esgflow.errors import InputError
 from esgflow.reference.identity import Asset
 from esgflow.sources import Known, NoRows, read_file, read_frame
+from tests.markets import long
 from tests.sources.tables import DAYS, MONTHS, walk
 
 PRICES = walk(DAYS)
-LONG = PRICES.rename_axis(columns="ticker").stack().rename("adj_close").reset_index()
+LONG = long(PRICES)
 TWO = {"ticker": ["A", "B"], "date": DAYS[0]}
 EXAMPLES = {
     "prices": (LONG, {}),

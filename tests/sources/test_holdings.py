@@ -5,6 +5,7 @@ import pytest
 
 from esgflow.errors import InputError
 
+PRICED = "Symbol,Description,Quantity,Price,Value\nA,Alder,10,5,50\n"
 BROKERS = {
     "Schwab": """\
 "Positions for account Personal ...123 as of 07:28 PM ET, 2023/06/04"
@@ -148,6 +149,27 @@ def test_a_brokers_file_gives_the_right_worth_with_no_settings(read, broker):
         ("ticker,shares,type\nA,5,Call Option", "which is no stock"),
         ("Action,ticker,shares\nBuy,A,5", "seems to list transactions"),
         ("ticker,shares,as of\nA,5,2024-06-28\nB,5,2024-06-28\nC,5,2024-06-27", "list different positions"),
+        *(
+            (f"ticker,quantity,{header}\nA,5,{long}\nB,5,{short}", "row 3.*'B', which is held short.\\s")
+            for header, long, short in (
+                ("Position", "Long", "Short"),
+                ("Position Side", "L", "S"),
+                ("Account Type", "Cash", "Short"),
+                ("Short?", "N", "Y"),
+                ("Side", "L", "SS"),
+                ("Origin", "LONG", "SHORT_SELL"),
+            )
+        ),
+        ("ticker,shares\nA,5\nShort positions\nticker,shares\nB,5", "'B', which is held short"),
+        ("ticker,shares,Type\nA,5,Buy", "seems to list transactions"),
+        (PRICED + "Margin loan,,,,20", "sounds like a debt"),
+        (PRICED + "Cash and equivalents,,,,30\nSweep,,,,10\nMoney market,,,,20", "the same cash twice"),
+        (PRICED + "Available cash,,,,30\nSettled cash,,,,10", "the same cash twice"),
+        (PRICED + "Cash USD,,,,30\nCash (JPY),,,,1000", "amounts in JPY and USD"),
+        ("ticker,shares,price\nA,5,$3\nB,5,€4", "amounts in"),
+        ("account,date,ticker,shares\n1,2024-06-27,A,5\n2,2024-06-28,A,7", "list different positions"),
+        ("date,ticker,shares\n2024-06-27,CASH,5\n2024-06-28,A,7", "list different positions"),
+        ("ticker,shares,currency\nAAA,10,EUR\nCASH,500,EUR\nCASH,90000,HUF\n", "amounts in EUR and HUF"),
     ],
 )
 def test_an_amount_is_never_dropped_or_misread_in_silence(read, content, message):
@@ -168,9 +190,6 @@ def test_stocks_that_sound_like_cash_stay_stocks(read):
         "ticker,name,shares,price\nFCFS,First Cash,5,\nUSD,Semiconductor fund,5,40\nCASH,Pathward,5,60\nCash,,7,\n"
     )
     assert set(read(content, "holdings")["ticker"]) == {"FCFS", "USD", "CASH (stock)", "CASH"}
-
-
-PRICED = "Symbol,Description,Quantity,Price,Value\nA,Alder,10,5,50\n"
 
 
 @pytest.mark.parametrize(
@@ -204,36 +223,6 @@ def test_each_row_is_a_position_or_cash_or_a_sum_and_counts_once(read, content, 
     assert read(content, "holdings").set_index("ticker")["shares"].to_dict() == {"A": 10, **others}
 
 
-@pytest.mark.parametrize(
-    ("content", "message"),
-    [
-        *(
-            (f"ticker,quantity,{header}\nA,5,{long}\nB,5,{short}", "row 3.*'B', which is held short.\\s")
-            for header, long, short in (
-                ("Position", "Long", "Short"),
-                ("Position Side", "L", "S"),
-                ("Account Type", "Cash", "Short"),
-                ("Short?", "N", "Y"),
-                ("Side", "L", "SS"),
-                ("Origin", "LONG", "SHORT_SELL"),
-            )
-        ),
-        ("ticker,shares\nA,5\nShort positions\nticker,shares\nB,5", "'B', which is held short"),
-        ("ticker,shares,Type\nA,5,Buy", "seems to list transactions"),
-        (PRICED + "Margin loan,,,,20", "sounds like a debt"),
-        (PRICED + "Cash and equivalents,,,,30\nSweep,,,,10\nMoney market,,,,20", "the same cash twice"),
-        (PRICED + "Available cash,,,,30\nSettled cash,,,,10", "the same cash twice"),
-        (PRICED + "Cash USD,,,,30\nCash (JPY),,,,1000", "amounts in JPY and USD"),
-        ("ticker,shares,price\nA,5,$3\nB,5,€4", "amounts in"),
-        ("account,date,ticker,shares\n1,2024-06-27,A,5\n2,2024-06-28,A,7", "list different positions"),
-        ("date,ticker,shares\n2024-06-27,CASH,5\n2024-06-28,A,7", "list different positions"),
-    ],
-)
-def test_what_would_change_the_worth_unseen_is_refused(read, content, message):
-    with pytest.raises(InputError, match=message):
-        read(content, "holdings")
-
-
 def test_a_price_beside_a_date_of_purchase_does_not_value_the_fund(read):
     content = "ticker,qty,Price,Date Acquired\nA,1,9,2020-01-02\n"
     assert (
@@ -250,8 +239,3 @@ def test_a_total_that_adds_up_the_prices_too_is_no_position(read):
 @pytest.mark.parametrize(("unit", "price"), [("GBP", 5), ("GBp", 0.05), ("GBX", 0.05), ("pence", 0.05)])
 def test_pounds_in_a_header_are_not_pence(read, unit, price):
     assert read(f"ticker,shares,Price ({unit})\nAAA,10,5\nBBB,20,5\n", "holdings")["price"].to_list() == [price] * 2
-
-
-def test_cash_in_a_rare_currency_is_not_added_to_that_in_another(read):
-    with pytest.raises(InputError, match="amounts in EUR and HUF"):
-        read("ticker,shares,currency\nAAA,10,EUR\nCASH,500,EUR\nCASH,90000,HUF\n", "holdings")

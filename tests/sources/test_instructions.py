@@ -4,26 +4,19 @@ import datetime as dt
 
 import pytest
 
-from esgflow.config import Reading
 from esgflow.errors import InputError
-from esgflow.sources import read_file
 
 
-def read(folder, text, **settings):
-    (folder / "i.csv").write_text(text)
-    return read_file(folder / "i.csv", Reading(kind="instructions", **settings)).table.to_pandas()
-
-
-def test_a_plain_list_takes_its_action_and_date_from_the_settings(tmp_path):
-    rows = read(tmp_path, "ticker\nAAA\nBBB\n", action="ban", date=dt.date(2024, 1, 2))
+def test_a_plain_list_takes_its_action_and_date_from_the_settings(read):
+    rows = read("ticker\nAAA\nBBB\n", "instructions", action="ban", date=dt.date(2024, 1, 2))
     assert list(zip(rows["action"], rows["ticker"], rows["line"], strict=True)) == [
         ("ban", "AAA", 2),
         ("ban", "BBB", 3),
     ]
 
 
-def test_a_header_alone_is_no_instruction(tmp_path):
-    assert read(tmp_path, "date,action,ticker\n").empty
+def test_a_header_alone_is_no_instruction(read):
+    assert read("date,action,ticker\n", "instructions").empty
 
 
 @pytest.mark.parametrize(
@@ -38,6 +31,6 @@ def test_a_header_alone_is_no_instruction(tmp_path):
         (",,ban,AAA,", "needs a date"),
     ],
 )
-def test_a_row_that_cannot_be_followed_is_refused(tmp_path, row, words):
+def test_a_row_that_cannot_be_followed_is_refused(read, row, words):
     with pytest.raises(InputError, match=words):
-        read(tmp_path, f"date,until,action,ticker,value\n2024-01-02,,ban,ZZZ,\n{row}\n")
+        read(f"date,until,action,ticker,value\n2024-01-02,,ban,ZZZ,\n{row}\n", "instructions")

@@ -6,7 +6,7 @@ import pytest
 
 from esgflow.errors import InputError
 from esgflow.reference.identity import Asset
-from esgflow.sources import Known, Refusal
+from esgflow.sources import Known
 
 
 @pytest.mark.parametrize(
@@ -49,7 +49,7 @@ def test_a_rate_is_units_of_its_currency_for_one_of_its_base(read, text, setting
 def test_bad_input_is_named_with_its_setting(read, kind, text, settings, said):
     with pytest.raises(InputError, match=said) as refusal:
         read(text, kind, **settings)
-    if isinstance(refusal.value, Refusal) and kind != "assets":
+    if said.lower().startswith("set `"):
         assert len(read(text, kind, **settings | refusal.value.proposal))
 
 

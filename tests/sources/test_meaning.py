@@ -165,3 +165,9 @@ def test_days_on_which_other_assets_have_returns_are_a_gap(read):
 
 def test_full_width_letters_name_the_same_asset(read):
     assert set(read("ticker,date,price\n\uff21,2020-01-02,1\nA,2020-01-03,2\n")["ticker"]) == {"A"}
+
+
+def test_a_column_that_is_read_as_a_pillar_keeps_the_direction_in_its_header(read):
+    text, columns = "ticker,published,Risk Score\nAAA,2023-01-02,21\nBBB,2023-01-02,34\n", {"esg": "Risk Score"}
+    with pytest.raises(InputError, match="sounds like a risk"):
+        read(text, "ratings", provider="own", pillar="environmental", columns=columns)

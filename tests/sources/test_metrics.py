@@ -73,33 +73,6 @@ def test_a_files_name_gives_a_scope_only_if_it_is_plain(read, name, metric):
 
 
 @pytest.mark.parametrize(
-    ("header", "settings", "metric", "value", "currency"),
-    [
-        ("Scope 1 (tCO2e)", {}, "scope1", 0.5, None),
-        ("Scope 1 Emissions (metric tons)", {}, "scope1", 0.5, None),
-        ("Scope 2 (ktCO2e)", {}, "scope2", 500, None),
-        ("Scope 3 (Mt CO2e)", {}, "scope3", 500_000, None),
-        ("Scope 1 (Mio t)", {}, "scope1", 500_000, None),
-        ("Scope 1 (m tCO2e)", {}, "scope1", 500_000, None),
-        ("Scope 1 (MMT CO2e)", {}, "scope1", 500_000, None),
-        ("Scope 1 (mtCO2e)", {}, "scope1", 0.5, None),
-        ("Revenue (Mrd EUR)", {}, "revenue", 500, "EUR"),
-        ("scope1", {"multiplier": 1000}, "scope1", 500, None),
-        ("Scope 1 (t/USD m)", {}, "scope_1_t_usd_m", 0.5, None),
-        ("Scope 1 intensity", {}, "scope_1_intensity", 0.5, None),
-        ("Revenue (USD m)", {}, "revenue", 0.5, "USD"),
-        ("revenue_eur_bn", {}, "revenue", 500, "EUR"),
-        ("Sales ('000)", {"currency": "GBp"}, "revenue", 0.000005, "GBP"),
-        ("Coal revenue (%)", {}, "coal_revenue", 0.005, None),
-    ],
-)
-def test_units_are_converted_on_entry(read, header, settings, metric, value, currency):
-    (row,) = read(f"ticker,year,{header}\nAAA,2022,0.5\n", "metrics", **settings).itertuples()
-    assert (row.metric, row.value) == (metric, pytest.approx(value))
-    assert row.currency == currency if currency else pd.isna(row.currency)
-
-
-@pytest.mark.parametrize(
     ("column", "settings", "message"),
     [
         ("scope1\nAAA,2022,-5", {}, "cannot be negative"),
@@ -123,14 +96,3 @@ def test_a_mark_for_no_value_is_refused_where_no_other_value_is_near_it(read):
 def test_compustats_date_is_the_end_of_the_period_and_not_the_publication(read):
     rows = read("tic,datadate,revenue\nAAA,2022-12-31,1200\n", "metrics")
     assert values(rows) == {("AAA", "2023-03-31", "revenue"): 1200}
-
-
-def test_a_column_that_is_mapped_as_the_value_keeps_the_unit_in_its_header(read):
-    text, columns = "ticker,year,Emissions (kt)\nAAA,2022,1.5\n", {"value": "Emissions (kt)"}
-    assert values(read(text, "metrics", metric="scope1", columns=columns)) == {("AAA", "2023-03-31", "scope1"): 1500}
-
-
-def test_a_column_that_is_read_as_a_pillar_keeps_the_direction_in_its_header(read):
-    text, columns = "ticker,published,Risk Score\nAAA,2023-01-02,21\nBBB,2023-01-02,34\n", {"esg": "Risk Score"}
-    with pytest.raises(InputError, match="sounds like a risk"):
-        read(text, "ratings", provider="own", pillar="environmental", columns=columns)

@@ -35,10 +35,28 @@ def metrics(read, headers, values, **settings):
         ("Scope 1 (mtCO2e)", "scope1", 8, ""),
         ("Scope 1 (Gg)", "scope1", 8000, ""),
         ("Scope 2 (market-based)", "scope2", 8, ""),
+        ("Scope 1 (tCO2e)", "scope1", 8, ""),
+        ("Scope 1 Emissions (metric tons)", "scope1", 8, ""),
+        ("Scope 2 (ktCO2e)", "scope2", 8000, ""),
+        ("Scope 3 (Mt CO2e)", "scope3", 8e6, ""),
+        ("Scope 1 (Mio t)", "scope1", 8e6, ""),
+        ("Scope 1 (m tCO2e)", "scope1", 8e6, ""),
+        ("Scope 1 (MMT CO2e)", "scope1", 8e6, ""),
+        ("Scope 1 (t/USD m)", "scope_1_t_usd_m", 8, ""),
+        ("Scope 1 intensity", "scope_1_intensity", 8, ""),
+        ("Revenue (Mrd EUR)", "revenue", 8000, "EUR"),
+        ("Revenue (USD m)", "revenue", 8, "USD"),
+        ("revenue_eur_bn", "revenue", 8000, "EUR"),
     ],
 )
 def test_a_header_gives_its_size_and_currency(read, header, metric, value, currency):
     assert metrics(read, header, 8) == {metric: (value, currency)}
+
+
+def test_a_percentage_a_multiplier_and_pence_are_converted_on_entry(read):
+    assert metrics(read, "Coal revenue (%)", 0.5) == {"coal_revenue": (0.005, "")}
+    assert metrics(read, "scope1", 0.5, multiplier=1000) == {"scope1": (500, "")}
+    assert metrics(read, "Sales ('000)", 0.5, currency="GBp") == {"revenue": (0.000005, "GBP")}
 
 
 def test_a_columns_own_currency_beats_its_rows(read):
@@ -103,3 +121,10 @@ def test_a_small_split_goes_by_the_files_large_one_or_by_the_setting(read, as_tr
     np.testing.assert_allclose(split_closes(read, [small], as_traded, adjusted=not as_traded), right, atol=1e-12)
     with pytest.raises(Refusal, match=r"A on 2024-02-13.*`adjusted`"):
         split_closes(read, [small], as_traded)
+
+
+def test_a_column_that_is_mapped_as_the_value_keeps_the_unit_in_its_header(read):
+    text, columns = "ticker,year,Emissions (kt)\nAAA,2022,1.5\n", {"value": "Emissions (kt)"}
+    assert read(text, "metrics", metric="scope1", columns=columns)[["metric", "value"]].values.tolist() == [
+        ["scope1", 1500]
+    ]

@@ -50,7 +50,7 @@ def test_a_stock_that_stops_is_carried_and_a_newcomer_changes_nothing_earlier(pr
     earlier = "SELECT * EXCLUDE (run_id) FROM backtest_daily WHERE date < '2024-06-07' ORDER BY ALL"
     pd.testing.assert_frame_equal(project.query(earlier), plain.query(earlier), check_exact=True)
 
-    prices = project.tables["prices.parquet"].pivot(index="date", columns="ticker", values="adj_close")
+    prices = project.closes()
     held = prices.loc["2024-06-03":DAY, UNIVERSE[:5]].ffill()
     growth, mine = held.iloc[-1] / held.iloc[0] / 5, "provider = 'synthetic_a' AND strategy = 'ewbh'"
     value = project.one(f"SELECT value FROM backtest_daily WHERE {mine} AND date = '{DAY}'")
@@ -142,7 +142,7 @@ def test_an_empty_ratings_feed_keeps_the_history_and_is_reported(project):
 
 def test_a_stock_whose_return_is_missing_does_not_seem_to_escape_a_crash(project):
     project = in_memory(project)
-    returns = project.tables["prices.parquet"].pivot(index="date", columns="ticker", values="adj_close").pct_change()
+    returns = project.closes().pct_change()
     returns.loc["2024-05-15"] = [np.nan, *[-0.45] * 47]
     project.tables["prices.parquet"], project.settings["sources"][0]["kind"] = returns.reset_index(), "returns"
     project.settings["scenarios"]["method"] = "historical"

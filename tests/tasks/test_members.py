@@ -68,7 +68,7 @@ def test_without_macro_series_a_young_benchmark_is_used_since_no_stage_is_lost(t
 
 def test_the_panel_has_what_was_known_and_the_return_that_followed(members):
     panel = members.query("FROM monthly_panel ORDER BY date, ticker")
-    prices = members.tables["prices.parquet"].pivot(index="date", columns="ticker", values="adj_close")
+    prices = members.closes()
     levels = prices.set_axis(pd.to_datetime(prices.index)).resample("ME").last()[:"2024-05-31"]
     following = (levels.shift(-1) / levels - 1).stack().reindex(pd.MultiIndex.from_frame(panel[["date", "ticker"]]))
     assert panel["next_return"].to_numpy() == pytest.approx(following.to_numpy(), nan_ok=True, abs=1e-9)
@@ -104,7 +104,7 @@ def test_the_signals_are_those_of_the_panels_members(members):
 
 def test_a_metric_is_a_signal_from_its_publication_and_one_that_knows_the_future_shows(tmp_path):
     project = lean(tmp_path)
-    prices = project.tables["prices.parquet"].pivot(index="date", columns="ticker", values="adj_close")
+    prices = project.closes()
     returns = prices.set_axis(pd.to_datetime(prices.index)).resample("ME").last().pct_change(fill_method=None)
     rows = pd.DataFrame({"past": returns.stack(), "future": returns.shift(-1).stack()}).dropna()
     add_source(project, "metrics", "m.csv", rows.rename_axis(["published", "ticker"]).reset_index(), provider="own")

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from tests.in_memory import in_memory
+from tests.markets import add_source
 from tests.project import DAY, HOLDINGS, UNIVERSE, small_sample
 
 
@@ -69,10 +70,8 @@ def test_too_few_months_and_an_empty_bucket_skip_the_allocation(project):
 def test_the_users_benchmark_and_market_are_used_and_an_unrated_member_keeps_its_weight(project):
     project = in_memory(project)
     weights = pd.Series([30, 25, 20, 10, 10, 5], UNIVERSE)
-    project.tables["benchmark.csv"] = weights.rename_axis("ticker").reset_index(name="weight")
-    project.tables["index.csv"] = project.tables["prices.parquet"].query("ticker == 'SYN007'")
-    project.settings["sources"] += [{"kind": "benchmark", "path": "benchmark.csv"}]
-    project.settings["sources"] += [{"kind": "market", "path": "index.csv"}]
+    add_source(project, "benchmark", "benchmark.csv", weights.rename_axis("ticker").reset_index(name="weight"))
+    add_source(project, "market", "index.csv", project.tables["prices.parquet"].query("ticker == 'SYN007'"))
     project.tables["ratings_a.csv"] = project.tables["ratings_a.csv"].query("ticker != 'SYN002'")
     project.settings["backtest"] |= {"alphas": [], "tangent": False}
     project.run(DAY, "preferences,backtest")
@@ -80,7 +79,7 @@ def test_the_users_benchmark_and_market_are_used_and_an_unrated_member_keeps_its
     tilted = project.query("FROM preference_weights WHERE provider = 'synthetic_a' AND model = 'benchmark_tilt'")
     assert tilted.query("ticker == 'SYN002'")["weight"].to_list() == pytest.approx([0.25, 0.25])
     assert "SYN002" in project.stages()["reason"]["preferences"]
-    prices = project.tables["prices.parquet"].pivot(index="date", columns="ticker", values="adj_close")
+    prices = project.closes()
     earned = weights / 100 @ (prices.loc[DAY] / prices.loc["2024-06-03"])[UNIVERSE] - 1
     books = project.query("FROM backtest_summary WHERE strategy = 'benchmark'")
     assert books["total_return"].to_list() == pytest.approx([earned] * 2)
@@ -101,7 +100,7 @@ def test_historical_scenarios_are_the_windows_returns(project):
     project.settings["scenarios"]["method"] = "historical"
     point = "provider = 'synthetic_a' AND risk_measure = 'cvar95' AND affinity = 0 AND alpha = 0"
     weights = project.run(DAY, "optimize").query(f"FROM frontier_weights WHERE {point}").set_index("ticker")["weight"]
-    prices = project.tables["prices.parquet"].pivot(index="date", columns="ticker", values="adj_close")
+    prices = project.closes()
     outcomes = np.log(prices[:DAY]).diff()[-120:][weights.index] @ weights
     assert project.one(f"SELECT risk FROM frontier WHERE {point}") == pytest.approx(-outcomes.nsmallest(6).mean())
 
@@ -118,14 +117,13 @@ def test_a_day_without_trades_shows_none_and_new_holdings_are_no_restatement(pro
 def test_a_benchmark_is_rebalanced_on_each_of_its_dates(project):
     project = in_memory(project)
     dates = ["2024-05-31", "2024-05-31", "2024-06-07", "2024-06-07"]
-    project.tables["benchmark.csv"] = pd.DataFrame({"date": dates, "ticker": UNIVERSE[:2] * 2, "weight": 0.5})
-    project.settings["sources"].append({"kind": "benchmark", "path": "benchmark.csv"})
+    weights = pd.DataFrame({"date": dates, "ticker": UNIVERSE[:2] * 2, "weight": 0.5})
+    add_source(project, "benchmark", "benchmark.csv", weights)
     project.settings["backtest"] |= {"cost_bps": 0, "alphas": [], "tangent": False}
-    prices = project.tables["prices.parquet"]
     value = project.run(DAY, "backtest").one(
         "SELECT 1 + total_return FROM backtest_summary WHERE strategy = 'benchmark'"
     )
-    levels = prices.pivot(index="date", columns="ticker", values="adj_close")[UNIVERSE[:2]]
+    levels = project.closes()[UNIVERSE[:2]]
 
     def grown(start, end):
         return (levels.loc[end] / levels.loc[start]).mean()
@@ -155,8 +153,7 @@ def test_factors_that_do_not_fit_and_buckets_that_are_empty_are_told(project):
 @pytest.mark.slow
 def test_equal_weights_never_stand_in_for_a_benchmark_that_starts_later(project):
     project = in_memory(project)
-    project.settings["sources"].append({"kind": "benchmark", "path": "b.csv", "date": "2024-07-01"})
-    project.tables["b.csv"] = "ticker,weight\nSYN001,1\n"
+    add_source(project, "benchmark", "b.csv", "ticker,weight\nSYN001,1\n", date="2024-07-01")
     stages = project.run(DAY, "options,preferences").stages()
     assert set(project.query("FROM option_values")["underlying"]) == {"tangent"}
     assert all("benchmark has no weights" in stages["reason"][stage] for stage in ("options", "preferences"))
