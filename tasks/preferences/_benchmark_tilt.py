@@ -35,7 +35,7 @@ def prepare(context: Context, sample: MonthlySample, result: Result) -> FittedMo
 
     tilt, signal = tilted(names, sample.benchmark)
     if not signal.any():
-        result.notes.append(f"{sample.provider}: all scores are equal, so there is no tilt")
+        result.notes.append(f"{sample.provider} benchmark_tilt: all scores are equal, so there is no tilt")
     portfolio = _market_portfolio(context, sample)
     result.include(portfolio)
     market_weights = portfolio.value
@@ -115,5 +115,5 @@ def _market_portfolio(context: Context, sample: MonthlySample) -> Result[pd.Seri
         raise InsufficientData("none of market_weights is a rated asset with enough months")
     result = Result(value=weights / weights.sum())
     if absent := sorted(set(given) - set(names)):
-        result.notes.append(f"{sample.provider}: the market portfolio does without {listing(absent)}")
+        result.notes.append(f"{sample.provider} benchmark_tilt: the market portfolio does without {listing(absent)}")
     return result

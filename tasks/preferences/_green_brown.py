@@ -60,9 +60,7 @@ def prepare(context: Context, sample: MonthlySample, result: Result) -> FittedMo
     green = settings.green or next(ticker for ticker in reversed(ranked) if ticker != settings.brown)
     brown = settings.brown or next(ticker for ticker in ranked if ticker != green)
     if green == brown or not {green, brown} <= set(ranked):
-        result.notes.append(
-            f"{sample.provider}: no green and brown pair, as {green} and {brown} are not two rated assets"
-        )
+        result.notes.append(f"{sample.provider} green_brown: no pair, as {green} and {brown} are not two rated assets")
     else:
         configured = {green: settings.green_exponent, brown: settings.brown_exponent}
         given = {ticker: exponent for ticker, exponent in configured.items() if exponent is not None}

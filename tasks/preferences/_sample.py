@@ -101,7 +101,7 @@ def build_sample(context: Context, provider: str) -> Result[MonthlySample]:
 
     result = Result(value=sample)
     if len(benchmark) and reasons:
-        result.notes.append(f"{provider}: the tilt keeps the benchmark weights of {listing(sorted(reasons))}")
+        result.notes.append(f"{provider} benchmark_tilt: it keeps the benchmark weights of {listing(sorted(reasons))}")
         reasons = {ticker: f"{reason}; the tilt keeps its benchmark weight" for ticker, reason in reasons.items()}
     result.exclude(reasons, provider)
     if snapshot.factor_currency.is_foreign and "rf" in snapshot.factors and "TB3MS" not in snapshot.macro:

@@ -134,9 +134,11 @@ def _mean_reverting(
     result.exclude(reasons, sample.provider)
     is_assumed = settings.reversion_speed is not None
     if is_assumed:
-        result.notes.append(f"{sample.provider}: the scores' mean reversion is assumed, not estimated")
+        result.notes.append(f"{sample.provider} stochastic_esg: the scores' mean reversion is assumed, not estimated")
     if not fits:
-        result.notes.append(f"{sample.provider}: no score is shown to revert to a mean; reversion_speed can assume it")
+        result.notes.append(
+            f"{sample.provider} stochastic_esg: no score is shown to revert to a mean; reversion_speed can assume it"
+        )
         return result
     months_left = np.arange(12 * settings.years, -1, -1.0)
     plans = {ticker: fit.weight(months_left, settings.b, settings.gamma) for ticker, fit in fits.items()}

@@ -43,6 +43,14 @@ def test_each_of_the_papers_tabs_names_its_paper_and_defines_its_terms(finished,
         assert all(text.endswith(".") for text in report.each(".reading"))
 
 
+def test_a_note_on_one_preference_model_is_on_that_models_tab_alone(finished, show):
+    assert "synthetic_a stochastic_esg" in finished.stages()["reason"]["preferences"]
+    report = show(finished)
+    notes = {tab: report.open(tab).text(".notes") for tab in ("tilt", "green-and-brown", "changing-scores")}
+    assert [bool(text) for text in notes.values()] == [False, False, True]
+    assert "stochastic_esg" not in notes["changing-scores"]
+
+
 @pytest.mark.slow
 def test_a_link_holds_the_tab_and_the_rater(finished, show):
     report = show(finished, "#backtests")

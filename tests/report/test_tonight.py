@@ -101,6 +101,14 @@ def test_a_rule_is_shown_before_and_after_the_orders(bad_night, show):
     assert report.rows("Compliance")[0][2:5:2] == ["Before the orders", "After the orders"]
 
 
+@pytest.mark.slow
+def test_a_sheet_says_that_it_has_no_portfolio_and_draws_no_bar_for_what_rounds_to_nothing(bad_night, show):
+    report = show(bad_night, "#fund-high")
+    assert "No portfolio could be decided" in report.text(".lead")
+    assert {row["Difference"] for row in report.open("fund-second").records("Sectors")} == {"0.00%"}
+    assert "No portfolio" not in report.text(".lead") and not report.each(".page .bar") and report.each(".bar")
+
+
 @pytest.fixture(scope="module")
 def stricter(tmp_path_factory):
     """A fund that asks for more qualifying investments than its name needs, and cannot trade enough to have them."""

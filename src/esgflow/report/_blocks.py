@@ -108,10 +108,11 @@ def remark(title: str, text: str, *, wide: bool = False) -> TableBlock:
 
 def _cells(values: list[Any], column: Column) -> list[Cell]:
     longest = max((abs(value) for value in values if pd.notna(value)), default=0) if column.has_bars else 0
+    has_bars = longest > 0 and number(longest, column.form) != number(0, column.form)
     cells = []
     for value in values:
         text = number(value, column.form)
-        bar = round(value / longest, 2) if text and longest > 1e-9 else None
+        bar = round(value / longest, 2) if text and has_bars else None
         cells.append(column.cell(text, bar))
     return cells
 

@@ -28,11 +28,11 @@ def checks_table(checks: list[Row], heading: str, label: Callable[[Row], str]) -
     columns = {
         "label": Column(heading),
         "forecast": Column("Forecast"),
+        "status": Column("Verdict", tones=TONES),
         "days": Column("Days", ",.0f"),
         "expected": Column("Expected", ".2%"),
         "observed": Column("Observed", ".2%"),
         "p_value": Column("p-value", ".3f"),
-        "status": Column("Verdict", tones=TONES),
     }
     rows = [
         row._asdict() | {"label": label(row), "forecast": FORECASTS[row.forecast], "status": VERDICTS[row.status]}

@@ -159,6 +159,7 @@ def _tradeoffs(summary: pd.DataFrame) -> list[Block]:
                 for _, row in summary.head(1000).iterrows()
             ]
             x = axis("Realised tracking error", ".2%", rangemode="tozero")
+            y = axis(unit, ticks, rangemode="tozero")
             layout = {"showlegend": len(dots) < len(COLOURS), "hoverlabel": {"namelength": -1}, "height": 420}
-            charts.append(chart(title, "Each dot is a variant.", dots, x, axis(unit, ticks), **layout))
+            charts.append(chart(title, "Each dot is a variant.", dots, x, y, **layout))
     return charts

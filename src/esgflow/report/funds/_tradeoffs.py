@@ -87,7 +87,7 @@ def _curve(decided: PublishedFund, name: LimitName, costs: dict[float, float], c
     unit = name.limit.setting_unit or name.limit.unit
     reading = "The same mandate with this bound looser and tighter."
     if failed := [format(bound, unit.format) for bound in costs if bound not in solved]:
-        reading += f" At {' and '.join(failed)}, the limits cannot hold."
+        reading += f" At {' or '.join(failed)}, the limits cannot hold."
     scale = axis(name.title, ".2~%" if unit.is_percent else None)
     return chart(f"Trade-off: {name.title}", reading, traces, scale, COST_AXES[cost], showlegend=True, height=260)
 

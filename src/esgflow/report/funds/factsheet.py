@@ -102,6 +102,8 @@ def _description(fund: PublishedFund) -> str:
         sentences.append(f"{subject} {verdict} the {_names.plain(str(settings.climate))} rules checked below.")
     if fund.summary is None:
         sentences.append("This sheet has only its record for the date, and does not show that it kept any rule.")
+    elif not fund.has_weights:
+        sentences.append("No portfolio could be decided for this date.")
     is_monthly = settings.rebalance != "quarterly" and fund.results.has_monthly_prices()
     sentences.append(f"Rebalances {'monthly' if is_monthly else settings.rebalance}.")
     return " ".join([*sentences, *([f"In {fund.config.currency}."] if fund.config.currency else [])])

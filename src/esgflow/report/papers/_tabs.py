@@ -26,6 +26,12 @@ TABS: tuple[tuple[Guide, str, Build], ...] = (
 )
 # These tabs are for all providers together.
 JOINT_TABS = ((_guides.SIGNALS, "signals", signals), (_guides.RATERS, "shadow_rate", _daily.raters))
+# One stage fills these tabs. A note of that stage that names a model is for that model's tab alone.
+MODEL_OF_TAB = {
+    _guides.TILT: "benchmark_tilt",
+    _guides.GREEN_AND_BROWN: "green_brown",
+    _guides.CHANGING_SCORES: "stochastic_esg",
+}
 
 
 @dataclass(frozen=True)
@@ -52,7 +58,12 @@ class PaperTab:
     @property
     def notes(self) -> list[str]:
         """Return its stage's notes on the results."""
-        return self.results.ending(self.stage).reason.splitlines()
+        notes = self.results.ending(self.stage).reason.splitlines()
+        if self.guide not in MODEL_OF_TAB:
+            return notes
+        own = MODEL_OF_TAB[self.guide]
+        others = [model for model in MODEL_OF_TAB.values() if model != own]
+        return [note.replace(f" {own}", "", 1) for note in notes if not any(f" {model}" in note for model in others)]
 
 
 def paper_tabs(stages: Mapping[str, Results]) -> list[PaperTab]:
