@@ -33,6 +33,8 @@ def metrics(read, headers, values, **settings):
         ("Scope 1 (MtCO2e)", "scope1", 8e6, ""),
         ("Scope 1 (Mt CO2e)", "scope1", 8e6, ""),
         ("Scope 1 (mtCO2e)", "scope1", 8, ""),
+        ("Scope 1 \uff08kt\uff09", "scope1", 8000, ""),
+        ("Coal revenue \uff08\uff05\uff09", "coal_revenue", 0.08, ""),
         ("Scope 1 (Gg)", "scope1", 8000, ""),
         ("Scope 2 (market-based)", "scope2", 8, ""),
         ("Scope 1 (tCO2e)", "scope1", 8, ""),

@@ -37,6 +37,7 @@ _SCOPE_WORDS = "(total|gross|absolute|annual|direct|indirect|ghg|co2e?|carbon|gr
 _SCOPE = re.compile(rf"{_SCOPE_WORDS}(?P<name>scope[123]){_SCOPE_WORDS}")
 _CURRENCY_ENDING = re.compile(r"(in)?(usd|eur|gbp|chf|jpy|cad|aud)$")
 _MONEY = re.compile(r"\s+(\(([A-Z]{3}|GBp|pence|p)\)|(in )?(USD|EUR|GBP|CHF|JPY|CAD|AUD))$")
+_FULL_WIDTH = str.maketrans("\uff08\uff09\uff3b\uff3d\uff05\uff0f", "()[]%/")
 
 
 class HeaderMatch(NamedTuple):
@@ -50,6 +51,11 @@ class HeaderMatch(NamedTuple):
 def fold(header: str) -> str:
     """Return a header in small letters and without spaces or punctuation, as headers are compared."""
     return re.sub(r"[\W_]|in the last \d+ fy", "", header.casefold())
+
+
+def with_plain_signs(header: str) -> str:
+    """Return a header with plain signs for the full-width ones in which East Asian files give a unit."""
+    return header.translate(_FULL_WIDTH)
 
 
 def unqualified(name: str) -> str:
@@ -111,6 +117,7 @@ def role_of(header: str, reading: Reading) -> HeaderMatch | None:
     for role, name in reading.columns.items():
         if (fold(name) or name) == (fold(header) or header):
             return HeaderMatch(role, -1)
+    header = with_plain_signs(header)
     if reading.kind == "holdings":
         header = "" if "%" in header else _MONEY.sub("", header)
     match = _known_role(header, reading.kind)

@@ -13,7 +13,7 @@ from esgflow.sources._remarks import NoRows, Remarks, Severity, refusal
 from esgflow.sources.formats.cells import Cells, Mask, repeated, stack
 from esgflow.sources.formats.sheets import Columns, Sheet
 from esgflow.sources.tables._fields import spread_fields, with_codes_split
-from esgflow.sources.tables.headers import TEXT_ROLES, fold
+from esgflow.sources.tables.headers import TEXT_ROLES, fold, with_plain_signs
 from esgflow.sources.tables.layout import TableLayout
 
 
@@ -95,7 +95,7 @@ class RoleCells:
 
     def _header(self, column: int) -> str:
         row = self.sheet.top[self.layout.header]
-        return " ".join(row[column].split()) if column < len(row) else ""
+        return " ".join(with_plain_signs(row[column]).split()) if column < len(row) else ""
 
     def _wide_fields(self) -> dict[str, str]:
         """Return what the headers say besides their asset. It may give a unit, so it must be the same for all."""
