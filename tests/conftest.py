@@ -100,7 +100,8 @@ def finished(tmp_path_factory, server):
     """The small project after a flow run of every stage. Tests only read it."""
     project = Project.small(tmp_path_factory.mktemp("finished"))
     with patch.object(catalog, "empty_catalog", catalogs.empty_catalog):  # one of its own
-        project.twin(project.folder).through_prefect().run(DAY)
+        project.through_prefect().run(DAY)
+    project.uses_prefect = False  # or its twins' runs would be flow runs too
     return project
 
 

@@ -35,9 +35,8 @@ assert "prefect" not in sys.modules
 def test_a_backfill_and_a_late_night_are_recorded(tmp_path):
     fund = tiny_fund(tmp_path)
     run_backfill(Request("backfill", workers=1, **fund.write()), LAST - dt.timedelta(days=1), LAST, Orchestrator())
-    evening = dt.datetime.combine(DAYS[FIRST_NIGHT].date(), dt.time(23), dt.UTC)
     with pytest.raises(RunFailed, match="are late"):
-        run_night(Request("nightly", workers=1, scheduled=True, **fund.write()), None, Orchestrator(evening))
+        fund.run_as_scheduled(f"{DAYS[FIRST_NIGHT]:%F} 23:00")
     assert fund.query("FROM runs ORDER BY as_of")["status"].to_list() == ["ok", "ok", "late"]
 
 
